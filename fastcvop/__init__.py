@@ -1,0 +1,55 @@
+"""Certified Pareto frontiers of convex problems, in milliseconds."""
+
+from . import problems
+from ._version import __version__
+from .algorithm.blocks import project, weighted_sum
+from .algorithm.solve import solve
+from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
+from .model.cones import Cone
+from .model.constraints import Ball, Ellipsoid
+from .model.functions import (
+    Entropy,
+    Exp,
+    Linear,
+    Log,
+    Logistic,
+    LogSumExp,
+    Max,
+    Norm,
+    Power,
+    Quadratic,
+    SumSquares,
+)
+from .model.problem import Problem
+from .polyhedron import Polyhedron
+from .result import Result, Status
+
+__all__ = [
+    "Ball",
+    "Cone",
+    "Ellipsoid",
+    "Entropy",
+    "Exp",
+    "FastcvopError",
+    "InfeasibleError",
+    "Linear",
+    "Log",
+    "LogSumExp",
+    "Logistic",
+    "Max",
+    "ModelError",
+    "Norm",
+    "Polyhedron",
+    "Power",
+    "Problem",
+    "Quadratic",
+    "Result",
+    "Status",
+    "SumSquares",
+    "UnboundedError",
+    "__version__",
+    "problems",
+    "project",
+    "solve",
+    "weighted_sum",
+]

@@ -1,0 +1,1 @@
+"""The norm-minimization algorithm: its loop, cut selection, vertex strategies and metrics."""

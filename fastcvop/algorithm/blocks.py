@@ -1,0 +1,145 @@
+"""Projections and weighted sums on their own, for algorithms other than ours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import nnls
+
+from ..errors import FastcvopError, ModelError
+from ..model.arrays import Array, as_matrix
+from ..model.problem import Ordering
+from ..oracles.choice import choose_backend
+from .dispatch import Dispatcher
+from .metrics import NormChoice
+from .options import thread_count
+from .start import Start
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Closest points of the upper image, one row per point given.
+
+    Attributes
+    ----------
+    distance : ndarray, shape (m,)
+    point : ndarray, shape (m, q)
+        The closest point.
+    x : ndarray, shape (m, n)
+        A feasible point whose objective values are at least as good as `point`.
+    normal : ndarray, shape (m, q)
+    offset : ndarray, shape (m,)
+        The upper image lies in ``normal @ y >= offset``. Normals have dual norm 1; both are zero
+        for a point that is in the upper image.
+    """
+
+    distance: Array
+    point: Array
+    x: Array
+    normal: Array
+    offset: Array
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """Minima of weighted sums of the objectives, one row per weight vector.
+
+    Attributes
+    ----------
+    value : ndarray, shape (m,)
+    x : ndarray, shape (m, n)
+    y : ndarray, shape (m, q)
+    """
+
+    value: Array
+    x: Array
+    y: Array
+
+
+def project(
+    problem: Any, points: ArrayLike, *, norm: float | ArrayLike = 2, workers: int | None = None
+) -> Projection:
+    """Find the closest points of a problem's upper image to many points at once.
+
+    Parameters
+    ----------
+    problem : Problem
+    points : array_like, shape (m, q) or (q,)
+        In the objectives' own signs.
+    norm : float or array_like of shape (q, q)
+        p in [1, inf], or a positive definite matrix.
+    workers : int, optional
+        Threads; all cores by default.
+
+    Returns
+    -------
+    Projection
+    """
+    chosen, threads = NormChoice.parse(norm), thread_count(workers)
+    if chosen.is_adaptive:
+        raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
+    backend = choose_backend(problem, chosen.p, chosen.is_diagonal)
+    signs = backend.ordering.signs
+    inputs = as_matrix(points, "points", columns=backend.q, empty=True) * signs
+    start = Start(backend, chosen)
+    backend.configure(start.geometry(1.0, 0.0))
+    batch = backend.new_batch(inputs)
+    Dispatcher(backend, threads).solve(batch, len(inputs))
+    found = start.metric.certify(inputs, batch.table, batch.nearest)
+    _require_all(np.isnan(found.distances + found.offsets), "projection of point")
+    is_inside = (found.distances == 0) | ~found.normals.any(axis=1)
+    found.normals[is_inside], found.offsets[is_inside] = 0.0, 0.0
+    x = batch.table[:, backend.columns.x].copy()
+    return Projection(
+        found.distances, found.nearest * signs, x, found.normals * signs + 0.0, found.offsets
+    )
+
+
+def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None) -> WeightedSum:
+    """Minimise ``weights[i] @ f(x)`` over the feasible set, for many weight vectors at once.
+
+    Parameters
+    ----------
+    problem : Problem
+    weights : array_like, shape (m, q) or (q,)
+        In the dual of the ordering cone. For the default cone that means at least zero for a
+        minimised objective and at most zero for a maximised one. Ties are broken towards an
+        efficient point.
+    workers : int, optional
+        Threads; all cores by default.
+
+    Returns
+    -------
+    WeightedSum
+    """
+    backend, threads = choose_backend(problem, 2.0, True), thread_count(workers)
+    given = as_matrix(weights, "weights", columns=backend.q, empty=True)
+    table = backend.weighted_sums(dual_multipliers(backend.ordering, given), threads)
+    _require_all(np.isnan(table[:, 0]), "minimum for weights")
+    y = table[:, backend.columns.y] * backend.ordering.signs
+    return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)
+
+
+def dual_multipliers(ordering: Ordering, weights: Array) -> Array:
+    """Write weights in the user's signs as nonnegative mixes of the dual cone's generators."""
+    minimised, cone = weights * ordering.signs, ordering.cone
+    sizes = np.abs(minimised).max(axis=1, keepdims=True)
+    wrong = (minimised @ cone.generators.T < -1e-9 * sizes).any(axis=1) | (sizes[:, 0] == 0)
+    if wrong.any():
+        rule = "≥ 0 for minimised and ≤ 0 for maximised objectives"
+        raise ModelError(
+            f"weights must be {rule if cone._is_orthant else 'in the dual cone'}, and not all zero; "
+            f"got {weights[wrong][0].tolist()}"
+        )
+    if cone._is_orthant:
+        return np.maximum(minimised, 0.0)
+    mixes = [nnls(cone.inequalities.T, row)[0] for row in minimised]
+    return np.array(mixes).reshape(-1, len(cone.inequalities))
+
+
+def _require_all(failed: Any, what: str) -> None:
+    if failed.any():
+        raise FastcvopError(f"the {what} {failed.argmax()} was not found; it may not be attained")

@@ -1,0 +1,116 @@
+"""The norm-minimization algorithm, with batches of cuts."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..errors import FastcvopError
+from ..oracles.base import Backend
+from ..polyhedron import Polyhedron, generators_of
+from ..result import Result, Status
+from .dispatch import Dispatcher
+from .frontier import efficient_rows
+from .monitor import Monitor
+from .options import Options
+from .outer import Outer
+from .start import Start
+from .strategies import Full, choose_strategy
+
+
+def approximate(backend: Backend, options: Options, monitor: Monitor) -> Result:
+    start = Start(backend, options.norm, options.scale, options.slice_level)
+    geometry = start.geometry(options.rtol, options.atol)
+    backend.configure(geometry)
+    outer = Outer(
+        start, Dispatcher(backend, options.workers, monitor.must_stop), options.max_vertices
+    )
+    outer.begin(options.rtol, options.atol)
+    strategy = choose_strategy(options, outer)
+
+    with monitor.watching():
+        while not (status := _check(outer, monitor)):
+            outer.cut(options.batch_size)
+            if options.norm.is_adaptive and outer.cuts:
+                transform = start.metric.adapted(outer.cut_normals(), options.regularization)
+                backend.configure(
+                    geometry._replace(transform=transform, inverse=np.linalg.inv(transform))
+                )
+            strategy.evaluate(outer)
+        return _result(outer, status, strategy, options, monitor)
+
+
+def _check(outer: Outer, monitor: Monitor) -> Status | None:
+    """Log the round, and return why the run ends, if it does."""
+    counts = outer.graph.vertex_count, outer.cuts, outer.dispatcher.count
+    seconds = outer.cut_seconds, outer.dispatcher.seconds
+    limit = monitor.end_round(outer.error, outer.tolerance, counts, seconds)
+    if outer.error <= outer.target:
+        return Status.OPTIMAL
+    if outer.is_full:
+        return Status.VERTEX_LIMIT
+    return limit or (None if outer.candidates else Status.INACCURATE)
+
+
+def _result(
+    outer: Outer, status: Status, strategy: Full, options: Options, monitor: Monitor
+) -> Result:
+    start, graph, backend = outer.start, outer.graph, outer.dispatcher.backend
+    ordering, columns, signs = backend.ordering, backend.columns, backend.ordering.signs
+    table, tolerance = outer.table[: outer.rows], outer.tolerance
+    budget = 0.999 * (tolerance - outer.error) if outer.error <= tolerance else tolerance
+    is_one_point = outer.initial_error <= tolerance <= 1e4 * start.floor
+    kept, drift = efficient_rows(table, start, tolerance, budget, is_one_point)
+    if not len(kept) or outer.error == np.inf:
+        raise FastcvopError("no subproblem could be solved, so there is no result to certify")
+    y, weights = table[kept, columns.y], table[kept, columns.normal]
+    lengths = np.abs(weights).sum(axis=1)
+    weights /= lengths[:, None]
+    bounds = table[kept, columns.offset] / lengths
+
+    planes = graph.planes[1 : graph.plane_count]
+    size = start.spread if ordering.cone._is_orthant else np.full(backend.q, start.spread.min())
+    vertices, rays = generators_of(graph, np.minimum(size, tolerance * start.metric.scale))
+    vertices += outer.origin
+    normals, offsets = planes[:, :-1].copy(), planes[:, :-1] @ outer.origin - planes[:, -1]
+    if "max" in ordering.sense:
+        for array in (y, weights, vertices, rays, normals):
+            array *= signs
+            array += 0.0  # turns −0.0 into 0.0
+
+    error, history = outer.error + drift, monitor.history()
+    history[-1]["error"] = error
+    stats: dict[str, Any] = {
+        "kernel": backend.name,
+        "strategy": strategy.name,
+        "norm": options.norm.description,
+        "scale": None if options.scale is None else start.metric.scale.tolist(),
+        "slice_level": options.slice_level,
+        "workers": options.workers,
+        "vertices": len(vertices),
+        "cuts": outer.cuts,
+        "subproblems": outer.dispatcher.count,
+        "projection_seconds": outer.dispatcher.seconds,
+        "cut_seconds": outer.cut_seconds,
+        **backend.notes(),
+    }
+    if not np.isnan(strategy.probed_error):
+        stats["probed_error"] = strategy.probed_error
+    x = table[kept, columns.x]
+    stats["seconds"] = perf_counter() - monitor.began
+    return Result._assemble(
+        ordering=ordering,
+        x=x,
+        y=y,
+        weights=weights,
+        bounds=bounds,
+        outer=Polyhedron._known(normals, offsets, vertices, rays),
+        error=error,
+        tolerance=tolerance,
+        initial_error=outer.initial_error,
+        status=Status.OPTIMAL if error <= tolerance else status,
+        history=history,
+        stats=stats,
+    )

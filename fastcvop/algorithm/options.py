@@ -1,0 +1,100 @@
+"""The options of `solve`, checked before any work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fastcvop_kernels.runtime import parallel
+
+from ..errors import ModelError
+from ..model.arrays import as_number, as_vector
+from .metrics import NormChoice
+
+STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
+_DEFAULT_RTOL = {2: 0.005, 3: 0.01, 4: 0.02, 5: 0.05}
+
+
+@dataclass
+class Options:
+    """Holds what the user gave, then checks and normalises it in place."""
+
+    rtol: Any
+    atol: Any
+    batch_size: Any
+    workers: Any
+    norm: Any
+    regularization: float
+    strategy: str
+    hybrid_period: int
+    slice_level: float | None
+    scale: Any
+    exact: bool
+    max_iterations: int | None
+    max_vertices: int | None
+    time_limit: float | None
+    progress: bool | None
+    callback: Callable[..., Any] | None
+
+    def __post_init__(self) -> None:
+        for name in ("rtol", "atol", "time_limit"):
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, number := as_number(value, name, infinite=name == "time_limit"))
+                if number < 0:
+                    raise ModelError(f"{name} must not be negative, got {value!r}")
+        if not (self.rtol or self.atol) and (self.rtol, self.atol) != (None, None):
+            raise ModelError(
+                "rtol or atol must be positive; exact=True solves linear problems exactly"
+            )
+        for name in ("max_iterations", "max_vertices"):
+            if getattr(self, name) is not None:
+                setattr(self, name, positive_integer(getattr(self, name), name))
+        if not (isinstance(self.batch_size, str) and self.batch_size in ("auto", "all")):
+            self.batch_size = positive_integer(self.batch_size, "batch_size", ', "all" or "auto"')
+        if not isinstance(self.strategy, str) or self.strategy not in STRATEGIES:
+            raise ModelError(f"strategy must be one of {STRATEGIES}, got {self.strategy!r}")
+        self.hybrid_period = positive_integer(self.hybrid_period, "hybrid_period")
+        self.regularization = as_number(self.regularization, "regularization")
+        if self.regularization <= 0:
+            raise ModelError(f"regularization must be positive, got {self.regularization:g}")
+        if self.slice_level is not None:
+            self.slice_level = as_number(self.slice_level, "slice_level")
+        if self.callback is not None and not callable(self.callback):
+            raise ModelError(f"callback must be a function, got {self.callback!r}")
+        for name in ("exact", "progress"):
+            if not isinstance(getattr(self, name), bool | np.bool_ | None):
+                raise ModelError(f"{name} must be True or False, got {getattr(self, name)!r}")
+        self.workers = thread_count(self.workers)
+        self.norm = NormChoice.parse(self.norm)
+
+    def complete(self, q: int) -> None:
+        """Fill in and check what depends on the number of objectives."""
+        if self.rtol is None and self.atol is None:
+            self.rtol = _DEFAULT_RTOL.get(q, 0.1)
+        self.rtol, self.atol = self.rtol or 0.0, self.atol or 0.0
+        if isinstance(self.scale, str):
+            if self.scale != "range":
+                raise ModelError(
+                    f'scale must be {q} positive weights or "range", got {self.scale!r}'
+                )
+        elif self.scale is not None:
+            self.scale = as_vector(self.scale, "scale", q)
+            if self.scale.min() <= 0:
+                raise ModelError(f"scale must be positive, got {self.scale.tolist()}")
+
+
+def positive_integer(value: Any, name: str, alternatives: str = "") -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or value < 1:
+        raise ModelError(f"{name} must be a positive integer{alternatives}, got {value!r}")
+    return int(value)
+
+
+def thread_count(workers: Any) -> int:
+    available = parallel.available_threads()
+    return available if workers is None else min(positive_integer(workers, "workers"), available)

@@ -1,0 +1,48 @@
+"""A progress bar that shows the error approaching the tolerance."""
+
+from __future__ import annotations
+
+import math
+import sys
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .monitor import Progress
+
+_DELAY = 1.0  # seconds before a bar that was not asked for appears
+
+
+class ProgressBar:
+    """Fills on a logarithmic scale, from the initial error to the tolerance."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        self._delay = _DELAY if wanted is None else 0.0 if wanted else math.inf
+        self._bar: Any = None
+
+    def is_due(self, elapsed: float) -> bool:
+        if elapsed >= self._delay > 0:
+            is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+            self._delay = 0.0 if is_watched else math.inf
+        return elapsed >= self._delay
+
+    def show(self, initial_error: float, progress: Progress) -> None:
+        if self._bar is None:
+            from tqdm.auto import tqdm
+
+            layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
+            self._bar = tqdm(total=100, bar_format=layout, leave=False, miniters=0, mininterval=0.1)
+        error, tolerance = progress.error, progress.tolerance
+        share = 1.0
+        if error > tolerance:
+            is_falling = error < initial_error < math.inf
+            share = (
+                math.log(initial_error / error, initial_error / tolerance) if is_falling else 0.0
+            )
+        text = f"error {error:.3g} of {tolerance:.3g}, {progress.vertices:,} vertices"
+        is_first = not self._bar.desc
+        self._bar.set_description_str(text, refresh=is_first)
+        self._bar.update(int(100 * share) - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

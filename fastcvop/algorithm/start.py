@@ -1,0 +1,83 @@
+"""The start of a run: one weighted sum per generator of the dual cone, and what they reveal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import ModelError
+from ..model.arrays import Array
+from ..oracles.base import Backend, Geometry
+from .metrics import Metric, NormChoice
+
+_ROUNDING = 2e-13  # of an objective, relative to its value; a thousand times the last digit
+
+
+class Start:
+    """The anchors, the metric, and the size and accuracy of the problem in that metric.
+
+    Attributes
+    ----------
+    answers : (J, width), the backend's rows for the anchors
+    minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
+    spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
+    floor : the least tolerance that this accuracy supports
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        norm: NormChoice,
+        scale: Array | str | None = None,
+        slice_level: float | None = None,
+    ) -> None:
+        cone, columns = backend.ordering.cone, backend.columns
+        dual = cone.inequalities
+        self.answers = answers = backend.anchors(np.eye(len(dual)))
+        self.minima = answers[:, columns.offset] / (answers[:, columns.normal] * dual).sum(axis=1)
+        y = answers[:, columns.y]
+        if np.isnan(y[:, 0]).any():
+            y = y[~np.isnan(y[:, 0])]
+        above = y @ dual.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
+        self.spread = np.maximum(above.max(axis=0), 0.0)
+        self.noise = backend.noise() + _ROUNDING * np.abs(self.minima) + 1e-14 * self.spread
+        if isinstance(scale, str):
+            scale = _ranges(y, np.abs(np.linalg.pinv(dual)) @ self.noise)
+        self.metric = Metric(backend.ordering, norm, scale, slice_level is not None)
+        self.costs = self.metric.unit_costs()
+        self.floor = max(float((self.noise * self.costs).max()), 1e-300)
+        self._unit = max(float((above * self.costs).max(axis=1).min()), 1e5 * self.floor)
+        total = dual.sum(axis=0)
+        self.slice_normal, self.slice_level = total / np.sqrt(total @ total), np.inf
+        if slice_level is not None:
+            self._check_slice(backend, slice_level)
+            self.slice_level = slice_level
+
+    def _check_slice(self, backend: Backend, level: float) -> None:
+        (row,) = backend.weighted_sums(np.ones((1, len(self.minima))))
+        least = row[backend.columns.offset] / (row[backend.columns.normal] @ self.slice_normal)
+        if level <= least + 10 * self.noise.max():
+            raise ModelError(
+                f"slice_level {level:.7g} leaves the slice empty: it must be above {least:.7g}, "
+                "the least value of the normalised sum of the (minimised) objectives"
+            )
+
+    def geometry(self, rtol: float, atol: float) -> Geometry:
+        """Return how to project, so that the answers are good enough for this tolerance."""
+        metric, tolerance = self.metric, max(0.1 * rtol * self._unit, atol, self.floor)
+        return Geometry(
+            metric.p,
+            metric.transform,
+            metric.inverse,
+            self.slice_normal,
+            self.slice_level,
+            self._unit,
+            tolerance,
+        )
+
+
+def _ranges(y: Array, noise: Array) -> Array:
+    """Return each objective's range over the anchors; one that does not vary keeps its size."""
+    if not len(y):
+        return np.ones(len(noise))
+    ranges, sizes = np.ptp(y, axis=0), np.maximum(np.abs(y).max(axis=0), 1e10 * noise)
+    return np.where(ranges > 1e2 * noise, ranges, np.where(sizes > 0, sizes, 1.0))

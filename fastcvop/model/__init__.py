@@ -1,0 +1,1 @@
+"""What users state: functions, constraints, cones and problems."""

@@ -1,0 +1,98 @@
+"""Functions as sums of terms, and the constraints that comparing them gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError
+from .arrays import Array, as_matrix, as_number
+from .terms import Term
+
+
+class Function:
+    """A function of n variables: what the catalogue's constructors and their arithmetic return.
+
+    Functions add, subtract, negate, shift by and scale with numbers, evaluate (``f(x)``), and make
+    constraints (``f <= 3``, ``g >= 0``, ``f <= g``).
+    """
+
+    __array_ufunc__ = None  # makes NumPy scalars defer to the operators below
+
+    def __init__(self, linear: Array, constant: float = 0.0, terms: tuple[Term, ...] = ()) -> None:
+        self._linear, self._constant, self._terms = linear, constant, terms
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return len(self._linear)
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """Evaluate at a point (n,), giving a float, or at many (m, n), giving an array (m,)."""
+        points = as_matrix(x, "x", columns=self.n)
+        values = points @ self._linear + self._constant
+        for term in self._terms:
+            values += term.evaluate(points)
+        return values if np.ndim(x) == 2 else float(values[0])
+
+    def __add__(self, other: Function | float) -> Function:
+        if not isinstance(other, Function):
+            shift = as_number(other, "a constant added to a function")
+            return Function(self._linear, self._constant + shift, self._terms)
+        if other.n != self.n:
+            raise ModelError(f"cannot combine functions of {self.n} and {other.n} variables")
+        constant = self._constant + other._constant
+        return Function(self._linear + other._linear, constant, self._terms + other._terms)
+
+    def __mul__(self, factor: float) -> Function:
+        if isinstance(factor, Function):
+            raise ModelError("functions cannot be multiplied; use Quadratic, SumSquares or Smooth")
+        factor = as_number(factor, "a function's factor")
+        terms = tuple(term.scaled(factor) for term in self._terms) if factor else ()
+        return Function(factor * self._linear, factor * self._constant, terms)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Function:
+        return self * -1.0
+
+    def __pos__(self) -> Function:
+        return self
+
+    def __sub__(self, other: Function | float) -> Function:
+        if not isinstance(other, Function | Real):
+            other = as_number(other, "a constant subtracted from a function")
+        return self + -other
+
+    def __rsub__(self, other: float) -> Function:
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> Function:
+        if as_number(divisor, "a function's divisor") == 0:
+            raise ModelError("a function cannot be divided by zero")
+        return self * (1.0 / divisor)
+
+    def __le__(self, other: Function | float) -> Inequality:
+        return Inequality(self - other)
+
+    def __ge__(self, other: Function | float) -> Inequality:
+        return Inequality(-(self - other))
+
+    def __repr__(self) -> str:
+        parts = dict.fromkeys(term.kind.value for term in self._terms) or {"linear": None}
+        return f"<function of {self.n} variables: {' + '.join(parts)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Inequality:
+    """The constraint function(x) ≤ 0."""
+
+    function: Function
+
+    def __bool__(self) -> bool:
+        raise ModelError("write a <= f <= b as two constraints, f >= a and f <= b")

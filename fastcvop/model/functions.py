@@ -1,0 +1,197 @@
+"""The catalogue of functions. Each is data for the kernels, so a new model compiles nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError
+from .algebra import Function
+from .arrays import as_coefficients, as_number, as_vector
+from .convexity import square_terms
+from .terms import Kind, Term
+
+
+class Linear(Function):
+    """The function c·x + d.
+
+    Parameters
+    ----------
+    c : array_like, shape (n,)
+    d : float
+    """
+
+    def __init__(self, c: ArrayLike, d: float = 0.0) -> None:
+        linear = as_vector(c, "c of Linear")
+        super().__init__(as_coefficients(linear, "c of Linear")[0], as_number(d, "d of Linear"))
+
+
+class Quadratic(Function):
+    """The function x'Qx + c·x + d, with no factor ½.
+
+    Parameters
+    ----------
+    Q : array_like, shape (n, n)
+        Only its symmetric part matters. Eigenvalues of the wrong sign that are no more than
+        rounding (1e-6 of the largest, at unit diagonal) are taken as zero.
+    c : array_like, shape (n,), optional
+    d : float
+    """
+
+    def __init__(self, Q: ArrayLike, c: ArrayLike | None = None, d: float = 0.0) -> None:
+        matrix = as_coefficients(Q, "Q of Quadratic")
+        n = len(matrix)
+        if matrix.shape != (n, n):
+            raise ModelError(f"Q of Quadratic must be square, got shape {matrix.shape}")
+        linear = np.zeros(n) if c is None else as_vector(c, "c of Quadratic", n)
+        super().__init__(linear, as_number(d, "d of Quadratic"), square_terms(matrix))
+
+
+class _OfAffine(Function):
+    def _define(
+        self, kind: Kind, A: ArrayLike, b: ArrayLike, weight: float = 1.0, p: float = 0.0
+    ) -> None:
+        name = type(self).__name__
+        matrix = as_coefficients(A, f"A of {name}")
+        term = Term(
+            kind, matrix, as_vector(b, f"b of {name}", len(matrix)), np.ones(len(matrix)), p
+        )
+        Function.__init__(self, np.zeros(matrix.shape[1]), 0.0, (term.scaled(weight),))
+
+
+class SumSquares(_OfAffine):
+    """The function Σ u_i², where u = A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.SQUARE, A, b)
+
+
+class Power(_OfAffine):
+    """The function Σ abs(u_i)^p, where u = A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    p : float
+        At least 1.
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0, *, p: float) -> None:
+        p = as_number(p, "p of Power")
+        if p < 1:
+            raise ModelError(f"p of Power must be at least 1 for it to be convex, got {p:g}")
+        kind = {1.0: Kind.ABS, 2.0: Kind.SQUARE}.get(p, Kind.POWER)
+        self._define(kind, A, b, p=p if kind is Kind.POWER else 0.0)
+
+
+class Exp(_OfAffine):
+    """The function Σ exp(u_i), where u = A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.EXP, A, b)
+
+
+class Norm(_OfAffine):
+    """The norm ‖A x + b‖ₚ.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    p : {1, 2, inf}
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0, p: float = 2) -> None:
+        p = (
+            np.inf
+            if isinstance(p, str) and p == "inf"
+            else as_number(p, "p of Norm", infinite=True)
+        )
+        if p not in (1, 2, np.inf):
+            raise ModelError(f"p of Norm must be 1, 2 or inf, got {p:g}; Power takes any p ≥ 1")
+        self._define(Kind.NORM, A, b)
+        (term,) = self._terms
+        if p == 1 or len(term.b) == 1:
+            term = term._replace(kind=Kind.ABS)
+        elif p == np.inf:
+            rows, offsets = np.vstack([term.A, -term.A]), np.concatenate([term.b, -term.b])
+            term = Term(Kind.MAX, rows, offsets, np.ones(len(offsets)))
+        self._terms = (term,)
+
+
+class Max(_OfAffine):
+    """The largest entry of A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.MAX, A, b)
+
+
+class Logistic(_OfAffine):
+    """The function Σ log(1 + exp(u_i)), where u = A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.LOGISTIC, A, b)
+
+
+class LogSumExp(_OfAffine):
+    """The function log Σ exp(u_i), where u = A x + b.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.LOG_SUM_EXP, A, b)
+
+
+class Log(_OfAffine):
+    """The concave function Σ log(u_i), where u = A x + b. Using it implies u > 0.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.NEG_LOG, A, b, weight=-1.0)
+
+
+class Entropy(_OfAffine):
+    """The concave function −Σ u_i log(u_i), where u = A x + b. Using it implies u ≥ 0.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n) or (n,)
+    b : float or array_like, shape (m,)
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike = 0.0) -> None:
+        self._define(Kind.X_LOG_X, A, b, weight=-1.0)

@@ -1,0 +1,164 @@
+"""A convex vector optimization problem."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ModelError
+from .algebra import Function
+from .arrays import MAX_OBJECTIVES, Array, as_coefficients
+from .cones import Cone, orthant
+from .constraints import FeasibleSet
+from .convexity import convex_form
+
+
+class Ordering:
+    """The objectives' names and senses, and the cone that orders them once all are minimised."""
+
+    def __init__(self, q: int, sense: Any = "min", cone: Cone | None = None, names: Any = None):
+        if not 2 <= q <= MAX_OBJECTIVES:
+            raise ModelError(f"objectives must number from 2 to {MAX_OBJECTIVES}, got {q}")
+        senses = (
+            [sense] * q
+            if isinstance(sense, str) or not isinstance(sense, Iterable)
+            else list(sense)
+        )
+        if len(senses) != q or not all(isinstance(s, str) and s in ("min", "max") for s in senses):
+            raise ModelError(f'sense must be "min", "max" or {q} of them, got {sense!r}')
+        if cone is not None and not isinstance(cone, Cone):
+            raise ModelError(f"cone must be a Cone, got {type(cone).__name__}")
+        if cone is not None and cone.generators.shape[1] != q:
+            size = cone.generators.shape[1]
+            raise ModelError(f"cone has dimension {size}, but there are {q} objectives")
+        self._named = names is not None
+        if names is None:
+            names = [f"f{i}" for i in range(q)]
+        listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else []
+        if len(listed) != q or not all(isinstance(s, str) for s in listed) or len(set(listed)) < q:
+            raise ModelError(f"names must be {q} different strings, got {names!r}")
+        self.q = q
+        self.sense: tuple[str, ...] = tuple(map(str, senses))
+        self.names: tuple[str, ...] = tuple(map(str, listed))
+        self.signs = np.array([1.0 if s == "min" else -1.0 for s in senses])
+        self.cone = cone or orthant(q)
+
+    def label(self, i: int) -> str:
+        return f'objective {i} ("{self.names[i]}")' if self._named else f"objective {i}"
+
+    def describe(self, direction: Array) -> tuple[str, bool]:
+        """Name the weighted sum with these weights on the minimised objectives; is it maximised?"""
+        used = np.flatnonzero(direction)
+        if len(used) == 1:
+            return self.label(used[0]), bool(direction[used[0]] * self.signs[used[0]] < 0)
+        weights = ", ".join(f"{weight:.4g}" for weight in direction * self.signs + 0.0)
+        return f"the sum of the objectives with weights ({weights})", False
+
+
+class Problem:
+    """Minimise or maximise several objectives at once over a convex set.
+
+    Parameters
+    ----------
+    objectives : sequence of functions, or array_like of shape (q, n)
+        At least two functions from the catalogue, or the matrix of a linear map.
+    constraints : sequence
+        SciPy's ``Bounds`` and ``LinearConstraint``, `Ball`, `Ellipsoid`, and comparisons of
+        functions such as ``f <= 1``. Variables are free unless bounded.
+    sense : {"min", "max"} or one of them per objective
+    cone : Cone, optional
+        Orders the objectives after the maximised ones are negated. Default: the orthant.
+    names : sequence of str, optional
+        Used in summaries, plots, files and errors. Default: "f0", "f1", ...
+
+    Attributes
+    ----------
+    objectives : tuple of functions
+    n, q : int
+        The numbers of variables and objectives.
+    sense, names : tuple of str
+    cone : Cone
+
+    Raises
+    ------
+    ModelError
+        If shapes disagree, data is not finite, or the problem is not convex.
+    """
+
+    def __init__(
+        self,
+        objectives: Sequence[Function] | ArrayLike,
+        constraints: Any = (),
+        *,
+        sense: str | Sequence[str] = "min",
+        cone: Cone | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.objectives = _as_functions(objectives)
+        self._ordering = ordering = Ordering(len(self.objectives), sense, cone, names)
+        self.n, self.q = self.objectives[0].n, ordering.q
+        self.sense, self.names, self.cone = ordering.sense, ordering.names, ordering.cone
+        for i, function in enumerate(self.objectives):
+            if function.n != self.n:
+                raise ModelError(
+                    f"{ordering.label(i)} has {function.n} variables, but objective 0 has {self.n}"
+                )
+        self._feasible = FeasibleSet(self.n, constraints)
+        self._ordered = [self._along(direction) for direction in self.cone.inequalities]
+
+    def _along(self, direction: Array) -> Function:
+        """Return the objectives' sum along a generator of the dual cone, which must be convex."""
+        weights = (direction * self._ordering.signs).tolist()
+        parts = [w * f for w, f in zip(weights, self.objectives, strict=True) if w]
+        name, is_maximised = self._ordering.describe(direction)
+        fault = f"{name} is maximised but not concave" if is_maximised else f"{name} is not convex"
+        if not self.cone._is_orthant:
+            fault = f"the objectives are not convex in the cone's order, because {fault}"
+        return convex_form(sum(parts[1:], parts[0]), fault)
+
+    def _fingerprint(self) -> str:
+        """Identify the mathematics, to tell whether a result belongs to this problem."""
+        feasible, digest = self._feasible, hashlib.sha256()
+        parts: list[Any] = [
+            self._ordering.signs,
+            self.cone.inequalities,
+            feasible.lower,
+            feasible.upper,
+        ]
+        parts += [feasible.rows, feasible.row_lower, feasible.row_upper]
+        for function in (*self.objectives, *feasible.functions):
+            parts += [function._linear, function._constant]
+            for term in function._terms:
+                digest.update(term.kind.name.encode())
+                parts += [
+                    term.A,
+                    term.b,
+                    term.weights,
+                    getattr(term.parameter, "samples", term.parameter),
+                ]
+        for part in parts:
+            digest.update(np.ascontiguousarray(part, dtype=float).tobytes() + b"|")
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.q} objectives, {self.n} variables>"
+
+
+def _as_functions(objectives: Any) -> tuple[Function, ...]:
+    if isinstance(objectives, Function):
+        return (objectives,)
+    if isinstance(objectives, Iterable) and not hasattr(objectives, "shape"):
+        objectives = list(objectives)
+        if not objectives or any(callable(f) or hasattr(f, "is_dcp") for f in objectives):
+            for i, function in enumerate(objectives):
+                if not isinstance(function, Function):
+                    raise ModelError(
+                        f"objective {i} is a {type(function).__name__}, not a fastcvop function; "
+                        "wrap NumPy code in Smooth(fun, n), or pass CVXPY models to from_cvxpy"
+                    )
+            return tuple(objectives)
+    return tuple(Function(row) for row in as_coefficients(objectives, "objectives"))

@@ -1,0 +1,1 @@
+"""Solvers of the subproblems: a problem lowered to arrays, behind one interface."""

@@ -1,0 +1,96 @@
+"""What the loop needs from a solver of subproblems. All objectives are minimised here."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcvop_kernels.batch import Batch
+
+from ..errors import UnboundedError
+from ..model.arrays import Array
+from ..model.problem import Ordering
+
+
+class Geometry(NamedTuple):
+    """How to project: in the norm ‖transform z‖ₚ, onto the slice slice_normal·y ≤ slice_level."""
+
+    p: float
+    transform: Array  # (q, q)
+    inverse: Array  # (q, q)
+    slice_normal: Array  # (q,)
+    slice_level: float  # infinite without a slice
+    unit: float  # a typical distance
+    tolerance: float  # distances well below this do not matter
+
+
+class Columns(NamedTuple):
+    """Where the parts of an answer lie in a row of a batch's table."""
+
+    y: slice
+    normal: slice
+    offset: int
+    x: slice
+
+    @classmethod
+    def of(cls, q: int, n: int) -> Columns:
+        return cls(slice(0, q), slice(q, 2 * q), 2 * q, slice(2 * q + 1, 2 * q + 1 + n))
+
+
+class Backend(ABC):
+    """Answers batches of weighted sums and projections for one problem."""
+
+    name: str
+    least_slice = 1  # subproblems to hand over at a time, at least
+    is_cheap = False  # a subproblem costs less than the bookkeeping that would avoid it
+
+    def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
+        self.ordering, self.q, self.n = ordering, ordering.q, n
+        self.columns = Columns.of(self.q, n)
+        self.width = self.columns.x.stop + private_columns
+
+    @abstractmethod
+    def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
+        """Minimise multipliers[i] · Z f(x) for each i and return the rows of answers, or raise."""
+
+    def anchors(self, multipliers: Array) -> Array:
+        """Do the same for sums that span the frontier, from which a backend may learn its scale."""
+        return self.weighted_sums(multipliers)
+
+    @abstractmethod
+    def configure(self, geometry: Geometry) -> None:
+        """Set how later batches are projected."""
+
+    @abstractmethod
+    def solve(self, batch: Batch, threads: int) -> None:
+        """Answer subproblems `start` to `stop` of the batch. A failure is NaN, never an exception."""
+
+    def noise(self) -> Array | float:
+        """Return the absolute accuracy of each row of Z f(x), beyond the rounding of its value."""
+        return 0.0
+
+    def notes(self) -> dict[str, Any]:
+        """Return what a result's `stats` should add about this backend."""
+        return {}
+
+    def new_batch(self, inputs: Array, *, weighted: bool = False) -> Batch:
+        """Return a batch of these inputs with no parents and a table of its own."""
+        m = len(inputs)
+        return Batch(
+            inputs=inputs,
+            parents=np.full(m, -1, np.int32),
+            nearest=np.zeros((m, self.q)),
+            status=np.zeros(m, np.int32),
+            table=np.full((m, self.width), np.nan),
+            stop=m,
+            weighted=weighted,
+        )
+
+    def unbounded(self, multipliers: Array, hint: str = "") -> UnboundedError:
+        name, is_maximised = self.ordering.describe(multipliers @ self.ordering.cone.inequalities)
+        return UnboundedError(
+            f"{name} is unbounded {'above' if is_maximised else 'below'} on the feasible set; "
+            f"add bounds or a constraint that limits it{hint}"
+        )

@@ -1,0 +1,175 @@
+"""The general backend: any catalogue model, on the active-set and interior-point kernels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fastcvop_kernels.batch import DIVERGED, NONCONVEX, SOLVED, Batch
+from fastcvop_kernels.program import subproblem
+from fastcvop_kernels.program.storage import new_workspace
+from fastcvop_kernels.runtime import parallel
+
+from ..errors import FastcvopError, InfeasibleError, ModelError
+from ..model.algebra import Function
+from ..model.arrays import Array
+from ..model.constraints import FeasibleSet
+from ..model.problem import Ordering
+from .base import Backend, Geometry
+from .feasibility import check_limits, relaxed
+from .lowering import Lowering
+from .preparation import prepare
+
+_ACCURACY = 1e-9  # gap of a projection, relative to a typical distance
+_NOISE = 1e-10  # of an objective, relative to its nominal size
+_INFEASIBLE = 1e-9  # the least violation, relative to each constraint's size, that proves it
+
+
+class ProgramBackend(Backend):
+    def __init__(
+        self, ordering: Ordering, objectives: list[Function], feasible: FeasibleSet, p: float = 2.0
+    ) -> None:
+        check_limits(feasible.row_lower, feasible.row_upper, "linear constraint row")
+        self._objectives, self._feasible, self._p = objectives, feasible, p
+        self._lowering = lowering = Lowering(objectives, feasible, ordering.q, p)
+        check_limits(lowering.lower, lowering.upper, "variable")
+        super().__init__(ordering, feasible.n, ordering.q + len(lowering.constants))
+        self._is_linear = not (feasible.functions or any(f._terms for f in objectives))
+        self._geometry: Geometry | None = None
+        self._reframe(None, None)
+        self.name = "active set" if self._program.use_active_set else "interior point"
+
+    def _reframe(self, center: Array | None, scale: Array | None) -> None:
+        self._frame = center, scale
+        self._program, work = prepare(
+            self._lowering, self.ordering.cone.inequalities, center, scale
+        )
+        self._workspaces = [work]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Callbacks live at addresses of this process, so the receiver lowers the model again.
+        arguments = self.ordering, self._objectives, self._feasible, self._p
+        return {"arguments": arguments, "frame": self._frame, "start": self._program.start}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        ProgramBackend.__init__(self, *state["arguments"])
+        self._reframe(*state["frame"])
+        self._program.start = state["start"].copy()
+
+    def solve(self, batch: Batch, threads: int) -> None:
+        while len(self._workspaces) < threads:
+            self._workspaces.append(new_workspace(self._program))
+        parallel.run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
+        if self._lowering.callbacks and NONCONVEX in batch.status[batch.start : batch.stop]:
+            raise ModelError(
+                "a Smooth function has negative curvature where it must be convex (or positive "
+                "where it is maximised); restrict it with Bounds to a region where it is convex"
+            )
+
+    def _attempt(self, multipliers: Array, workers: int = 1) -> Batch:
+        batch = self.new_batch(multipliers, weighted=True)
+        self.solve(batch, workers)
+        return batch
+
+    def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
+        batch = self._attempt(multipliers, workers)
+        if batch.status.any():
+            batch = self._recover(batch, workers)
+        return batch.table
+
+    def _recover(self, batch: Batch, workers: int) -> Batch:
+        """Raise what explains the failures, unless another frame makes them go away."""
+        multipliers, estimated = batch.inputs, self._program.scale[: self.n]
+        if DIVERGED not in batch.status:
+            point = self._feasible_point()
+            sized = None if point is None else np.maximum(np.abs(point), estimated)
+            for frame in ((point, estimated), (point, sized), (point, np.ones(self.n))):
+                self._reframe(*frame)
+                batch = self._attempt(multipliers, workers)
+                if not batch.status.any():
+                    return batch
+                if DIVERGED in batch.status:
+                    break
+        if DIVERGED in batch.status:
+            hint = ", or solve this linear problem with exact=True" if self._is_linear else ""
+            raise self.unbounded(multipliers[batch.status == DIVERGED][0], hint)
+        direction = multipliers[batch.status != SOLVED][0] @ self.ordering.cone.inequalities
+        hint = "; use Bounds to keep Smooth functions in their domains" * bool(
+            self._lowering.callbacks
+        )
+        raise FastcvopError(
+            f"could not optimise {self.ordering.describe(direction)[0]}: its optimum may not be "
+            f"attained, or the feasible set may have no point inside the functions' domains{hint}"
+        )
+
+    def _feasible_point(self) -> Array | None:
+        """Return a point as deep inside the constraints as there is, or None if that fails too."""
+        program, first = self._program, self._program.orders + 2
+        scale = program.scale[: self.n]
+        sizes = 1 / program.gain[first : first + len(self._feasible.functions)]
+        violation = Function(np.append(np.zeros(self.n), 1.0))
+        elastic = relaxed(self._feasible, self._objectives, scale, sizes)
+        search = ProgramBackend(Ordering(2), [violation, violation], elastic)
+        for frame in (np.append(scale, 1.0), None, np.ones(self.n + 1)):
+            search._reframe(None, frame)
+            batch = search._attempt(np.ones((1, 2)))
+            if batch.status[0] == SOLVED:
+                row, columns = batch.table[0], search.columns
+                if row[columns.offset] > _INFEASIBLE * row[columns.normal].sum():
+                    raise InfeasibleError(
+                        "the problem is infeasible: no point satisfies all the constraints"
+                    )
+                return None if np.isnan(row[0]) else row[columns.x][:-1]
+        return None
+
+    def anchors(self, multipliers: Array) -> Array:
+        """Solve, and again in a better frame while the solutions show that this one is far off."""
+        for attempt in range(3):
+            table, program = self.weighted_sums(multipliers), self._program
+            x, scale = table[:, self.columns.x], program.scale[: self.n]
+            x = x[~np.isnan(table[:, 0])]
+            if not len(x):
+                return table
+            scaled = (x - program.center) / scale
+            ranges = scaled.max(axis=0) - scaled.min(axis=0)
+            widest = ranges.max()
+            if attempt < 2 and np.abs(scaled).max() > 1e4:
+                better = scale * np.maximum(ranges, 1.0)
+            elif attempt < 2 and widest < 1e-2 and (attempt == 0 or widest > 1e-8):
+                better = scale * max(widest, 1e-4)
+            else:
+                break
+            frame = self._frame
+            self._reframe(x.mean(axis=0), better)
+            if self._attempt(multipliers).status.any():
+                self._reframe(*frame)
+                break
+        # Points with few free variables make cheap first steps, so large models start at an anchor.
+        self._program.start[: self.n] = scaled.sum(axis=0) / len(x) if self.n < 50 else scaled[-1]
+        return table
+
+    def noise(self) -> Array:
+        program = self._program
+        offset = np.abs(program.center / program.scale[: self.n]).max()
+        return (_NOISE + 1e-14 * offset) * program.nominal[: program.orders]
+
+    def configure(self, geometry: Geometry) -> None:
+        program, orders = self._program, self._program.orders
+        to_objective = geometry.unit * geometry.inverse
+        pulls = np.vstack([-program.dual, np.zeros(self.q), geometry.slice_normal]) @ to_objective
+        lengths = np.sqrt((pulls * pulls).sum(axis=1))
+        lengths[orders] = 1.0
+        program.gain[: orders + 2] = 1 / lengths
+        program.pull[: orders + 2] = pulls / lengths[:, None]
+        relative = geometry.tolerance / geometry.unit
+        program.update(
+            {
+                "to_objective": to_objective,
+                "from_objective": geometry.transform / geometry.unit,
+                "slice_normal": geometry.slice_normal,
+                "slice_level": geometry.slice_level,
+                "accuracy": min(_ACCURACY, 1e-4 * relative),
+                "leeway": min(1e-6, 1e-4 * relative),
+            }
+        )

@@ -1,0 +1,32 @@
+"""A batch of subproblems and the table that their answers go to, shared by every solver."""
+
+from __future__ import annotations
+
+from .runtime import Indices, Matrix, Struct, kernel
+
+SOLVED, FAILED, DIVERGED, NONCONVEX = 0, 1, 2, 3
+
+
+class Batch(Struct):
+    """Subproblem i is answered in `table[first + i]`.
+
+    A row holds y (q), the cut's normal (q) and offset, x (n), then whatever its solver needs to
+    start from it. A failed solve leaves NaN in y or in the offset. A zero normal means that the
+    point is in the upper image.
+    """
+
+    inputs: Matrix  # (m, q) points to project, or (m, J) weights on the dual cone's generators
+    parents: Indices  # (m,): a row of the table to start from, or −1
+    nearest: Matrix  # (m, q), out: the closest point of the upper image
+    status: Indices  # (m,), out
+    table: Matrix
+    first: int
+    start: int  # solve only subproblems start ≤ i < stop
+    stop: int
+    weighted: int  # weighted sums, not projections
+
+
+@kernel
+def block_length(batch: Batch, shares: int) -> int:
+    """Return how many subproblems a thread takes at a time: short for balance, long for caches."""
+    return min(64, 1 + (batch.stop - batch.start) // (8 * shares))

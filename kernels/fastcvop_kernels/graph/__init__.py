@@ -1,0 +1,1 @@
+"""Incremental vertex enumeration on the vertex graph of a polyhedron."""

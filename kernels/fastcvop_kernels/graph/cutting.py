@@ -1,0 +1,178 @@
+"""Intersect the polyhedron with a halfspace, touching only the nodes removed and created.
+
+The removed nodes are flooded from a seed. Each edge that leaves them gets a new node, and new nodes
+are linked by walking round the 2-faces through the removed ones. That walk uses the graph alone,
+so the result is a valid graph even where rounding makes the signs geometrically impossible.
+"""
+
+from __future__ import annotations
+
+from ..linalg import dot, eliminate
+from ..runtime import Vector, kernel
+from .storage import FREE, OPEN, RAY, Graph, slack
+
+CUT, NO_ROOM, TOO_MANY = 0, 1, 2
+
+_CANCELLATION = 1e-3  # a new vertex this much smaller than its parents is solved for afresh
+_ZERO = 1e-13  # relative to the two terms: an interpolated coordinate that is only rounding
+
+
+@kernel
+def cut(graph: Graph, seeds: int) -> int:
+    """Add the plane in row `plane_count`, given nodes beyond it in `queue[:seeds]`, state negated.
+
+    Changes nothing and returns NO_ROOM if the graph must grow first, or TOO_MANY if the cut could
+    take it past `max_vertices`.
+    """
+    q, plane, state = graph.q, graph.planes[graph.plane_count], graph.state
+    removed, crossing, visited = seeds, 0, 0
+    while visited < removed:
+        for i in range(q):
+            other = graph.neighbors[graph.queue[visited], i]
+            if state[other] < 0:
+                continue
+            if slack(graph, plane, other) < 0.0:
+                state[other] = -state[other]
+                graph.queue[removed] = other
+                removed += 1
+            else:
+                crossing += 1
+        visited += 1
+
+    too_many = graph.vertex_count + crossing - removed > graph.max_vertices
+    if too_many or crossing > graph.free_count + len(state) - graph.slots_used:
+        for k in range(removed):
+            state[graph.queue[k]] = -state[graph.queue[k]]
+        return TOO_MANY if too_many else NO_ROOM
+
+    for k in range(removed):
+        for i in range(q):
+            if state[graph.neighbors[graph.queue[k], i]] > 0:
+                _split_edge(graph, graph.queue[k], i)
+    for k in range(removed):
+        for i in range(q):
+            if state[graph.neighbors[graph.queue[k], i]] > 0:
+                _link_new_node(graph, graph.queue[k], i)
+    for k in range(removed):
+        node = graph.queue[k]
+        graph.vertex_count -= state[node] != -RAY
+        state[node] = FREE
+        graph.free[graph.free_count + k] = node
+    graph.free_count += removed
+    graph.plane_count += 1
+    return CUT
+
+
+@kernel
+def _signature(graph: Graph, node: int) -> int:
+    """Return the xor of a node's planes; neighbours' signatures reveal the plane they swap."""
+    signature = 0
+    for i in range(graph.q):
+        signature ^= graph.facets[node, i]
+    return signature
+
+
+@kernel
+def _position(graph: Graph, node: int, plane: int) -> int:
+    position = 0
+    while graph.facets[node, position] != plane:
+        position += 1
+    return position
+
+
+@kernel
+def _split_edge(graph: Graph, removed: int, edge: int) -> None:
+    """Put a new node between a removed node and the kept neighbour on the given edge."""
+    if graph.free_count:
+        graph.free_count -= 1
+        new = graph.free[graph.free_count]
+    else:
+        new = graph.slots_used
+        graph.slots_used += 1
+    kept = graph.neighbors[removed, edge]
+    gained = _signature(graph, kept) ^ _signature(graph, removed) ^ graph.facets[removed, edge]
+    for i in range(graph.q):
+        graph.facets[new, i] = graph.facets[removed, i]
+        graph.neighbors[new, i] = -1
+    graph.facets[new, edge] = graph.plane_count
+    graph.neighbors[new, edge] = kept
+    graph.neighbors[removed, edge] = graph.neighbors[kept, _position(graph, kept, gained)] = new
+
+    plane = graph.planes[graph.plane_count]
+    above = slack(graph, plane, kept)
+    if above == 0.0:
+        for i in range(graph.q + 1):
+            graph.nodes[new, i] = graph.nodes[kept, i]
+        graph.state[new] = graph.state[kept]
+        graph.bound[new] = graph.bound[kept]
+        graph.record[new] = graph.record[kept]
+    else:
+        _interpolate(
+            graph, new, removed, above, kept, -dot(plane, graph.nodes[removed], 0, graph.q + 1)
+        )
+    if graph.state[new] != RAY:
+        graph.vertex_count += 1
+        graph.newest = new
+
+
+@kernel
+def _interpolate(graph: Graph, new: int, a: int, share_a: float, b: int, share_b: float) -> None:
+    """Make the new node a positive mix of nodes a and b, with the same mix of their bounds."""
+    q, point = graph.q, graph.nodes[new]
+    mass_a, mass_b = share_a * graph.nodes[a, q], share_b * graph.nodes[b, q]
+    size = parts = 0.0
+    for i in range(q):
+        from_a, from_b = share_a * graph.nodes[a, i], share_b * graph.nodes[b, i]
+        part = abs(from_a) + abs(from_b)
+        point[i] = from_a + from_b if abs(from_a + from_b) > _ZERO * part else 0.0
+        size += abs(point[i])
+        parts += part
+    mass = mass_a + mass_b
+    inverse = 1.0 / (mass if mass > 0.0 else size)
+    for i in range(q):
+        point[i] *= inverse
+    if mass == 0.0:
+        point[q], graph.state[new] = 0.0, RAY
+        return
+    point[q], graph.state[new] = 1.0, OPEN
+    bound = mass_a * graph.bound[a] if mass_a > 0.0 else 0.0
+    graph.bound[new] = (bound + mass_b * graph.bound[b] if mass_b > 0.0 else bound) * inverse
+    graph.record[new] = graph.record[a if mass_a >= mass_b else b]
+    if size < _CANCELLATION * parts:
+        _solve_from_facets(graph, new, point, 16 * _ZERO * parts * inverse)
+
+
+@kernel
+def _solve_from_facets(graph: Graph, node: int, point: Vector, drift: float) -> None:
+    """Recompute a vertex from its planes, unless they are too parallel to do better than `drift`."""
+    q = graph.q
+    for i in range(q):
+        for j in range(q + 1):
+            graph.system[i, j] = graph.planes[graph.facets[node, i], j]
+    if not eliminate(graph.system, q, graph.order, graph.solution):
+        return
+    for j in range(q):
+        if not abs(point[j] + graph.solution[j]) <= drift:
+            return
+    for j in range(q):
+        point[j] = -graph.solution[j] if point[j] != 0.0 else 0.0
+
+
+@kernel
+def _link_new_node(graph: Graph, removed: int, edge: int) -> None:
+    """Join the new node on this edge to its neighbours on the new plane."""
+    new = graph.neighbors[removed, edge]
+    for j in range(graph.q):
+        if graph.neighbors[new, j] >= 0:
+            continue
+        # In a 2-face each node has two planes of its own. Leave the older of them at every step.
+        node, leave, stay = removed, j, edge
+        while graph.state[graph.neighbors[node, leave]] < 0:
+            after = graph.neighbors[node, leave]
+            gained = _signature(graph, after) ^ _signature(graph, node) ^ graph.facets[node, leave]
+            leave = _position(graph, after, graph.facets[node, stay])
+            stay = _position(graph, after, gained)
+            node = after
+        partner = graph.neighbors[node, leave]
+        graph.neighbors[new, j] = partner
+        graph.neighbors[partner, stay] = new

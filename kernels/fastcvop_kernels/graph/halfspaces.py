@@ -1,0 +1,69 @@
+"""Entry points of a free-standing polyhedron: add halfspaces, list the distinct nodes."""
+
+from __future__ import annotations
+
+from ..linalg import copy, dot
+from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
+from .cutting import CUT, NO_ROOM, cut
+from .storage import RAY, Graph
+from .walks import find_seeds, label_coincident
+
+_PARALLEL = 1e-12  # 1 − cos² of the angle between two normals
+
+
+class Halfspaces(Struct):
+    planes: Matrix  # (m, q + 1)
+    done: int
+
+
+class Labels(Struct):
+    labels: Indices  # (slots,), −1 on entry: the first node that coincides with each
+    radius: Vector  # (q + 1,): see `label_coincident`
+
+
+@entry
+def add_halfspaces(graph: Graph, new: Halfspaces, stop: int) -> int:
+    """Apply planes from `done` up to `stop`, or until one does not fit; return why."""
+    while new.done < stop:
+        if graph.plane_count == len(graph.planes):
+            return NO_ROOM
+        plane = graph.planes[graph.plane_count]
+        copy(plane, new.planes[new.done], graph.q + 1)
+        seeds = find_seeds(graph, plane, graph.newest)
+        if seeds:
+            if _grazes_a_facet(graph, graph.queue[0]):
+                graph.tangled = 1
+            outcome = cut(graph, seeds)
+            if outcome != CUT:
+                return outcome
+            if graph.state[graph.newest] <= RAY:
+                _find_live_vertex(graph)
+        new.done += 1
+    return CUT
+
+
+@kernel
+def _grazes_a_facet(graph: Graph, node: int) -> bool:
+    """Say whether the new plane is almost one of this node's, so that rounding shapes their edge."""
+    q, plane = graph.q, graph.planes[graph.plane_count]
+    for i in range(q):
+        other = graph.planes[graph.facets[node, i]]
+        squares = dot(plane, plane, 0, q) * dot(other, other, 0, q)
+        if squares > 0.0 and dot(plane, other, 0, q) ** 2 > (1.0 - _PARALLEL) * squares:
+            return True
+    return False
+
+
+@kernel
+def _find_live_vertex(graph: Graph) -> None:
+    for node in range(graph.slots_used):
+        if graph.state[node] > RAY:
+            graph.newest = node
+            return
+
+
+@entry
+def label_nodes(graph: Graph, out: Labels) -> None:
+    for node in range(graph.slots_used):
+        if graph.state[node] and out.labels[node] < 0:
+            label_coincident(graph, node, out.labels, out.radius)

@@ -1,0 +1,117 @@
+"""The vertex graph of a pointed polyhedron in R^q, in homogeneous coordinates.
+
+A node is a vertex (y, 1) or a ray (r, 0). Halfspace w·y ≥ b is the plane (w, −b), and plane 0 is
+the one at infinity. A node on a new plane counts as kept, which amounts to loosening each plane by
+an ever smaller amount. So every node has exactly q planes and q neighbours, however degenerate the
+input, and a degenerate vertex is a connected group of nodes with equal coordinates.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector, kernel
+
+FREE = 0  # an unused slot
+RAY = 1
+OPEN = 2  # a vertex whose subproblem is not solved yet
+SOLVED = 3  # its subproblem gave a cut that would remove it
+SETTLED = 4  # its subproblem gave no such cut, so it stays
+
+
+class Graph(Struct):
+    q: int
+    nodes: Matrix  # (slots, q + 1)
+    facets: IndexMatrix  # (slots, q): the planes through each node
+    neighbors: IndexMatrix  # (slots, q): the node reached by leaving the matching facet
+    state: Indices  # (slots,); negated while a cut is removing the node
+    bound: Vector  # (slots,): an upper bound on a convex function of the vertices
+    record: Indices  # (slots,): the caller's label, inherited from the nearer parent
+    free: Indices  # (slots,): a stack of reusable slots
+    queue: Indices  # (slots,): scratch for walks
+    planes: Matrix  # (room, q + 1)
+    floor: Vector  # (q + 1,): least magnitude of each coordinate in sign tests
+    system: Matrix  # (q, q + 1): scratch
+    solution: Vector  # (q + 1,): scratch
+    order: Indices  # (q,): scratch
+    tolerance: float  # of sign tests, relative to the terms of plane · node
+    slots_used: int
+    free_count: int
+    plane_count: int
+    vertex_count: int
+    max_vertices: int
+    newest: int  # a live vertex, where walks start
+    keep_rays: int  # the recession cone is known, so a plane that seems to cut a ray does not
+    tangled: int  # planes that coincide within the tolerance have met; walks may miss nodes
+
+
+def simplicial_graph(normals: Matrix, offsets: Vector, inverse: Matrix, tolerance: float) -> Graph:
+    """Return the graph of q independent halfspaces; `inverse` inverts `normals`."""
+    q = len(offsets)
+    slots = 32 * q * q
+    nodes, planes = np.empty((slots, q + 1)), np.zeros((slots, q + 1))
+    nodes[0, :q], nodes[0, q] = inverse @ offsets, 1.0
+    nodes[1 : q + 1, :q], nodes[1 : q + 1, q] = (inverse / np.abs(inverse).max(axis=0)).T, 0.0
+    planes[0, q], planes[1 : q + 1, :q], planes[1 : q + 1, q] = 1.0, normals, -offsets
+    # In a simplex, node i lies on every plane but i, and leaving plane j leads to node j.
+    facets, neighbors = np.empty((2, slots, q), np.int32)
+    simplex = [[j for j in range(q + 1) if j != i] for i in range(q + 1)]
+    facets[: q + 1] = neighbors[: q + 1] = simplex
+    state, record, free, queue = np.zeros((4, slots), np.int32)
+    state[0], state[1 : q + 1], record[0] = OPEN, RAY, -1
+    bound = np.empty(slots)
+    bound[0] = np.inf
+    return Graph(
+        q=q,
+        nodes=nodes,
+        facets=facets,
+        neighbors=neighbors,
+        state=state,
+        bound=bound,
+        record=record,
+        free=free,
+        queue=queue,
+        planes=planes,
+        floor=np.zeros(q + 1),
+        system=np.empty((q, q + 1)),
+        solution=np.empty(q + 1),
+        order=np.empty(q, np.int32),
+        tolerance=tolerance,
+        slots_used=q + 1,
+        plane_count=q + 1,
+        vertex_count=1,
+        max_vertices=2**30,
+    )
+
+
+def enlarged(array: Matrix, used: int, rows: int) -> Matrix:
+    """Return a longer copy; its spare rows take no memory until they are written."""
+    larger = np.empty((rows, *array.shape[1:]), array.dtype)
+    larger[:used] = array[:used]
+    return larger
+
+
+def grow(graph: Graph) -> None:
+    """Make more room for whichever of planes and nodes has run out."""
+    if graph.plane_count == len(graph.planes):
+        graph.planes = enlarged(graph.planes, graph.plane_count, 4 * graph.plane_count)
+        return
+    slots = 4 * len(graph.nodes)
+    for name in ("nodes", "facets", "neighbors", "state", "bound", "record", "free"):
+        setattr(graph, name, enlarged(getattr(graph, name), graph.slots_used, slots))
+    graph.queue = np.empty(slots, np.int32)
+
+
+@kernel
+def slack(graph: Graph, plane: Vector, node: int) -> float:
+    """Return plane · node, or exactly zero if the node is on the plane within the tolerance."""
+    point = graph.nodes[node]
+    value = magnitude = 0.0
+    for i in range(graph.q + 1):
+        value += plane[i] * point[i]
+        magnitude += abs(plane[i]) * (abs(point[i]) + graph.floor[i])
+    if abs(value) <= graph.tolerance * magnitude:
+        return 0.0
+    if value < 0.0 and graph.keep_rays and point[graph.q] == 0.0:
+        return 0.0
+    return value

@@ -1,0 +1,80 @@
+"""Walks on the vertex graph: linear programs, and groups of coincident nodes."""
+
+from __future__ import annotations
+
+from ..linalg import dot
+from ..runtime import Indices, Vector, kernel
+from .storage import RAY, Graph, slack
+
+
+@kernel
+def descend(graph: Graph, plane: Vector, start: int) -> int:
+    """Return a vertex that minimises plane · node, or a ray along which it falls without end."""
+    q, state, queue = graph.q, graph.state, graph.queue
+    best, lowest = start, dot(plane, graph.nodes[start], 0, q + 1)
+    while True:
+        # Ties are flooded: the way down from a degenerate vertex may leave from any of its nodes.
+        tie = 0.0
+        for i in range(q + 1):
+            tie += graph.tolerance * abs(plane[i]) * (abs(graph.nodes[best, i]) + graph.floor[i])
+        origin, level, seen, visited = best, lowest, 1, 0
+        queue[0], state[best] = best, -state[best]
+        while visited < seen and best == origin:
+            for i in range(q):
+                other = graph.neighbors[queue[visited], i]
+                if state[other] == RAY and slack(graph, plane, other) < 0.0:
+                    best = other
+                    break
+                if state[other] > RAY:
+                    value = dot(plane, graph.nodes[other], 0, q + 1)
+                    if value < lowest and value < level - tie:
+                        best, lowest = other, value
+                    elif abs(value - level) <= tie:
+                        queue[seen], state[other] = other, -state[other]
+                        seen += 1
+            visited += 1
+        for k in range(seen):
+            state[queue[k]] = -state[queue[k]]
+        if best == origin or state[best] == RAY:
+            return best
+
+
+@kernel
+def find_seeds(graph: Graph, plane: Vector, start: int) -> int:
+    """Queue and mark nodes beyond the plane, from which `cut` reaches all; return how many."""
+    seeds = 0
+    if graph.tangled:
+        for node in range(graph.slots_used):
+            if graph.state[node] and slack(graph, plane, node) < 0.0:
+                graph.queue[seeds], graph.state[node] = node, -graph.state[node]
+                seeds += 1
+    elif graph.vertex_count:
+        node = start if slack(graph, plane, start) < 0.0 else descend(graph, plane, start)
+        if slack(graph, plane, node) < 0.0:
+            graph.queue[0], graph.state[node] = node, -graph.state[node]
+            seeds = 1
+    return seeds
+
+
+@kernel
+def label_coincident(graph: Graph, node: int, labels: Indices, radius: Vector) -> None:
+    """Give a node's index to it and to the unlabelled (−1) nodes joined to it that coincide with it.
+
+    Coordinate j may differ by `radius[q]` relative to its size, and for vertices `radius[j]` more.
+    """
+    q, point = graph.q, graph.nodes[node]
+    labels[node], graph.queue[0], seen, visited = node, node, 1, 0
+    while visited < seen:
+        for i in range(q):
+            other, j = graph.neighbors[graph.queue[visited], i], 0
+            if labels[other] >= 0 or (graph.state[other] == RAY) != (point[q] == 0.0):
+                continue
+            while j < q:
+                least = radius[j] if point[q] else 1e-3 * radius[q]
+                if abs(graph.nodes[other, j] - point[j]) > least + radius[q] * abs(point[j]):
+                    break
+                j += 1
+            if j == q:
+                labels[other], graph.queue[seen] = node, other
+                seen += 1
+        visited += 1

@@ -1,0 +1,138 @@
+"""Values and derivatives of the catalogue's smooth terms, as functions of their rows u."""
+
+from __future__ import annotations
+
+import math
+
+from ..linalg import dot
+from ..runtime import kernel
+from ..runtime.foreign import call_smooth
+from .storage import (
+    CALLBACK,
+    CONE,
+    EXP,
+    FUNCTION,
+    KIND,
+    LOG_SUM_EXP,
+    LOGISTIC,
+    NEG_LOG,
+    POWER,
+    SQUARE,
+    START,
+    STOP,
+    STORE,
+    X_LOG_X,
+    Program,
+    Workspace,
+)
+
+_EDGE = 1e-14  # relative to a row's size: infinite derivatives at u = 0 are taken this far inside
+
+
+@kernel
+def evaluate_term(program: Program, work: Workspace, term: int) -> float:
+    """Return a term's value, and fill in its slope, curvature and coupling."""
+    kind, start, stop = (
+        program.terms[term, KIND],
+        program.terms[term, START],
+        program.terms[term, STOP],
+    )
+    total = 0.0
+    if kind == SQUARE:
+        for i in range(start, stop):
+            work.curvature[i] = 2.0 * program.weight[i]
+            work.slope[i] = work.curvature[i] * work.u[i]
+            total += 0.5 * work.slope[i] * work.u[i]
+    elif kind < LOG_SUM_EXP:
+        for i in range(start, stop):
+            total += _separable(program, work, kind, program.parameter[term], i)
+    elif kind == LOG_SUM_EXP:
+        total = _log_sum_exp(program, work, term, start, stop)
+    elif kind == CONE:
+        total = _cone(program, work, term, start, stop)
+    elif kind == CALLBACK:
+        hessian = work.hessians[program.terms[term, STORE]]
+        address = int(program.parameter[term])
+        total = program.weight[start] * call_smooth(
+            address, (work.u, start), (work.slope, start), (hessian, start - start)
+        )
+        for i in range(start, stop):
+            work.slope[i] *= program.weight[start]
+    else:
+        total = _squared_p_norm(work, term, program.parameter[term], start, stop)
+    return total
+
+
+@kernel
+def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -> float:
+    u = work.u[i]
+    size = abs(u)
+    if kind == POWER:
+        inside = max(size, _EDGE * program.row_size[i])
+        power = size * size if p == 4.0 else inside ** (p - 2.0)
+        slope = p * u * power if size == inside or p >= 2.0 else p * size ** (p - 1.0)
+        value, curvature = slope * u / p, p * (p - 1.0) * power
+    elif kind == EXP:
+        value = slope = curvature = math.exp(u)
+    elif kind == LOGISTIC:
+        tail = math.exp(-size)
+        value = max(u, 0.0) + math.log1p(tail)
+        slope = (1.0 if u > 0.0 else tail) / (1.0 + tail)
+        curvature = tail / ((1.0 + tail) * (1.0 + tail))
+    elif kind == NEG_LOG:
+        slope = -1.0 / (u if u > 0.0 else _EDGE * program.row_size[i])
+        value, curvature = -math.log(u) if u > 0.0 else math.inf, slope * slope
+    elif kind == X_LOG_X:
+        inside = max(u, _EDGE * program.row_size[i])
+        slope, curvature = 1.0 + math.log(inside), 1.0 / inside
+        value = u * (slope - 1.0)
+    else:
+        slope, curvature = 2.0 * min(max(u, -p), p), 2.0 if size <= p else 0.0
+        value = slope * (u - 0.25 * slope)
+    weight = program.weight[i]
+    work.slope[i], work.curvature[i] = weight * slope, weight * curvature
+    return weight * value
+
+
+@kernel
+def _log_sum_exp(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
+    weight, top, total = program.weight[start], -math.inf, 0.0
+    for i in range(start, stop):
+        top = max(top, work.u[i])
+    for i in range(start, stop):
+        work.slope[i] = math.exp(work.u[i] - top)
+        total += work.slope[i]
+    for i in range(start, stop):
+        work.slope[i] = work.curvature[i] = weight * work.slope[i] / total
+    work.coupling[term] = -1.0 / weight
+    return weight * (top + math.log(total))
+
+
+@kernel
+def _cone(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
+    """Evaluate ‖u‖ or, for the interior-point method, the minorant that its dual variable gives."""
+    inverse = 1.0 / max(math.sqrt(dot(work.u, work.u, start, stop)), _EDGE * _EDGE)
+    for i in range(start, stop):
+        if work.conic:
+            work.slope[i] = -work.cone_dual[i] / work.multiplier[program.terms[term, FUNCTION]]
+        else:
+            work.slope[i] = inverse * work.u[i]
+        work.curvature[i] = inverse
+    work.coupling[term] = -inverse
+    return dot(work.slope, work.u, start, stop)
+
+
+@kernel
+def _squared_p_norm(work: Workspace, term: int, p: float, start: int, stop: int) -> float:
+    """Evaluate ‖u‖ₚ² / 2 for p > 2, which unlike Σ|u|ᵖ keeps its size as p grows."""
+    top, total = 1e-150, 0.0
+    for i in range(start, stop):
+        top = max(top, abs(work.u[i]))
+    for i in range(start, stop):
+        total += (abs(work.u[i]) / top) ** p
+    norm = top * total ** (1.0 / p)
+    for i in range(start, stop):
+        power = (abs(work.u[i]) / norm) ** (p - 2.0) if norm > 0.0 else 1.0
+        work.slope[i], work.curvature[i] = power * work.u[i], (p - 1.0) * power
+    work.coupling[term] = (2.0 - p) / (norm * norm) if norm > 0.0 else 0.0
+    return 0.5 * norm * norm

@@ -1,0 +1,273 @@
+"""A primal-dual interior-point method on the model's own functions: the safe solver.
+
+Every inequality gets a slack, so the start need not be feasible. Steps are damped on the barrier
+function plus a price on infeasibility, and μ falls only once a step has been taken almost in full.
+A proximal term ρ‖ξ − anchor‖² / 2, which vanishes with μ, stops the barrier from pushing variables
+to infinity; when it alone holds them back, it is relaxed until the optimum or the horizon is met.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..batch import DIVERGED, FAILED, SOLVED
+from ..linalg import add_scaled, copy, dot, fill, largest
+from ..runtime import kernel
+from .cones import add_cone, center_cone, cone_direction, cone_room, slack_det
+from .evaluation import add_row, evaluate, linearise, move, objective, tighten
+from .newton_system import (
+    add_border,
+    add_diagonal,
+    add_hessian,
+    add_row_outer,
+    begin_system,
+    position,
+    solve_system,
+)
+from .optimality import FEASIBLE, is_solved, measure, restore, save
+from .storage import START, STOP, Program, Workspace
+
+_MAX_ITERATIONS = 300
+_TO_BOUNDARY = 0.99
+_RELAXED = 0.3 * FEASIBLE  # gives an interior to a feasible set that has none
+_ACCEPTABLE = 1e4  # times the goal: a stalled solve is still of use, with its gap on record
+
+
+@kernel
+def solve_interior_point(program: Program, work: Workspace, inset: float) -> int:
+    """Iterate from `anchor`, moved inside the bounds by up to `inset`."""
+    mu, barriers = _start(program, work, inset), 1.0
+    for c in range(len(work.value)):
+        barriers += _has_slack(program, work, c) or (c < len(work.raw) and program.cone[c] >= 0)
+    rho = 1e-2 * mu / (1.0 + largest(work.point, 0, len(work.point))) ** 2
+    best, best_at, previous_mu, short_steps = math.inf, 0, mu, 0
+    for iteration in range(_MAX_ITERATIONS):
+        measure(program, work)
+        if is_solved(program, work):
+            save(work)
+            return SOLVED
+        if work.violation <= FEASIBLE and work.gap < best * work.goal:
+            best_at = iteration if work.gap < 0.7 * best * work.goal else best_at
+            best = work.gap / work.goal
+            save(work)
+        if largest(work.point, 0, program.n) > program.horizon:
+            return DIVERGED if work.violation <= 1e4 * FEASIBLE else FAILED
+        if best < _ACCEPTABLE and iteration > best_at + 6:
+            break
+        if not _newton_step(program, work, mu, rho):
+            break
+        decrease = _complete_direction(program, work, mu, rho)
+        length = _take_step(program, work, mu, rho, decrease)
+        short_steps = short_steps + 1 if length < 1e-6 else 0
+        if short_steps > 6:
+            break
+        if length >= 0.5 and decrease <= 2.0 * barriers * previous_mu:
+            previous_mu = mu
+            if rho * _drift(work) > 2.0 * barriers * mu:
+                rho *= 0.01
+            else:
+                factor = 0.1 if length >= 0.9 else 0.3
+                factor = min(1.0, max(factor, 1e-3 * work.goal / (barriers * mu)))
+                mu, rho = factor * mu, factor * rho
+        else:
+            previous_mu = mu
+    if best < _ACCEPTABLE:
+        restore(program, work)
+        return SOLVED
+    return FAILED
+
+
+@kernel
+def _has_slack(program: Program, work: Workspace, c: int) -> bool:
+    """Say whether a constraint is an ordinary inequality; `active` marks the others."""
+    return not work.active[c] and work.value[c] != -math.inf
+
+
+@kernel
+def _infeasibility(program: Program, work: Workspace, c: int) -> float:
+    is_bound = c >= len(work.raw) + program.linear_rows
+    return work.value[c] + work.slack[c] - (0.0 if is_bound else _RELAXED)
+
+
+@kernel
+def _drift(work: Workspace) -> float:
+    total = 0.0
+    for j in range(len(work.point)):
+        total += (work.point[j] - work.anchor[j]) ** 2
+    return total
+
+
+@kernel
+def _start(program: Program, work: Workspace, inset: float) -> float:
+    """Choose the first point, slacks and multipliers; return μ."""
+    functions, variables = len(work.raw), len(work.point)
+    bounds = functions + program.linear_rows
+    for j in range(program.core):
+        margin = min(inset, 0.25 * (program.upper[j] - program.lower[j]))
+        work.point[j] = min(
+            max(work.anchor[j], program.lower[j] + margin), program.upper[j] - margin
+        )
+    tighten(program, work)
+    for j in range(program.core, variables):
+        raised = work.point[j] + inset * (1.0 + abs(work.point[j]))
+        work.point[j] = min(raised, program.upper[j] - inset)
+    copy(work.anchor, work.point, variables)
+    evaluate(program, work)
+
+    fill(work.multiplier, 0.0, 0, len(work.multiplier))
+    measure(program, work)
+    mu = inset * max(largest(work.cost, 0, variables), 1e-2)
+    for k in range(program.orders):
+        if work.value[k] > 0.0:
+            mu = max(mu, inset * min(work.value[k], 1.0))
+    for c in range(len(work.value)):
+        if c < functions:
+            work.active[c] = program.cone[c] >= 0
+        elif c < bounds:
+            work.active[c] = c < functions + program.equalities
+        else:
+            j = (c - bounds) % variables
+            work.active[c] = program.lower[j] == program.upper[j]
+        if _has_slack(program, work, c):
+            work.slack[c] = -work.value[c] if c >= bounds else max(abs(work.value[c]), inset)
+            work.multiplier[c] = mu / work.slack[c]
+        elif c < functions and work.active[c]:
+            center_cone(program, work, program.cone[c], mu)
+    work.conic = 1
+    evaluate(program, work)
+    return mu
+
+
+@kernel
+def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bool:
+    """Fill in `step`. Functions and equalities form the border; other rows are condensed."""
+    functions, variables = len(work.raw), len(work.point)
+    bounds = functions + program.linear_rows
+    work.border_count = 0
+    for c in range(functions + program.equalities):
+        if c >= functions or _has_slack(program, work, c):
+            work.border[work.border_count] = c
+            work.border_count += 1
+    size = begin_system(program, work, program.core)
+    add_hessian(program, work)
+    add_border(program, work)
+    for b in range(work.border_count):
+        c, a = work.border[b], work.free_count + b
+        work.system[a, size] = -work.value[c]
+        if c < functions:
+            work.system[a, a] = -work.slack[c] / work.multiplier[c]
+            work.system[a, size] += _RELAXED - mu / work.multiplier[c]
+        else:
+            work.system[a, a] = -1e-14 / max(work.force, mu)
+
+    gradient = work.origin
+    for j in range(variables):
+        gradient[j] = work.residual[j] + rho * (work.point[j] - work.anchor[j])
+        if position(program, work, j) >= 0:
+            add_diagonal(work, position(program, work, j), rho)
+    for c in range(functions + program.equalities, len(work.value)):
+        if _has_slack(program, work, c):
+            stiffness = work.multiplier[c] / work.slack[c]
+            pressure = mu / work.slack[c] + stiffness * _infeasibility(program, work, c)
+            if c < bounds:
+                add_row_outer(program, work, stiffness, c - functions)
+                add_row(program, gradient, pressure - work.multiplier[c], c - functions)
+            else:
+                j = (c - bounds) % variables
+                add_diagonal(work, position(program, work, j), stiffness)
+                gradient[j] += -pressure if c < bounds + variables else pressure
+    for k in range(functions):
+        if program.cone[k] >= 0:
+            add_cone(program, work, program.cone[k], mu, gradient)
+    return solve_system(program, work, gradient)
+
+
+@kernel
+def _complete_direction(program: Program, work: Workspace, mu: float, rho: float) -> float:
+    """Fill in `slack_step` and `target`; return the rate at which the step lowers the merit."""
+    linearise(program, work)
+    slope = dot(work.cost, work.step, 0, len(work.step))
+    for j in range(len(work.step)):
+        slope += rho * (work.point[j] - work.anchor[j]) * work.step[j]
+    for c in range(len(work.value)):
+        if _has_slack(program, work, c):
+            work.slack_step[c] = -_infeasibility(program, work, c) - work.change[c]
+            work.target[c] = (mu - work.multiplier[c] * work.slack_step[c]) / work.slack[c]
+            slope -= mu * work.slack_step[c] / work.slack[c]
+        elif c < len(work.raw) and work.active[c]:
+            slope += cone_direction(program, work, program.cone[c], mu)
+    for b in range(work.border_count):
+        c = work.border[b]
+        work.target[c] = work.multiplier[c] + work.solution[work.free_count + b]
+    # From here on `change` holds the price of each constraint's infeasibility.
+    for c in range(len(work.raw) + program.linear_rows):
+        work.change[c] = 1.1 * max(abs(work.target[c]), 0.5 * abs(work.multiplier[c]))
+    return _penalty(program, work) - slope
+
+
+@kernel
+def _penalty(program: Program, work: Workspace) -> float:
+    total = 0.0
+    for c in range(len(work.raw) + program.linear_rows):
+        if _has_slack(program, work, c):
+            total += work.change[c] * abs(_infeasibility(program, work, c))
+        elif c >= len(work.raw):
+            total += work.change[c] * abs(work.value[c])
+    return total
+
+
+@kernel
+def _merit(program: Program, work: Workspace, mu: float, rho: float) -> float:
+    total = objective(program, work) + _penalty(program, work) + 0.5 * rho * _drift(work)
+    for c in range(len(work.value)):
+        if _has_slack(program, work, c):
+            total -= mu * math.log(work.slack[c])
+        elif c < len(work.raw) and work.active[c]:
+            total -= 0.5 * mu * math.log(slack_det(program, work, program.cone[c]))
+    return total
+
+
+@kernel
+def _take_step(program: Program, work: Workspace, mu: float, rho: float, decrease: float) -> float:
+    """Move the multipliers, then the point and the slacks; return the shorter of the two lengths."""
+    functions, constraints = len(work.raw), len(work.value)
+    primal = dual = 1.0 / _TO_BOUNDARY
+    for c in range(constraints):
+        if _has_slack(program, work, c):
+            if work.slack_step[c] < 0.0:
+                primal = min(primal, -work.slack[c] / work.slack_step[c])
+            if work.target[c] < work.multiplier[c]:
+                dual = min(dual, work.multiplier[c] / (work.multiplier[c] - work.target[c]))
+        elif c < functions and work.active[c]:
+            primal = min(primal, cone_room(program, work, program.cone[c], False))
+            dual = min(dual, cone_room(program, work, program.cone[c], True))
+    primal, dual = _TO_BOUNDARY * primal, _TO_BOUNDARY * dual
+
+    ceiling = _merit(program, work, mu, rho)
+    ceiling += 1e-14 * abs(ceiling) + 0.1 * work.goal
+    for c in range(constraints):
+        if _has_slack(program, work, c) or functions <= c < functions + program.equalities:
+            work.multiplier[c] += dual * (work.target[c] - work.multiplier[c])
+        elif c < functions and work.active[c]:
+            start, stop = (
+                program.terms[program.cone[c], START],
+                program.terms[program.cone[c], STOP],
+            )
+            work.multiplier[c] += dual * work.target[c]
+            add_scaled(work.cone_dual, dual, work.cone_target, start, stop)
+
+    copy(work.origin, work.point, len(work.point))
+    copy(work.target, work.slack, constraints)
+    for trial in range(41):
+        primal = primal if trial < 40 else 0.0
+        move(program, work, primal)
+        for c in range(constraints):
+            work.slack[c] = work.target[c] + primal * work.slack_step[c]
+            # Where a function has room to spare, its true slack is better than the linearised one.
+            if c < functions and _has_slack(program, work, c):
+                room = _RELAXED - work.value[c]
+                work.slack[c] = room if room * work.change[c] > 0.2 * mu else work.slack[c]
+        if _merit(program, work, mu, rho) <= ceiling - 1e-4 * primal * max(decrease, 0.0):
+            break
+        primal *= 0.5
+    return min(primal, dual)

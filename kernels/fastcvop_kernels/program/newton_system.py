@@ -1,0 +1,178 @@
+"""Assemble and solve the symmetric Newton system of either solver.
+
+Its unknowns are the free variables, then the multipliers of the `border` constraints; only the lower
+triangle is assembled, and column `size` is the right-hand side. The interior-point method keeps the
+lifted variables out: no two of them interact, so each has a row below the system, with its diagonal
+in column `size + 1`, and is eliminated first.
+"""
+
+from __future__ import annotations
+
+from ..linalg import add_scaled, dot, eliminate, fill
+from ..runtime import Vector, kernel
+from .evaluation import add_row
+from .storage import CALLBACK, CONE, FUNCTION, KIND, START, STOP, STORE, Program, Workspace
+
+_NEGATIVE_CURVATURE = 1e-7  # relative to the largest entry of a callback's Hessian
+
+
+@kernel
+def begin_system(program: Program, work: Workspace, dense_variables: int) -> int:
+    """Number the variables that no active bound fixes, clear the system and return its size."""
+    variables = len(work.point)
+    bounds, count = len(work.raw) + program.linear_rows, 0
+    for j in range(dense_variables):
+        work.place[j] = count
+        if not (work.active[bounds + j] or work.active[bounds + variables + j]):
+            work.free[count] = j
+            count += 1
+    work.place[dense_variables] = work.free_count = count
+    size = count + work.border_count
+    if size + 2 > len(work.system[0]):
+        return -1
+    for a in range(size):
+        fill(work.system[a], 0.0, 0, size + 1)
+    for j in range(dense_variables, variables):
+        fill(work.system[size + j - dense_variables], 0.0, 0, size + 2)
+    return size
+
+
+@kernel
+def position(program: Program, work: Workspace, j: int) -> int:
+    """Return the row of variable j in the system, or −1 if it is fixed."""
+    if work.conic and j >= program.core:
+        return work.free_count + work.border_count + j - program.core
+    return work.place[j] if work.place[j + 1] > work.place[j] else -1
+
+
+@kernel
+def add_diagonal(work: Workspace, a: int, value: float) -> None:
+    size = work.free_count + work.border_count
+    work.system[a, a if a < size else size + 1] += value
+
+
+@kernel
+def add_outer(work: Workspace, factor: float, vector: Vector, start: int, stop: int) -> None:
+    """Add factor · v vᵀ for a core vector that is zero outside [start, stop); leave it in `packed`."""
+    first, packed = work.place[start], work.packed
+    for a in range(first, work.place[stop]):
+        packed[a] = vector[work.free[a]]
+        if packed[a] != 0.0:
+            add_scaled(work.system[a], factor * packed[a], packed, first, a + 1)
+
+
+@kernel
+def add_row_outer(program: Program, work: Workspace, factor: float, i: int) -> None:
+    start, stop = program.span[i, 0], program.span[i, 1]
+    add_outer(work, factor, program.rows[i], start, stop)
+    a = position(program, work, program.lift[i]) if program.lift[i] >= 0 else -1
+    if a >= 0:
+        lifted = factor * program.lift_factor[i]
+        add_scaled(work.system[a], lifted, work.packed, work.place[start], work.place[stop])
+        add_diagonal(work, a, lifted * program.lift_factor[i])
+
+
+@kernel
+def add_rank_one(program: Program, work: Workspace, factor: float, mix: Vector, term: int) -> None:
+    """Add factor · v vᵀ, where v mixes a term's rows; leave v in `packed`."""
+    fill(work.dense, 0.0, 0, program.core)
+    for i in range(program.terms[term, START], program.terms[term, STOP]):
+        add_row(program, work.dense, mix[i], i)
+    add_outer(work, factor, work.dense, 0, program.core)
+
+
+@kernel
+def add_hessian(program: Program, work: Workspace) -> None:
+    """Add the Hessian of the Lagrangian."""
+    for term in range(len(program.terms)):
+        k, kind = program.terms[term, FUNCTION], program.terms[term, KIND]
+        factor = (work.weight[k] + work.multiplier[k]) * program.gain[k]
+        store = program.terms[term, STORE]
+        if factor == 0.0 or (kind == CONE and work.conic):
+            continue
+        if kind == CALLBACK:
+            _add_callback_hessian(program, work, factor, term)
+        elif store >= 0:
+            for a in range(work.place[program.n]):
+                row, gram = work.system[a], program.grams[store + work.free[a]]
+                for b in range(a + 1):
+                    row[b] += factor * gram[work.free[b]]
+        else:
+            for i in range(program.terms[term, START], program.terms[term, STOP]):
+                add_row_outer(program, work, factor * work.curvature[i], i)
+            if work.coupling[term] != 0.0:
+                add_rank_one(program, work, factor * work.coupling[term], work.slope, term)
+
+
+@kernel
+def _add_callback_hessian(program: Program, work: Workspace, factor: float, term: int) -> None:
+    """Add a callback's Hessian, and note if it is not positive semidefinite. This overwrites it."""
+    start, store, hessians = program.terms[term, START], program.terms[term, STORE], work.hessians
+    weight = program.weight[start]
+    for a in range(work.place[program.n]):
+        i = work.free[a]
+        for b in range(a + 1):
+            j = work.free[b]
+            scales = program.scale[i] * program.scale[j]
+            work.system[a, b] += factor * weight * scales * hessians[store + i, j]
+    # Symmetric elimination in the upper triangle, on a copy of the diagonal.
+    floor = 1e-300
+    for i in range(program.n):
+        work.dense[i] = weight * hessians[store + i, i]
+        floor = max(floor, _NEGATIVE_CURVATURE * abs(work.dense[i]) * program.scale[i] ** 2)
+        for j in range(i):
+            hessians[store + j, i] = weight * hessians[store + i, j]
+    for i in range(program.n):
+        row, pivot = hessians[store + i], work.dense[i] + floor / program.scale[i] ** 2
+        if pivot < 0.0:
+            work.nonconvex = 1
+        for j in range(i + 1, program.n):
+            work.dense[j] -= row[j] * row[j] / pivot
+            add_scaled(hessians[store + j], -row[j] / pivot, row, j + 1, program.n)
+
+
+@kernel
+def add_border(program: Program, work: Workspace) -> None:
+    """Add the gradients of the border constraints."""
+    functions, variables = len(work.raw), len(work.point)
+    for b in range(work.border_count):
+        c, a = work.border[b], work.free_count + b
+        gradient = work.gradient[c] if c < functions else work.dense
+        if c >= functions:
+            fill(gradient, 0.0, 0, variables)
+            add_row(program, gradient, 1.0, c - functions)
+        row = work.system[a]
+        for e in range(work.free_count):
+            row[e] = gradient[work.free[e]]
+        if work.conic:
+            for j in range(program.core, variables):
+                work.system[position(program, work, j), a] = gradient[j]
+
+
+@kernel
+def solve_system(program: Program, work: Workspace, gradient: Vector) -> bool:
+    """Solve with −gradient as the variables' right-hand side, and fill in `step`."""
+    system, size = work.system, work.free_count + work.border_count
+    lifted = len(work.point) - program.core if work.conic else 0
+    for a in range(work.free_count):
+        system[a, size] = -gradient[work.free[a]]
+    for e in range(lifted):
+        row = system[size + e]
+        row[size] = -gradient[program.core + e]
+        for a in range(size):
+            if row[a] != 0.0:
+                factor = -row[a] / row[size + 1]
+                add_scaled(system[a], factor, row, 0, a + 1)
+                system[a, size] += factor * row[size]
+    for a in range(size):
+        for b in range(a):
+            system[b, a] = system[a, b]
+    if not eliminate(system, size, work.order, work.solution):
+        return False
+    fill(work.step, 0.0, 0, len(work.step))
+    for a in range(work.free_count):
+        work.step[work.free[a]] = work.solution[a]
+    for e in range(lifted):
+        row = system[size + e]
+        work.step[program.core + e] = (row[size] - dot(row, work.solution, 0, size)) / row[size + 1]
+    return True

@@ -1,0 +1,103 @@
+"""The duality gap of an iterate: the stopping test of both solvers, and the certificate of a cut.
+
+For any multipliers λ ≥ 0 the Lagrangian is convex, so its tangent at ξ bounds the optimum from
+below. The gap is complementarity plus how far that tangent falls within the bounds or, where they
+are farther, within `_REACH` times a variable's size.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..linalg import add_scaled, copy, fill, largest
+from ..runtime import kernel
+from .evaluation import add_row, evaluate
+from .storage import Program, Workspace
+
+_REACH = 10.0
+_ROUNDING = 2e-15  # of a gradient, relative to the forces that cancel in it
+FEASIBLE = 1e-10  # a constraint's violation, relative to the size of its terms
+
+
+@kernel
+def measure(program: Program, work: Workspace) -> None:
+    """Fill in `cost`, `residual` and the numbers that describe the iterate.
+
+    `mass` sums the objectives' weights and multipliers, `force` is the size of the gradients that
+    must cancel, `goal` the gap that counts as solved, and `violation` the worst relative one.
+    """
+    functions, size, n = len(work.raw), len(work.point), program.n
+    fill(work.cost, 0.0, 0, size)
+    fill(work.residual, 0.0, 0, size)
+    extent = 1.0 + largest(work.point, 0, n)
+    gap = mass = force = nominal = violation = 0.0
+    for k in range(functions):
+        weight, multiplier, value = work.weight[k], work.multiplier[k], work.value[k]
+        if weight > 0.0:
+            add_scaled(work.cost, weight, work.gradient[k], 0, size)
+            for j in range(program.q):
+                work.cost[n + j] -= weight * program.pull[k, j]
+        if multiplier > 0.0:
+            add_scaled(work.residual, multiplier, work.gradient[k], 0, size)
+            gap += multiplier * max(-value, 0.0)
+        if weight + multiplier > 0.0 or not value <= 0.0:
+            steepness = largest(work.gradient[k], 0, size)
+            if k != program.orders:
+                force += (weight + multiplier) * steepness
+                nominal += (weight + multiplier) * program.gain[k] * program.nominal[k]
+            excess = value / (1.0 + 1e-4 * steepness * extent)
+            violation = violation if excess <= violation else excess
+        if k < program.orders:
+            mass += weight + multiplier
+    add_scaled(work.residual, 1.0, work.cost, 0, size)
+
+    for i in range(program.linear_rows):
+        multiplier, value = work.multiplier[functions + i], work.u[i]
+        if multiplier != 0.0:
+            add_row(program, work.residual, multiplier, i)
+            gap += max(-multiplier * value, 0.0)
+        excess = (abs(value) if i < program.equalities else value) / (1.0 + 1e-2 * extent)
+        violation = max(violation, excess)
+
+    reaches = 0.0
+    for j in range(size):
+        residual, point = work.residual[j], work.point[j]
+        room = point - program.lower[j] if residual > 0.0 else program.upper[j] - point
+        reach = min(room, _REACH * (1.0 + abs(point)))
+        gap += abs(residual) * reach
+        reaches += reach
+    work.gap, work.mass, work.violation = gap, mass, violation
+    work.force = force + 1e-4 * nominal
+    work.goal = max(program.accuracy * mass, _ROUNDING * (force + nominal) * reaches)
+
+
+@kernel
+def is_inside(program: Program, work: Workspace) -> bool:
+    """Say whether the vertex being projected is in the upper image, to the accuracy asked."""
+    return not work.weighted and largest(work.point, program.n, program.core) <= program.accuracy
+
+
+@kernel
+def is_solved(program: Program, work: Workspace) -> bool:
+    if not work.violation <= FEASIBLE:
+        return False
+    breaking_ties = largest(work.weight, 0, program.orders) > 0.0
+    return work.gap <= work.goal < math.inf or (is_inside(program, work) and not breaking_ties)
+
+
+@kernel
+def save(work: Workspace) -> None:
+    copy(work.saved_point, work.point, len(work.point))
+    copy(work.saved_multiplier, work.multiplier, len(work.multiplier))
+    copy(work.saved_cone_dual, work.cone_dual, len(work.cone_dual))
+
+
+@kernel
+def restore(program: Program, work: Workspace) -> None:
+    """Return to the interior-point iterate that `save` kept."""
+    copy(work.point, work.saved_point, len(work.point))
+    copy(work.multiplier, work.saved_multiplier, len(work.multiplier))
+    copy(work.cone_dual, work.saved_cone_dual, len(work.cone_dual))
+    work.conic = 1
+    evaluate(program, work)
+    measure(program, work)

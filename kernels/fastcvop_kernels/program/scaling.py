@@ -1,0 +1,192 @@
+"""Shift and scale a program once, in place, so that every tolerance after it is relative.
+
+A variable's scale is the geometric mean of the sizes at which it would matter in each row, which
+follows any change of units exactly. Scales are powers of two, so they cost no digits.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..linalg import dot, fill, largest
+from ..runtime import Vector, entry, kernel
+from .storage import (
+    CALLBACK,
+    CONE,
+    EXP,
+    FUNCTION,
+    HUBER,
+    KIND,
+    LOG_SUM_EXP,
+    LOGISTIC,
+    NEG_LOG,
+    POWER,
+    SQUARE,
+    START,
+    STOP,
+    Program,
+    Workspace,
+)
+
+_HORIZON = 1e12  # in scaled units, unless bounds or rows reach farther
+
+
+@entry
+def equilibrate(program: Program, work: Workspace) -> None:
+    """Fill in `scale` where it is zero, apply it, and derive the sizes of rows and functions."""
+    n, variables = program.n, len(program.scale)
+    for i in range(len(program.rows)):
+        program.offsets[i] += dot(program.rows[i], program.center, 0, n)
+    for k in range(len(program.linear)):
+        program.constant[k] += dot(program.linear[k], program.center, 0, n)
+    for j in range(n):
+        program.lower[j] -= program.center[j]
+        program.upper[j] -= program.center[j]
+    _estimate_scales(program, work)
+    _scale_rows(program)
+
+    program.horizon = _HORIZON
+    for i in range(program.linear_rows):
+        program.horizon = max(program.horizon, 1e3 * abs(program.offsets[i]))
+    for j in range(variables):
+        program.lower[j] /= program.scale[j]
+        program.upper[j] /= program.scale[j]
+        for bound in (abs(program.lower[j]), abs(program.upper[j])):
+            program.horizon = max(program.horizon, 1e3 * bound if bound < math.inf else 0.0)
+        for k in range(len(program.linear)):
+            program.linear[k, j] *= program.scale[j]
+    _size_functions(program)
+
+
+@kernel
+def _vote(work: Workspace, row: Vector, n: int, magnitude: float) -> None:
+    """Note, for each variable of a row, the size at which its term reaches `magnitude`."""
+    if magnitude > 0.0:
+        for j in range(n):
+            if row[j] != 0.0:
+                work.cost[j] += math.log(magnitude / abs(row[j]))
+                work.residual[j] += 1.0
+
+
+@kernel
+def _known_magnitude(program: Program, row: Vector) -> float:
+    top = 0.0
+    for j in range(program.n):
+        top = max(top, abs(row[j]) * program.scale[j])
+    return top
+
+
+@kernel
+def _estimate_scales(program: Program, work: Workspace) -> None:
+    n, functions = program.n, len(program.linear)
+    for i in range(program.linear_rows):
+        _vote(work, program.rows[i], n, abs(program.offsets[i]))
+    for k in range(program.orders + 2, functions):
+        _vote(work, program.linear[k], n, abs(program.constant[k]))
+    for term in range(len(program.terms)):
+        _vote_for_term(program, work, term)
+    # Rows without a constant only relate variables to each other, so they pass known scales on.
+    for sweep in range(4):
+        unknown = 0
+        for j in range(n):
+            width = program.upper[j] - program.lower[j]
+            width = width if width > 0.0 else math.inf
+            if program.scale[j] == 0.0 and work.residual[j] > 0.0:
+                program.scale[j] = min(math.exp(work.cost[j] / work.residual[j]), width)
+            elif program.scale[j] == 0.0 and (width < math.inf or sweep == 3):
+                program.scale[j] = width if width < math.inf else 1.0
+            unknown += program.scale[j] == 0.0
+        if unknown == 0:
+            break
+        for i in range(len(program.rows) + functions):
+            row = program.linear[i] if i < functions else program.rows[i - functions]
+            _vote(work, row, n, _known_magnitude(program, row))
+    for j in range(n):
+        program.scale[j] = 2.0 ** math.floor(math.log2(program.scale[j]) + 0.5)
+
+
+@kernel
+def _vote_for_term(program: Program, work: Workspace, term: int) -> None:
+    n, kind, k = program.n, program.terms[term, KIND], program.terms[term, FUNCTION]
+    has_unit = kind == EXP or kind == LOGISTIC or kind == LOG_SUM_EXP
+    limit = abs(program.constant[k]) if k > program.orders + 1 else 0.0
+    curvature = work.dense
+    fill(curvature, 0.0, 0, n)
+    for i in range(program.terms[term, START], program.terms[term, STOP]):
+        magnitude, row = abs(program.offsets[i]), program.rows[i]
+        if has_unit:
+            magnitude = max(magnitude, 1.0)
+        elif kind == SQUARE or kind == POWER:
+            degree = 2.0 if kind == SQUARE else program.parameter[term]
+            magnitude = max(magnitude, (limit / program.weight[i]) ** (1.0 / degree))
+        _vote(work, row, n, magnitude)
+        if kind == SQUARE:
+            for j in range(n):
+                curvature[j] += program.weight[i] * row[j] * row[j]
+    for j in range(n):
+        if curvature[j] > 0.0 and program.linear[k, j] != 0.0:
+            work.cost[j] += math.log(abs(program.linear[k, j]) / curvature[j])
+            work.residual[j] += 1.0
+
+
+@kernel
+def _scale_rows(program: Program) -> None:
+    """Scale the columns, size the lifted variables by their rows, and normalise linear rows."""
+    core, scale = program.core, program.scale
+    for i in range(len(program.rows)):
+        row, first, last = program.rows[i], core, 0
+        for j in range(core):
+            if row[j] != 0.0:
+                row[j] *= scale[j]
+                first, last = min(first, j), j + 1
+        program.span[i, 0], program.span[i, 1] = min(first, last), last
+        program.row_size[i] = largest(row, 0, core)
+        if program.lift[i] >= 0:
+            scale[program.lift[i]] = max(scale[program.lift[i]], program.row_size[i])
+    for term in range(len(program.terms)):
+        if program.terms[term, KIND] == CONE:
+            start, stop = program.terms[term, START], program.terms[term, STOP]
+            size = largest(program.row_size, start, stop)
+            size = scale[int(program.parameter[term])] = size if size > 0.0 else 1.0
+            program.linear[program.terms[term, FUNCTION], int(program.parameter[term])] /= size
+            for i in range(start, stop):
+                _divide_row(program, i, size)
+    for j in range(core, len(scale)):
+        scale[j] = scale[j] if scale[j] > 0.0 else 1.0
+    for i in range(len(program.rows)):
+        if program.lift[i] >= 0:
+            program.lift_factor[i] *= scale[program.lift[i]]
+            program.row_size[i] = abs(program.lift_factor[i])
+        if i < program.linear_rows and program.row_size[i] > 0.0:
+            _divide_row(program, i, program.row_size[i])
+
+
+@kernel
+def _divide_row(program: Program, i: int, divisor: float) -> None:
+    for j in range(program.core):
+        program.rows[i, j] /= divisor
+    program.offsets[i] /= divisor
+    program.lift_factor[i] /= divisor
+    program.row_size[i] /= divisor
+
+
+@kernel
+def _size_functions(program: Program) -> None:
+    for k in range(len(program.linear)):
+        program.nominal[k] = largest(program.linear[k], 0, len(program.scale))
+    for term in range(len(program.terms)):
+        kind, top = program.terms[term, KIND], 0.0
+        for i in range(program.terms[term, START], program.terms[term, STOP]):
+            size = program.row_size[i]
+            if kind == SQUARE or kind == POWER:
+                size **= 2.0 if kind == SQUARE else program.parameter[term]
+            elif kind == HUBER:
+                size *= min(size, program.parameter[term])
+            elif kind == NEG_LOG:
+                size = min(1.0, size / abs(program.offsets[i]))
+            elif kind == EXP:
+                size = min(size, 1.0) * math.exp(min(max(program.offsets[i], -30.0), 0.0))
+            elif kind == CALLBACK:
+                size = 0.0  # the caller, who can evaluate it, adds its size
+            top = max(top, size * abs(program.weight[i]))
+        program.nominal[program.terms[term, FUNCTION]] += top

@@ -1,0 +1,245 @@
+"""Solve a batch of projections or weighted sums: set each up, optimise, and write its answer."""
+
+from __future__ import annotations
+
+import math
+
+from ..batch import DIVERGED, FAILED, NONCONVEX, SOLVED, Batch, block_length
+from ..linalg import copy, dot, fill, largest
+from ..runtime import Vector, entry, kernel
+from .active_set import guess_active_set, solve_active_set
+from .evaluation import evaluate, tighten
+from .interior_point import solve_interior_point
+from .optimality import is_inside, measure, restore
+from .storage import Program, Workspace
+
+_TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to the others
+
+
+@entry
+def solve_batch(program: Program, batch: Batch, work: Workspace, share: int, shares: int) -> None:
+    block = block_length(batch, shares)
+    for start in range(batch.start + share * block, batch.stop, shares * block):
+        for i in range(start, min(start + block, batch.stop)):
+            batch.status[i] = _solve(program, batch, work, i)
+
+
+@kernel
+def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
+    q, row, given = program.q, batch.table[batch.first + i], batch.inputs[i]
+    row[0] = row[2 * q] = math.nan
+    work.weighted, work.nonconvex = batch.weighted, 0
+    _pose(program, work, given)
+    _load_start(program, batch, work, i)
+    status = _optimise(program, work)
+    if work.nonconvex:
+        return NONCONVEX
+    if status != SOLVED:
+        return status
+    _write_cut(program, work, row)
+    _write_start(program, work, given, row, batch.nearest[i])
+    if len(work.point) > program.core:
+        tighten(program, work)
+    _write_point(program, work, row)
+
+    # A zero weight admits a point that is only weakly efficient, or one where a Log is infinite.
+    copy(work.saved_raw, work.raw, program.orders)
+    if _weigh_neglected(program, work):
+        guess_active_set(program, work)
+        if _optimise(program, work) == SOLVED:
+            tighten(program, work)
+            if _is_improvement(program, work, math.isnan(row[0])):
+                _write_point(program, work, row)
+    return SOLVED
+
+
+@kernel
+def _pose(program: Program, work: Workspace, given: Vector) -> None:
+    """Set the weights and limits that make the program this subproblem."""
+    orders, q = program.orders, program.q
+    fill(work.weight, 0.0, 0, len(work.weight))
+    fill(work.limit, 0.0, 0, len(work.limit))
+    fill(work.limit, math.inf, 0, orders + 2)
+    if work.weighted:
+        total = 0.0
+        for k in range(orders):
+            total += given[k] / program.gain[k]
+        for k in range(orders):
+            work.weight[k] = given[k] / (program.gain[k] * total)
+        return
+    work.weight[orders] = 1.0
+    for k in range(orders):
+        work.limit[k] = program.gain[k] * (dot(program.dual[k], given, 0, q) - program.shift[k])
+    height = program.slice_level - dot(program.slice_normal, given, 0, q)
+    work.limit[orders + 1] = program.gain[orders + 1] * height
+
+
+@kernel
+def _load_start(program: Program, batch: Batch, work: Workspace, i: int) -> None:
+    """Start from the parent's answer, never from this thread's last: results must not vary."""
+    q, n, functions = program.q, program.n, len(work.raw)
+    copy(work.point, program.start, len(work.point))
+    fill(work.multiplier, 0.0, 0, len(work.multiplier))
+    parent = batch.table[max(batch.parents[i], 0)]
+    is_warm = batch.parents[i] >= 0 and not math.isnan(parent[0] + parent[2 * q + 1 + n])
+    if is_warm:
+        for j in range(n):
+            scaled = (parent[2 * q + 1 + j] - program.center[j]) / program.scale[j]
+            work.point[j] = min(max(scaled, program.lower[j]), program.upper[j])
+        for j in range(q):
+            work.dense[j] = parent[2 * q + 1 + n + j] - batch.inputs[i, j]
+        for j in range(q):
+            work.point[n + j] = dot(program.from_objective[j], work.dense, 0, q)
+        for k in range(functions):
+            work.multiplier[k] = parent[3 * q + 1 + n + k]
+    tighten(program, work)
+    for k in range(functions):
+        if not is_warm and (work.value[k] > 0.0 or program.cone[k] >= 0):
+            work.multiplier[k] = 1.0 / program.orders
+    guess_active_set(program, work)
+
+
+@kernel
+def _optimise(program: Program, work: Workspace) -> int:
+    """Try the active-set method, then the interior point from here, then from the default start."""
+    variables, first = len(work.point), FAILED
+    copy(work.anchor, work.point, variables)
+    if program.use_active_set:
+        first = solve_active_set(program, work, 40.0)
+        if first == SOLVED:
+            return SOLVED
+    status, inset = FAILED, 0.03
+    while status == FAILED and inset < 100.0 and not work.nonconvex:
+        status = solve_interior_point(program, work, inset)
+        copy(work.anchor, program.start, variables)
+        inset *= 30.0
+    if status == SOLVED and program.use_active_set:
+        _polish(program, work)
+    return DIVERGED if status == FAILED and first == DIVERGED else status
+
+
+@kernel
+def _polish(program: Program, work: Workspace) -> None:
+    """Move an interior-point solution onto its active constraints, if that converges at once."""
+    functions, variables = len(work.raw), len(work.point)
+    bounds = functions + program.linear_rows
+    for c in range(len(work.value)):
+        if not work.active[c] or c < functions:
+            work.active[c] = work.multiplier[c] > -work.value[c] * work.force
+        if not work.active[c]:
+            work.multiplier[c] = 0.0
+        elif c >= bounds:
+            j = (c - bounds) % variables
+            work.point[j] = program.lower[j] if c < bounds + variables else program.upper[j]
+    work.conic = 0
+    evaluate(program, work)
+    if solve_active_set(program, work, 6.0) != SOLVED:
+        restore(program, work)
+
+
+@kernel
+def _zero_residues(program: Program, work: Workspace) -> None:
+    """Zero the multipliers of inactive objectives: a residue of 1e-9 would put a vertex at 1e9."""
+    threshold, ceiling = 1e-6 * work.mass, 1e3 * max(work.gap, work.goal)
+    copy(work.target, work.multiplier, program.orders)
+    for _ in range(4):
+        changed = False
+        for k in range(program.orders):
+            kept = work.target[k] if work.target[k] > threshold else 0.0
+            changed = changed or kept != work.multiplier[k]
+            work.multiplier[k] = kept
+        if changed:
+            measure(program, work)
+        if work.gap <= ceiling:
+            return
+        threshold *= 1e-3
+
+
+@kernel
+def _write_cut(program: Program, work: Workspace, row: Vector) -> None:
+    """Write the normal Zᵀλ and, from the dual side, a lower bound on its weighted sum."""
+    q = program.q
+    fill(row, 0.0, q, 2 * q + 1)
+    if is_inside(program, work):
+        work.mass = 0.0
+        return
+    _zero_residues(program, work)
+    row[2 * q] = -work.gap
+    for k in range(program.orders):
+        weight = (work.weight[k] + work.multiplier[k]) * program.gain[k]
+        if weight > 0.0:
+            row[2 * q] += weight * (work.raw[k] + program.shift[k])
+            for j in range(q):
+                row[q + j] += weight * program.dual[k, j]
+
+
+@kernel
+def _write_start(
+    program: Program, work: Workspace, vertex: Vector, row: Vector, nearest: Vector
+) -> None:
+    """Write the closest point and the multipliers, from which this vertex's children start."""
+    q, n = program.q, program.n
+    for j in range(q):
+        nearest[j] = math.nan if work.weighted else vertex[j]
+        for e in range(q):
+            nearest[j] += program.to_objective[j, e] * work.point[n + e]
+        row[2 * q + 1 + n + j] = nearest[j]
+    for k in range(len(work.raw)):
+        row[3 * q + 1 + n + k] = work.multiplier[k]
+
+
+@kernel
+def _write_point(program: Program, work: Workspace, row: Vector) -> None:
+    """Write x and y, if the true functions are finite there."""
+    q = program.q
+    for k in range(len(work.raw)):
+        if not abs(work.raw[k]) < math.inf:
+            return
+    for j in range(q):
+        row[j] = 0.0
+        for k in range(program.orders):
+            row[j] += program.recover[j, k] * (work.raw[k] + program.shift[k])
+    for j in range(program.n):
+        x = program.center[j] + program.scale[j] * work.point[j]
+        low, high = program.x_bounds[0, j], program.x_bounds[1, j]
+        at_low, at_high = work.point[j] <= program.lower[j], work.point[j] >= program.upper[j]
+        row[2 * q + 1 + j] = low if at_low or x < low else high if at_high or x > high else x
+
+
+@kernel
+def _variation(program: Program, work: Workspace, k: int) -> float:
+    """Return how much objective k varies over a unit step from here."""
+    nominal = program.gain[k] * program.nominal[k]
+    return min(max(nominal, largest(work.gradient[k], 0, program.n)), 1e3 * nominal)
+
+
+@kernel
+def _weigh_neglected(program: Program, work: Workspace) -> bool:
+    """Give a small weight to each objective that has next to none; say whether any had."""
+    if work.mass == 0.0:
+        return False
+    total, neglected = 0.0, False
+    for k in range(program.orders):
+        work.saved_weight[k] = work.weight[k] + work.multiplier[k]
+        if work.saved_weight[k] > 0.0 and program.strictly_convex[k]:
+            return False
+        total += work.saved_weight[k] * _variation(program, work, k)
+    for k in range(program.orders):
+        least = _TIE_BREAK * total / _variation(program, work, k)
+        if work.saved_weight[k] < least and program.nominal[k] > 0.0:
+            work.weight[k] += least
+            neglected = True
+    return neglected
+
+
+@kernel
+def _is_improvement(program: Program, work: Workspace, has_no_point: bool) -> bool:
+    """Say whether breaking the tie gained on some objective at next to no cost to the others."""
+    gained, loss, mass = has_no_point, 0.0, 0.0
+    for k in range(program.orders):
+        change = program.gain[k] * (work.raw[k] - work.saved_raw[k])
+        gained = gained or change < -1e-7 * _variation(program, work, k)
+        if work.saved_weight[k] > 0.0:
+            loss += work.saved_weight[k] * change
+            mass += work.saved_weight[k]
+    return gained and (has_no_point or loss <= program.leeway * mass)

@@ -1,0 +1,78 @@
+"""Drive Numba's compiler. Imported only when something has to compile.
+
+An `njit` function is optimised and turned into machine code once for itself and again for every
+caller above it. Here a step stops at LLVM IR, and only the finished entry is optimised.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import compiler, cpu, targetconfig
+from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+from .numba_types import signature_of
+
+# Kernels neither allocate nor raise: they report through status codes.
+_OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False}
+
+
+class _UnoptimisedLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@cache
+def declare_step(function: Callable[..., Any], fastmath: frozenset[str]) -> None:
+    """Let kernels call this function; it compiles when the first of them does."""
+    signature = signature_of(function)
+    template = templates.make_concrete_template(function.__qualname__, function, [signature])
+    templates.infer_global(function, types.Function(template))
+
+    @lower_builtin(function, *signature.args)
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        step = _compile_step(function, fastmath)
+        context.add_linking_libs([step.library])
+        return context.call_internal_no_propagate(builder, step.fndesc, signature, arguments)[1]
+
+
+@cache
+def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any:
+    signature, target = signature_of(function), cpu_target.target_context
+    flags = compiler.Flags()
+    cpu_target.options.parse_as_flags(flags, _OPTIONS)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.fastmath = cpu.FastMathOptions(set(fastmath))
+    library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)
+    with targetconfig.ConfigStack().enter(flags.copy()):
+        return compiler.compile_extra(
+            cpu_target.typing_context,
+            target,
+            function,
+            signature.args,
+            signature.return_type,
+            flags,
+            locals={},
+            library=library,
+        )
+
+
+def compile_entry(function: Callable[..., Any], options: dict[str, Any]) -> tuple[str, Any]:
+    """Return the C symbol of an entry and the library that defines it."""
+    signature = signature_of(function)
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options)
+    compiled.compile()
+    return compiled.native_name, compiled._library

@@ -1,0 +1,76 @@
+"""Named groups of arrays and numbers that Python and the kernels share by reference.
+
+Numba passes a named tuple by value, seven or more words an array, and counts references to each.
+With dozens of arrays that dominates both compile time and a microsecond solve. A `Struct` is one
+pointer instead. Kernels see its arrays as plain views: `a[i]`, `a[i, j]`, a row `a[i]` and `len`,
+with no negative indices, slices or array expressions.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Entries are typed as Any so that arithmetic on them in kernels is plain float and int.
+Vector: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+IndexMatrix: TypeAlias = NDArray[Any]
+
+ARRAY_KINDS: dict[str, tuple[np.dtype[Any], int]] = {
+    "Vector": (np.dtype(np.float64), 1),
+    "Matrix": (np.dtype(np.float64), 2),
+    "Indices": (np.dtype(np.int32), 1),
+    "IndexMatrix": (np.dtype(np.int32), 2),
+}
+_SCALAR_KINDS = {"int": ctypes.c_int64, "float": ctypes.c_double}
+
+
+class _FieldsFromAnnotations(type(ctypes.Structure)):  # type: ignore[misc]
+    def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> Any:
+        if bases != (ctypes.Structure,):
+            kinds = namespace["kinds"] = namespace["__annotations__"]
+            namespace["_arrays"] = {f: ARRAY_KINDS[k] for f, k in kinds.items() if k in ARRAY_KINDS}
+            namespace["_fields_"] = [
+                (field, ctypes.py_object if kind in ARRAY_KINDS else _SCALAR_KINDS[kind])
+                for field, kind in kinds.items()
+            ]
+        return super().__new__(cls, name, bases, namespace)
+
+
+class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
+    """Base of the records that kernels take; annotations declare the fields.
+
+    Numbers start at zero and kernels may assign to them. Arrays must be set, from Python, before a
+    kernel reads them.
+    """
+
+    kinds: ClassVar[dict[str, str]]
+    _arrays: ClassVar[dict[str, tuple[np.dtype[Any], int]]]
+
+    def __init__(self, **fields: Any) -> None:
+        self.update(fields)
+
+    def update(self, fields: dict[str, Any]) -> None:
+        """Assign many fields; kernels index raw memory, so each array's layout is checked."""
+        arrays, assign = self._arrays, ctypes.Structure.__setattr__
+        for name, value in fields.items():
+            if name in arrays:
+                dtype, ndim = arrays[name]
+                if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+                    raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
+            elif name not in self.kinds:
+                raise AttributeError(f"{type(self).__name__} has no field {name!r}")
+            assign(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.update({name: value})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (), {name: getattr(self, name) for name in self.kinds}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        self.update(fields)

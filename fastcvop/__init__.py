@@ -5,6 +5,7 @@ from ._version import __version__
 from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
+from .io.archive import load
 from .model.cones import Cone
 from .model.constraints import Ball, Ellipsoid
 from .model.functions import (
@@ -48,6 +49,7 @@ __all__ = [
     "SumSquares",
     "UnboundedError",
     "__version__",
+    "load",
     "problems",
     "project",
     "solve",

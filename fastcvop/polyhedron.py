@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -149,14 +150,27 @@ def with_room(graph: Graph, kernel: Entry, work: Struct, stop: int) -> bool:
     return outcome != TOO_MANY
 
 
-def add_to_graph(graph: Graph, normals: Array, offsets: Array) -> None:
-    graph.max_vertices = limit = most_vertices(graph.q)
-    new = halfspaces.Halfspaces(planes=np.column_stack([normals, -offsets]))
-    while new.done < len(offsets):
+def add_while_possible(
+    graph: Graph, normals: Array, offsets: Array, must_stop: Callable[[], bool] = bool
+) -> tuple[NDArray[Any], bool]:
+    """Add halfspaces; return the positions of those that cut something, and whether all fitted."""
+    planes = np.ascontiguousarray(np.column_stack([normals, -offsets]))
+    new = halfspaces.Halfspaces(planes=planes, applied=np.zeros(len(planes), np.int32))
+    fitted = True
+    while new.done < len(planes) and fitted and not must_stop():
         # In short calls, so that Ctrl-C is noticed.
-        stop = min(new.done + 256, len(offsets))
-        if not with_room(graph, halfspaces.add_halfspaces, new, stop):
-            raise FastcvopError(f"the polyhedron needs more than {limit:,} vertices, the limit")
+        stop = min(new.done + (256 if graph.q <= 5 else 4), len(planes))
+        fitted = with_room(graph, halfspaces.add_halfspaces, new, stop)
+    return np.flatnonzero(new.applied), fitted
+
+
+def add_to_graph(graph: Graph, normals: Array, offsets: Array) -> NDArray[Any]:
+    """Add halfspaces, and return the positions of those that cut something."""
+    graph.max_vertices = limit = most_vertices(graph.q)
+    applied, fitted = add_while_possible(graph, normals, offsets)
+    if not fitted:
+        raise FastcvopError(f"the polyhedron needs more than {limit:,} vertices, the limit")
+    return applied
 
 
 def distinct_nodes(

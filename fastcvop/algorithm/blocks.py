@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
 from ..errors import FastcvopError, ModelError
 from ..model.arrays import Array, as_matrix
-from ..model.problem import Ordering
 from ..oracles.choice import choose_backend
 from .dispatch import Dispatcher
 from .metrics import NormChoice
@@ -29,7 +27,8 @@ class Projection:
     point : ndarray, shape (m, q)
         The closest point.
     x : ndarray, shape (m, n)
-        A feasible point whose objective values are at least as good as `point`.
+    y : ndarray, shape (m, q)
+        A feasible point and its objective values, which are at least as good as `point`.
     normal : ndarray, shape (m, q)
     offset : ndarray, shape (m,)
         The upper image lies in ``normal @ y >= offset``. Normals have dual norm 1; both are zero
@@ -39,6 +38,7 @@ class Projection:
     distance: Array
     point: Array
     x: Array
+    y: Array
     normal: Array
     offset: Array
 
@@ -92,9 +92,13 @@ def project(
     _require_all(np.isnan(found.distances + found.offsets), "projection of point")
     is_inside = (found.distances == 0) | ~found.normals.any(axis=1)
     found.normals[is_inside], found.offsets[is_inside] = 0.0, 0.0
-    x = batch.table[:, backend.columns.x].copy()
     return Projection(
-        found.distances, found.nearest * signs, x, found.normals * signs + 0.0, found.offsets
+        distance=found.distances,
+        point=found.nearest * signs,
+        x=batch.table[:, backend.columns.x].copy(),
+        y=found.values * signs,
+        normal=found.normals * signs + 0.0,
+        offset=found.offsets,
     )
 
 
@@ -117,27 +121,10 @@ def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None
     """
     backend, threads = choose_backend(problem, 2.0, True), thread_count(workers)
     given = as_matrix(weights, "weights", columns=backend.q, empty=True)
-    table = backend.weighted_sums(dual_multipliers(backend.ordering, given), threads)
+    table = backend.weighted_sums(backend.ordering.multipliers(given), threads)
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
     y = table[:, backend.columns.y] * backend.ordering.signs
     return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)
-
-
-def dual_multipliers(ordering: Ordering, weights: Array) -> Array:
-    """Write weights in the user's signs as nonnegative mixes of the dual cone's generators."""
-    minimised, cone = weights * ordering.signs, ordering.cone
-    sizes = np.abs(minimised).max(axis=1, keepdims=True)
-    wrong = (minimised @ cone.generators.T < -1e-9 * sizes).any(axis=1) | (sizes[:, 0] == 0)
-    if wrong.any():
-        rule = "≥ 0 for minimised and ≤ 0 for maximised objectives"
-        raise ModelError(
-            f"weights must be {rule if cone._is_orthant else 'in the dual cone'}, and not all zero; "
-            f"got {weights[wrong][0].tolist()}"
-        )
-    if cone._is_orthant:
-        return np.maximum(minimised, 0.0)
-    mixes = [nnls(cone.inequalities.T, row)[0] for row in minimised]
-    return np.array(mixes).reshape(-1, len(cone.inequalities))
 
 
 def _require_all(failed: Any, what: str) -> None:

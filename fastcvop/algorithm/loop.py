@@ -16,11 +16,14 @@ from .frontier import efficient_rows
 from .monitor import Monitor
 from .options import Options
 from .outer import Outer
+from .refinement import resume
 from .start import Start
 from .strategies import Full, choose_strategy
 
 
-def approximate(backend: Backend, options: Options, monitor: Monitor) -> Result:
+def approximate(
+    backend: Backend, options: Options, monitor: Monitor, earlier: Result | None
+) -> Result:
     start = Start(backend, options.norm, options.scale, options.slice_level)
     geometry = start.geometry(options.rtol, options.atol)
     backend.configure(geometry)
@@ -31,6 +34,8 @@ def approximate(backend: Backend, options: Options, monitor: Monitor) -> Result:
     strategy = choose_strategy(options, outer)
 
     with monitor.watching():
+        if earlier is not None:
+            resume(outer, earlier)
         while not (status := _check(outer, monitor)):
             outer.cut(options.batch_size)
             if options.norm.is_adaptive and outer.cuts:
@@ -100,12 +105,10 @@ def _result(
         stats["probed_error"] = strategy.probed_error
     x = table[kept, columns.x]
     stats["seconds"] = perf_counter() - monitor.began
-    return Result._assemble(
-        ordering=ordering,
+    return Result(
         x=x,
         y=y,
         weights=weights,
-        bounds=bounds,
         outer=Polyhedron._known(normals, offsets, vertices, rays),
         error=error,
         tolerance=tolerance,
@@ -113,4 +116,7 @@ def _result(
         status=Status.OPTIMAL if error <= tolerance else status,
         history=history,
         stats=stats,
+        _ordering=ordering,
+        _bounds=bounds,
+        _rays=ordering.cone.generators * signs + 0.0,
     )

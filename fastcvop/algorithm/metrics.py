@@ -10,7 +10,7 @@ from fastcvop_kernels import metric as kernel
 
 from ..errors import ModelError
 from ..model.arrays import Array, as_array
-from ..model.problem import Ordering
+from ..model.ordering import Ordering
 
 
 class NormChoice(NamedTuple):

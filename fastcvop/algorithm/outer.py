@@ -64,7 +64,7 @@ class Outer:
     def begin(self, rtol: float, atol: float) -> None:
         """Solve the vertices of P₀, which sets δ₀ and with it the tolerance."""
         start, batch = self.start, self.batch
-        size = self._fill_batch(self.list_open())
+        size = self.fill_batch(self.list_open())
         self.dispatcher.solve(batch, size, in_full=True)
         points, answers = batch.inputs[:size], self.table[self.rows : self.rows + size]
         found = start.metric.certify(points, answers, batch.nearest[:size])
@@ -82,7 +82,7 @@ class Outer:
         self.tolerance = float(max(atol, rtol * self.initial_error, floor))
         self.step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
         rounds.admit_points(self.step, start.metric.compiled, 0, self.rows)
-        self._record()
+        self.record()
         if self.error == np.inf:
             self._bound_by_anchors()
 
@@ -94,7 +94,7 @@ class Outer:
         for anchor in self.table[: len(self.start.answers)]:
             found = self.start.metric.certify(points, np.tile(anchor, (len(nodes), 1)), points)
             graph.bound[nodes] = np.fmin(graph.bound[nodes], found.distances)
-        self._record()
+        self.record()
         self.initial_error = self.initial_error or self.error
 
     def _fit_lists(self) -> None:
@@ -115,10 +115,11 @@ class Outer:
 
     def evaluate(self, listed: int) -> None:
         """Solve the first `listed` vertices of the list, and find the candidates for cuts."""
-        self.dispatcher.solve(self.batch, self._fill_batch(listed))
-        self._record()
+        self.dispatcher.solve(self.batch, self.fill_batch(listed))
+        self.record()
 
-    def _fill_batch(self, listed: int) -> int:
+    def fill_batch(self, listed: int) -> int:
+        """Make subproblems of the first `listed` vertices of the list; return their number."""
         self.reserve_rows(listed)
         if listed > self._batch_room:
             self._batch_room = room = max(2 * listed, 256)
@@ -135,7 +136,8 @@ class Outer:
             self.table = enlarged(self.table, self.rows, 4 * (self.rows + count))
             self.batch.table = self.step.table = self.table
 
-    def _record(self) -> None:
+    def record(self) -> None:
+        """Take in the batch's answers."""
         rounds.record_batch(self.graph, self.step, self.batch, self.start.metric.compiled)
         self.rows = self.batch.first + self.batch.stop
         self.error, self.candidates = self.step.error, self.step.count

@@ -12,6 +12,7 @@ from ..result import Result
 from .loop import approximate
 from .monitor import Monitor, Progress
 from .options import Options
+from .refinement import check_warm_start
 
 
 def solve(
@@ -113,4 +114,8 @@ def solve(
     chosen = options.norm
     backend = choose_backend(problem, chosen.p, chosen.is_diagonal and not chosen.is_adaptive)
     options.complete(backend.q)
-    return approximate(backend, options, monitor)
+    if warm_start is not None:
+        check_warm_start(warm_start, problem, backend)
+    result = approximate(backend, options, monitor, warm_start)
+    result._source, result._variables = problem, getattr(problem, "_variables", {})
+    return result

@@ -53,13 +53,21 @@ class Cone:
         if not _spans(polar):
             raise ModelError(f"the cone with these {name} is not {faults[1]}")
         rows = _irredundant(rows, polar)
-        self.generators, self.inequalities = (rows, polar) if is_primal else (polar, rows)
-        q = rows.shape[1]
-        self._is_orthant = bool(len(rows) == q == np.count_nonzero(rows) and rows.min() >= 0)
-        if self._is_orthant:
-            self.generators = self.inequalities = np.eye(q)
-        self._interior = self.generators.sum(axis=0)
+        self._describe(*((rows, polar) if is_primal else (polar, rows)))
+
+    @classmethod
+    def _known(cls, generators: Array, inequalities: Array) -> Cone:
+        cone = cls.__new__(cls)
+        cone._describe(generators, inequalities)
+        return cone
+
+    def _describe(self, generators: Array, inequalities: Array) -> None:
+        q = generators.shape[1]
+        self._is_orthant = bool(np.count_nonzero(generators) == q and generators.min() >= 0)
+        self.generators = np.eye(q) if self._is_orthant else np.ascontiguousarray(generators)
+        self.inequalities = np.eye(q) if self._is_orthant else np.ascontiguousarray(inequalities)
         self.generators.flags.writeable = self.inequalities.flags.writeable = False
+        self._interior = self.generators.sum(axis=0)
 
     def __repr__(self) -> str:
         return f"Cone(generators={np.round(self.generators, 6).tolist()})"
@@ -67,11 +75,7 @@ class Cone:
 
 @cache
 def orthant(q: int) -> Cone:
-    cone = Cone.__new__(Cone)
-    cone.generators = cone.inequalities = np.eye(q)
-    cone.generators.flags.writeable = False
-    cone._is_orthant, cone._interior = True, np.ones(q)
-    return cone
+    return Cone._known(np.eye(q), np.eye(q))
 
 
 def _unit(rows: Array) -> Array:

@@ -11,7 +11,7 @@ from fastcvop_kernels.batch import Batch
 
 from ..errors import UnboundedError
 from ..model.arrays import Array
-from ..model.problem import Ordering
+from ..model.ordering import Ordering
 
 
 class Geometry(NamedTuple):

@@ -15,7 +15,7 @@ from ..errors import FastcvopError, InfeasibleError, ModelError
 from ..model.algebra import Function
 from ..model.arrays import Array
 from ..model.constraints import FeasibleSet
-from ..model.problem import Ordering
+from ..model.ordering import Ordering
 from .base import Backend, Geometry
 from .feasibility import check_limits, relaxed
 from .lowering import Lowering

@@ -13,6 +13,7 @@ _PARALLEL = 1e-12  # 1 − cos² of the angle between two normals
 
 class Halfspaces(Struct):
     planes: Matrix  # (m, q + 1)
+    applied: Indices  # (m,), out: 1 where a plane cut something, and so joined the graph
     done: int
 
 
@@ -38,6 +39,7 @@ def add_halfspaces(graph: Graph, new: Halfspaces, stop: int) -> int:
                 return outcome
             if graph.state[graph.newest] <= RAY:
                 _find_live_vertex(graph)
+        new.applied[new.done] = seeds > 0
         new.done += 1
     return CUT
 

@@ -1,0 +1,1 @@
+"""Files: saved results, exports and .vlp problems."""

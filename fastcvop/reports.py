@@ -1,0 +1,96 @@
+"""A result as text, HTML or a table."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .model.arrays import Array
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_DWARFED = 100  # the ratio of two objectives' ranges at which the smaller hardly counts
+_HEADER = ("objective", "sense", "best", "worst")
+
+
+def headline(result: Result) -> str:
+    count = len(result.y)
+    return (
+        f"{result.status}, {count:,} point{'s' * (count != 1)}, "
+        f"error {result.error:.3g} (tolerance {result.tolerance:.3g})"
+    )
+
+
+def _details(result: Result) -> list[str]:
+    stats, outer = result.stats, result.outer
+    seconds = stats["seconds"]
+    duration = f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.1f} s"
+    lines = [
+        f"{result.iterations:,} rounds, {stats['cuts']:,} cuts, {stats['subproblems']:,} "
+        f"subproblems, {duration} ({stats['kernel']} kernel)"
+    ]
+    if stats["strategy"] == "exact" and result.status == "optimal":
+        sizes = len(outer.vertices), len(outer.rays), len(outer.offsets)
+        lines.append("the upper image has {:,} vertices, {:,} rays and {:,} facets".format(*sizes))
+    if stats["scale"] is not None:
+        scale = ", ".join(f"{value:.4g}" for value in stats["scale"])
+        lines.append(f"the error is in the {stats['norm']} norm of the objectives over ({scale})")
+    elif stats["norm"] != "Euclidean":
+        lines.append(f"the error is in the {stats['norm']} norm")
+    return lines
+
+
+def _advice(result: Result) -> list[str]:
+    spans = np.ptp(result.y, axis=0)
+    varies = spans > 1e-9 * np.abs(result.y).max(axis=0)
+    is_balanced = result.stats["scale"] is not None or result.stats["norm"] == "matrix"
+    if is_balanced or result.stats["strategy"] == "exact" or not varies.any():
+        return []
+    wide, narrow = spans.argmax(), np.where(varies, spans, np.inf).argmin()
+    if spans[wide] < _DWARFED * spans[narrow]:
+        return []
+    return [
+        f"{result.names[wide]} spans {spans[wide] / spans[narrow]:.3g} times the range of "
+        f'{result.names[narrow]}; scale="range" gives the objectives equal say in the error'
+    ]
+
+
+def _objective_rows(result: Result) -> list[tuple[str, ...]]:
+    ends = np.where(result._ordering.signs[:, None] > 0, result.ranges, result.ranges[:, ::-1])
+    return [
+        (name, sense, f"{best:.6g}", f"{worst:.6g}")
+        for name, sense, (best, worst) in zip(result.names, result.sense, ends, strict=True)
+    ]
+
+
+def summary(result: Result) -> str:
+    rows = [_HEADER, *_objective_rows(result)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "  {:<%d}  {:<%d}  {:>%d}  {:>%d}" % tuple(widths)  # noqa: UP031
+    table = [layout.format(*row) for row in rows]
+    return "\n".join([headline(result), *_details(result), *table, *_advice(result)])
+
+
+def html(result: Result) -> str:
+    def line(cells: tuple[str, ...], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    notes = "".join(f"<br>{escape(text)}" for text in _details(result) + _advice(result))
+    body = line(_HEADER, "th") + "".join(line(row, "td") for row in _objective_rows(result))
+    return f"<div><p><b>{escape(headline(result))}</b>{notes}</p><table>{body}</table></div>"
+
+
+def point_table(result: Result) -> tuple[list[str], Array]:
+    """Return distinct column names and a row a point: objectives, variables, weights."""
+    header = list(result.names)
+    extra = [f"x{j}" for j in range(result.x.shape[1])] + [f"weight_{n}" for n in result.names]
+    taken = set(header)
+    for name in extra:
+        while name in taken:
+            name += "_"
+        header.append(name)
+        taken.add(name)
+    return header, np.hstack([result.y, result.x, result.weights])

@@ -6,6 +6,7 @@ from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from .io.archive import load
+from .model.bridge import from_cvxpy
 from .model.cones import Cone
 from .model.constraints import Ball, Ellipsoid
 from .model.functions import (
@@ -22,6 +23,8 @@ from .model.functions import (
     SumSquares,
 )
 from .model.problem import Problem
+from .model.smooth import Smooth
+from .oracles.protocol import Oracle
 from .polyhedron import Polyhedron
 from .result import Result, Status
 
@@ -40,15 +43,18 @@ __all__ = [
     "Max",
     "ModelError",
     "Norm",
+    "Oracle",
     "Polyhedron",
     "Power",
     "Problem",
     "Quadratic",
     "Result",
+    "Smooth",
     "Status",
     "SumSquares",
     "UnboundedError",
     "__version__",
+    "from_cvxpy",
     "load",
     "problems",
     "project",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from fastcvop_kernels.runtime import parallel
 
 from ..errors import ModelError
-from ..model.arrays import as_number, as_vector
+from ..model.arrays import as_number, as_vector, positive_integer
 from .metrics import NormChoice
 
 STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
@@ -85,14 +84,6 @@ class Options:
             self.scale = as_vector(self.scale, "scale", q)
             if self.scale.min() <= 0:
                 raise ModelError(f"scale must be positive, got {self.scale.tolist()}")
-
-
-def positive_integer(value: Any, name: str, alternatives: str = "") -> int:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, int | Integral) or value < 1:
-        raise ModelError(f"{name} must be a positive integer{alternatives}, got {value!r}")
-    return int(value)
 
 
 def thread_count(workers: Any) -> int:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..oracles.choice import choose_backend
+from ..oracles.remote import RemoteBackend
 from ..result import Result
 from .loop import approximate
 from .monitor import Monitor, Progress
@@ -116,6 +117,8 @@ def solve(
     options.complete(backend.q)
     if warm_start is not None:
         check_warm_start(warm_start, problem, backend)
+    if executor is not None:
+        backend = RemoteBackend(backend, executor, monitor.must_stop)
     result = approximate(backend, options, monitor, warm_start)
     result._source, result._variables = problem, getattr(problem, "_variables", {})
     return result

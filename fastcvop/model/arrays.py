@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -95,3 +95,11 @@ def as_number(value: Any, name: str, *, infinite: bool = False) -> float:
     if not isinstance(value, Real | np.ndarray | np.bool_) or np.ndim(value):
         raise ModelError(f"{name} must be a number, got {value!r}")
     return float(as_array(value, name, infinite=infinite))
+
+
+def positive_integer(value: Any, name: str, alternatives: str = "") -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or value < 1:
+        raise ModelError(f"{name} must be a positive integer{alternatives}, got {value!r}")
+    return int(value)

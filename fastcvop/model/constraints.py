@@ -134,6 +134,11 @@ class FeasibleSet:
         alone = terms[0] if len(terms) == 1 else None
         if not terms:
             self._add_rows(function._linear[None], -np.inf, np.array([limit]))
+        elif alone and alone.kind in (Kind.ABS, Kind.HINGE) and len(alone.b) == 1:
+            other = -1.0 if alone.kind is Kind.ABS else 0.0
+            A, b = np.vstack([alone.A, other * alone.A]), np.append(alone.b, other * alone.b)
+            pair = Term(Kind.MAX, A, b, alone.weights.repeat(2))
+            self._add_function(Function(function._linear, function._constant, (pair,)))
         elif alone and alone.kind is Kind.MAX:
             weight = alone.weights[0]
             self._add_rows(weight * alone.A + function._linear, -np.inf, limit - weight * alone.b)

@@ -47,8 +47,11 @@ class Backend(ABC):
     is_cheap = False  # a subproblem costs less than the bookkeeping that would avoid it
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
-        self.ordering, self.q, self.n = ordering, ordering.q, n
-        self.columns = Columns.of(self.q, n)
+        self.ordering, self.q = ordering, ordering.q
+        self._set_variables(n, private_columns)
+
+    def _set_variables(self, n: int, private_columns: int = 0) -> None:
+        self.n, self.columns = n, Columns.of(self.q, n)
         self.width = self.columns.x.stop + private_columns
 
     @abstractmethod

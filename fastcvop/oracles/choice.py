@@ -9,6 +9,7 @@ from ..model.problem import Problem
 from .base import Backend
 from .ellipsoid import EllipsoidBackend
 from .program import ProgramBackend
+from .protocol import Oracle, OracleBackend
 
 
 def choose_backend(problem: Any, p: float, is_diagonal: bool) -> Backend:
@@ -17,4 +18,13 @@ def choose_backend(problem: Any, p: float, is_diagonal: bool) -> Backend:
         if p == 2 and is_diagonal and EllipsoidBackend.fits(problem):
             return EllipsoidBackend(problem)
         return ProgramBackend(problem._ordering, problem._ordered, problem._feasible, p)
-    raise ModelError(f"problem must be a Problem or an Oracle, got {type(problem).__name__}")
+    if isinstance(problem, Oracle):
+        return OracleBackend(problem)
+    if type(problem).__name__ == "CvxpyProblem":  # by name, so as not to import CVXPY
+        from .cvxpy import CvxpyBackend
+
+        return CvxpyBackend(problem, p)
+    raise ModelError(
+        "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q, "
+        f"weighted_sum and project; got {type(problem).__module__}.{type(problem).__name__}"
+    )

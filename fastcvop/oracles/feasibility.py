@@ -56,8 +56,4 @@ def relaxed(
 
 
 def _padded(term: Term) -> Term:
-    if term.kind is Kind.SMOOTH:
-        size = len(term.b) + 1
-        weights = np.full(size, term.weights[0])
-        return Term(term.kind, np.eye(size), np.zeros(size), weights, term.parameter.padded())
     return term._replace(A=np.column_stack([term.A, np.zeros(len(term.b))]))

@@ -206,7 +206,7 @@ class Lowering:
             if atom == storage.CONE:
                 cone[k] = index
         for count, index in enumerate(self.callbacks):
-            terms[index, storage.STORE] = count * n
+            terms[index, storage.STORE] = (count + 1) * n * (n + 1) // 2
         linear = np.zeros((functions, variables))
         for k, columns, coefficients in self.costs:
             linear[k, columns] += coefficients
@@ -245,7 +245,7 @@ class Lowering:
             center=np.minimum(np.maximum(center, self.lower), self.upper),
             x_bounds=np.array([self.lower, self.upper]),
             use_active_set=use_active_set,
-            callback_rows=n * len(self.callbacks),
+            callbacks=len(self.callbacks),
         )
 
 

@@ -27,6 +27,7 @@ from .storage import (
 )
 
 _EDGE = 1e-14  # relative to a row's size: infinite derivatives at u = 0 are taken this far inside
+_NEGATIVE_CURVATURE = 1e-7  # relative to the largest entry of a callback's Hessian
 
 
 @kernel
@@ -51,13 +52,7 @@ def evaluate_term(program: Program, work: Workspace, term: int) -> float:
     elif kind == CONE:
         total = _cone(program, work, term, start, stop)
     elif kind == CALLBACK:
-        hessian = work.hessians[program.terms[term, STORE]]
-        address = int(program.parameter[term])
-        total = program.weight[start] * call_smooth(
-            address, (work.u, start), (work.slope, start), (hessian, start - start)
-        )
-        for i in range(start, stop):
-            work.slope[i] *= program.weight[start]
+        total = _callback(program, work, term, start, stop)
     else:
         total = _squared_p_norm(work, term, program.parameter[term], start, stop)
     return total
@@ -120,6 +115,32 @@ def _cone(program: Program, work: Workspace, term: int, start: int, stop: int) -
         work.curvature[i] = inverse
     work.coupling[term] = -inverse
     return dot(work.slope, work.u, start, stop)
+
+
+@kernel
+def _callback(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
+    """Call the user's function, and note if its Hessian is not positive semidefinite."""
+    weight, store, hessian = program.weight[start], program.terms[term, STORE], work.hessians
+    address = int(program.parameter[term])
+    value = weight * call_smooth(address, (work.u, start), (work.slope, start), (hessian, store))
+    floor = 1e-300
+    for i in range(stop - start):
+        work.slope[start + i] *= weight
+        diagonal = hessian[store + i * (i + 3) // 2] * program.scale[i] * program.scale[i]
+        change = work.slope[start + i] * program.scale[i]
+        floor = max(floor, _NEGATIVE_CURVATURE * (abs(weight * diagonal) + 1e-3 * abs(change)))
+    # Cholesky's method, on the spare triangle at the start of `hessians`.
+    for i in range(stop - start):
+        row = i * (i + 1) // 2
+        for j in range(i + 1):
+            rest = weight * hessian[store + row + j] * program.scale[i] * program.scale[j]
+            for e in range(j):
+                rest -= hessian[row + e] * hessian[j * (j + 1) // 2 + e]
+            work.nonconvex |= j == i and rest + floor < 0.0 and abs(value) < math.inf
+            hessian[row + j] = (
+                math.sqrt(rest + floor) if j == i else rest / hessian[j * (j + 3) // 2]
+            )
+    return value
 
 
 @kernel

@@ -13,8 +13,6 @@ from ..runtime import Vector, kernel
 from .evaluation import add_row
 from .storage import CALLBACK, CONE, FUNCTION, KIND, START, STOP, STORE, Program, Workspace
 
-_NEGATIVE_CURVATURE = 1e-7  # relative to the largest entry of a callback's Hessian
-
 
 @kernel
 def begin_system(program: Program, work: Workspace, dense_variables: int) -> int:
@@ -106,29 +104,14 @@ def add_hessian(program: Program, work: Workspace) -> None:
 
 @kernel
 def _add_callback_hessian(program: Program, work: Workspace, factor: float, term: int) -> None:
-    """Add a callback's Hessian, and note if it is not positive semidefinite. This overwrites it."""
-    start, store, hessians = program.terms[term, START], program.terms[term, STORE], work.hessians
-    weight = program.weight[start]
-    for a in range(work.place[program.n]):
+    start = program.terms[term, START]
+    for a in range(work.place[program.terms[term, STOP] - start]):
         i = work.free[a]
+        row = program.terms[term, STORE] + i * (i + 1) // 2
+        scaled = factor * program.weight[start] * program.scale[i]
         for b in range(a + 1):
             j = work.free[b]
-            scales = program.scale[i] * program.scale[j]
-            work.system[a, b] += factor * weight * scales * hessians[store + i, j]
-    # Symmetric elimination in the upper triangle, on a copy of the diagonal.
-    floor = 1e-300
-    for i in range(program.n):
-        work.dense[i] = weight * hessians[store + i, i]
-        floor = max(floor, _NEGATIVE_CURVATURE * abs(work.dense[i]) * program.scale[i] ** 2)
-        for j in range(i):
-            hessians[store + j, i] = weight * hessians[store + i, j]
-    for i in range(program.n):
-        row, pivot = hessians[store + i], work.dense[i] + floor / program.scale[i] ** 2
-        if pivot < 0.0:
-            work.nonconvex = 1
-        for j in range(i + 1, program.n):
-            work.dense[j] -= row[j] * row[j] / pivot
-            add_scaled(hessians[store + j], -row[j] / pivot, row, j + 1, program.n)
+            work.system[a, b] += scaled * program.scale[j] * work.hessians[row + j]
 
 
 @kernel

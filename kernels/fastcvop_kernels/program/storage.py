@@ -10,7 +10,7 @@ from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
 SQUARE, POWER, EXP, LOGISTIC, NEG_LOG, X_LOG_X, HUBER = range(7)
 LOG_SUM_EXP, CONE, SQUARED_P_NORM, CALLBACK = range(7, 11)
 
-# Columns of `Program.terms`. STORE is the first row of a term's Gram or callback Hessian, or −1.
+# Columns of `Program.terms`. STORE is where a term's Gram or callback Hessian starts, or −1.
 KIND, START, STOP, FUNCTION, STORE = range(5)
 
 
@@ -57,7 +57,7 @@ class Program(Struct):
     leeway: float  # likewise: what breaking a tie may cost
     horizon: float  # a ξ beyond this has diverged
     use_active_set: int
-    callback_rows: int
+    callbacks: int
 
 
 class Workspace(Struct):
@@ -103,7 +103,7 @@ class Workspace(Struct):
     order: Indices  # (D,)
     system: Matrix  # (D + lifted, D + 2)
     solution: Vector  # (D + lifted,)
-    hessians: Matrix  # (·, n): of callbacks
+    hessians: Vector  # lower triangles: a spare one, then one for each callback
     free_count: int
     border_count: int
     conic: int  # CONE terms are linearised by their dual variables
@@ -137,7 +137,8 @@ def new_workspace(program: Program) -> Workspace:
         program.core, lifted, functions, program.equalities, bool(program.use_active_set)
     )
     lengths = {"N": size, "R": len(program.rows), "K": functions, "M": constraints}
-    fields = {}
+    triangle = program.n * (program.n + 1) // 2
+    fields: dict[str, Vector] = {}
     for dimension, text in _VECTORS.items():
         names = text.split()
         fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=True))
@@ -148,6 +149,6 @@ def new_workspace(program: Program) -> Workspace:
         gradient=np.zeros((functions, size)),
         system=np.empty((unknowns + lifted, unknowns + 2)),
         solution=np.empty(unknowns + lifted),
-        hessians=np.empty((program.callback_rows, program.n)),
+        hessians=np.empty((program.callbacks + 1) * triangle if program.callbacks else 0),
         **fields,
     )

@@ -1,0 +1,53 @@
+"""Compile a user's smooth function to `double f(double *x, double *gradient, double *hessian)`.
+
+The Hessian is the lower triangle, row by row. Kernels call it by address, so they stay cached.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+
+_POINTER = numba.types.CPointer(numba.float64)
+_SIGNATURE = numba.float64(_POINTER, _POINTER, _POINTER)
+
+
+@lru_cache(maxsize=256)
+def from_source(source: str) -> Any:
+    """Compile the function `callback` that this scalar code defines."""
+    namespace: dict[str, Any] = {"math": math}
+    exec(source, namespace)
+    return numba.cfunc(_SIGNATURE, error_model="numpy")(namespace["callback"])
+
+
+def from_functions(fun: Any, grad: Any, hess: Any, n: int) -> Any:
+    """Compile three NumPy functions of x. If one raises, the value is NaN."""
+    value_of, gradient_of, hessian_of = (
+        numba.njit(getattr(f, "py_func", f), error_model="numpy", boundscheck=True)
+        for f in (fun, grad, hess)
+    )
+
+    @numba.njit(error_model="numpy", boundscheck=True)
+    def evaluate(x: Any, gradient: Any, hessian: Any) -> Any:
+        point = numba.carray(x, n).copy()
+        slopes, curvatures = (
+            np.asarray(gradient_of(point.copy())),
+            np.asarray(hessian_of(point.copy())),
+        )
+        for i in range(n):
+            gradient[i] = slopes[i]
+            for j in range(i + 1):
+                hessian[i * (i + 1) // 2 + j] = curvatures[i, j]
+        return value_of(point)
+
+    def callback(x: Any, gradient: Any, hessian: Any) -> Any:
+        try:
+            return evaluate(x, gradient, hessian)
+        except Exception:
+            return math.nan
+
+    return numba.cfunc(_SIGNATURE)(callback)

@@ -6,6 +6,7 @@ from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from .io.archive import load
+from .io.vlp import read_vlp, write_vlp
 from .model.bridge import from_cvxpy
 from .model.cones import Cone
 from .model.constraints import Ball, Ellipsoid
@@ -58,6 +59,8 @@ __all__ = [
     "load",
     "problems",
     "project",
+    "read_vlp",
     "solve",
     "weighted_sum",
+    "write_vlp",
 ]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import nnls
 
 from fastcvop_kernels.graph.storage import RAY
 
@@ -114,3 +115,17 @@ def axis_sizes(points: Array, rays: Array) -> Array:
     sizes = np.where(sizes > 0, sizes, 1.0)
     # Stretching the axes would flatten a cone whose rays mix them.
     return sizes if np.count_nonzero(rays) == len(rays) else np.full(len(sizes), sizes.max())
+
+
+def distance_to_hull(point: Array, points: Array, rays: Array) -> float:
+    """Return the Euclidean distance from a point to conv(points) + cone(rays), from above."""
+    steps = points - point
+    unit = np.abs(steps).max(axis=1).min()
+    if unit == 0:
+        return 0.0
+    # Minimising ‖Σ m_i (step_i, 1) − (0, 1)‖ over m ≥ 0 gives a multiple of the best mix.
+    steps = np.vstack([steps / unit, rays])
+    is_point = np.arange(len(steps)) < len(points)
+    system = np.vstack([steps.T, is_point])
+    mix = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(steps) + 300)[0]
+    return float(unit * np.linalg.norm(mix @ steps) / mix[is_point].sum())

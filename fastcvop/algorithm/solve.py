@@ -7,9 +7,12 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from ..errors import ModelError
 from ..oracles.choice import choose_backend
+from ..oracles.linear import check_polyhedral
 from ..oracles.remote import RemoteBackend
 from ..result import Result
+from .exact import solve_exactly
 from .loop import approximate
 from .monitor import Monitor, Progress
 from .options import Options
@@ -112,13 +115,25 @@ def solve(
         callback=callback,
     )
     monitor = Monitor(options)
-    chosen = options.norm
-    backend = choose_backend(problem, chosen.p, chosen.is_diagonal and not chosen.is_adaptive)
-    options.complete(backend.q)
-    if warm_start is not None:
-        check_warm_start(warm_start, problem, backend)
-    if executor is not None:
-        backend = RemoteBackend(backend, executor, monitor.must_stop)
-    result = approximate(backend, options, monitor, warm_start)
+    if exact:
+        given = {
+            "slice_level": slice_level,
+            "scale": scale,
+            "warm_start": warm_start,
+            "executor": executor,
+        }
+        given["norm"] = None if options.norm.description == "Euclidean" else norm
+        if unusable := [name for name, value in given.items() if value is not None]:
+            raise ModelError(f"exact=True finds the whole upper image, and takes no {unusable[0]}")
+        result = solve_exactly(check_polyhedral(problem), options, monitor)
+    else:
+        chosen = options.norm
+        backend = choose_backend(problem, chosen.p, chosen.is_diagonal and not chosen.is_adaptive)
+        options.complete(backend.q)
+        if warm_start is not None:
+            check_warm_start(warm_start, problem, backend)
+        if executor is not None:
+            backend = RemoteBackend(backend, executor, monitor.must_stop)
+        result = approximate(backend, options, monitor, warm_start)
     result._source, result._variables = problem, getattr(problem, "_variables", {})
     return result

@@ -15,6 +15,7 @@ from ..model.arrays import Array
 from ..model.cvxpy.snapshot import CvxpyProblem, copy_model
 from .base import Geometry
 from .external import Answer, ExternalBackend
+from .feasibility import INFEASIBLE_MESSAGE
 
 # Settings to try in turn, each with the gap it may leave, relative to the scaled objective.
 _ATTEMPTS: tuple[tuple[dict[str, Any], float], ...] = (
@@ -96,9 +97,7 @@ class CvxpyBackend(ExternalBackend):
             x, y, gap = self._run(model.weighted)
         except cp.SolverError:
             if model.weighted.status == cp.INFEASIBLE:
-                raise InfeasibleError(
-                    "the problem is infeasible: no point satisfies all the constraints"
-                ) from None
+                raise InfeasibleError(INFEASIBLE_MESSAGE) from None
             if model.weighted.status == cp.UNBOUNDED:
                 raise self.unbounded(mix) from None
             raise

@@ -12,6 +12,8 @@ from ..model.arrays import Array
 from ..model.constraints import FeasibleSet
 from ..model.terms import Kind, Term
 
+INFEASIBLE_MESSAGE = "the problem is infeasible: no point satisfies all the constraints"
+
 
 def check_limits(lower: Array, upper: Array, what: str) -> None:
     """Raise if some lower limit cannot be met together with its upper one."""

@@ -57,7 +57,9 @@ def norm_term(q: int, p: float) -> Term:
 class Lowering:
     """Collects a program's parts; `program` then lays them out, not yet scaled."""
 
-    def __init__(self, objectives: list[Function], feasible: FeasibleSet, q: int, p: float) -> None:
+    def __init__(
+        self, objectives: list[Function], feasible: FeasibleSet, q: int, p: float | None
+    ) -> None:
         self.n, self.q, self.orders = feasible.n, q, len(objectives)
         self.lower, self.upper = feasible.lower, feasible.upper
         self.variables = self.core = self.n + q
@@ -74,7 +76,8 @@ class Lowering:
         self._add_linear_rows(feasible)
         for k, function in enumerate(objectives):
             self._add_function(k, function)
-        self._add_term(self.orders, norm_term(q, p), self.n)
+        if p is not None:
+            self._add_term(self.orders, norm_term(q, p), self.n)
         for k, function in enumerate(feasible.functions, self.orders + 2):
             self._add_function(k, function)
 
@@ -187,7 +190,7 @@ class Lowering:
         equalities, lifted = stops[len(self.equalities)], variables - core
         use_active_set = lifted <= _ACTIVE_SET_LIFTS
         unknowns = storage.system_size(core, lifted, functions, equalities, use_active_set)
-        _check_entries(stops[-1] * core, functions * variables, (unknowns + lifted) * unknowns // 2)
+        check_entries(stops[-1] * core, functions * variables, (unknowns + lifted) * unknowns // 2)
 
         rows, lift = np.zeros((stops[-1], core)), np.full(stops[-1], -1, np.int32)
         offsets, lift_factor, weight, row_size = np.zeros((4, stops[-1]))
@@ -258,7 +261,7 @@ def _compressed(term: Term) -> tuple[Term, float]:
     return short, triangle[-1, -1] ** 2
 
 
-def _check_entries(*counts: int) -> None:
+def check_entries(*counts: int) -> None:
     if max(counts) > MAX_ENTRIES:
         raise ModelError(
             f"the model needs a dense array of {max(counts):,} entries, past the limit of "

@@ -17,7 +17,7 @@ from ..model.arrays import Array
 from ..model.constraints import FeasibleSet
 from ..model.ordering import Ordering
 from .base import Backend, Geometry
-from .feasibility import check_limits, relaxed
+from .feasibility import INFEASIBLE_MESSAGE, check_limits, relaxed
 from .lowering import Lowering
 from .preparation import prepare
 
@@ -117,9 +117,7 @@ class ProgramBackend(Backend):
             if batch.status[0] == SOLVED:
                 row, columns = batch.table[0], search.columns
                 if row[columns.offset] > _INFEASIBLE * row[columns.normal].sum():
-                    raise InfeasibleError(
-                        "the problem is infeasible: no point satisfies all the constraints"
-                    )
+                    raise InfeasibleError(INFEASIBLE_MESSAGE)
                 return None if np.isnan(row[0]) else row[columns.x][:-1]
         return None
 

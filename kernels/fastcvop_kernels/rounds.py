@@ -11,7 +11,7 @@ import math
 from .batch import Batch
 from .graph.cutting import CUT, NO_ROOM, cut
 from .graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
-from .graph.walks import descend, find_seeds
+from .graph.walks import claim_coincident, descend, find_seeds
 from .linalg import dot, fill
 from .metric import Metric, certified_distance, dual_norm
 from .runtime import Indices, Matrix, Struct, Vector, entry, kernel
@@ -80,18 +80,7 @@ def fill_batch(graph: Graph, step: Round, batch: Batch) -> int:
         for j in range(q):
             batch.inputs[size, j] = point[j] + step.origin[j]
         batch.parents[size] = graph.record[node]
-        graph.queue[0], graph.state[node], seen, visited = node, _PICKED, 1, 0
-        while visited < seen:
-            member = graph.queue[visited]
-            graph.record[member] = batch.first + size
-            for edge in range(q):
-                other, j = graph.neighbors[member, edge], 0
-                while j < q and graph.state[other] == OPEN and graph.nodes[other, j] == point[j]:
-                    j += 1
-                if j == q:
-                    graph.queue[seen], graph.state[other] = other, _PICKED
-                    seen += 1
-            visited += 1
+        claim_coincident(graph, node, _PICKED, batch.first + size, 0.0)
         size += 1
     return size
 

@@ -59,6 +59,7 @@ def cut(graph: Graph, seeds: int) -> int:
         state[node] = FREE
         graph.free[graph.free_count + k] = node
     graph.free_count += removed
+    graph.created += crossing
     graph.plane_count += 1
     return CUT
 

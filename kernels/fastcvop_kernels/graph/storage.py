@@ -40,6 +40,7 @@ class Graph(Struct):
     plane_count: int
     vertex_count: int
     max_vertices: int
+    created: int  # nodes, in all
     newest: int  # a live vertex, where walks start
     keep_rays: int  # the recession cone is known, so a plane that seems to cut a ray does not
     tangled: int  # planes that coincide within the tolerance have met; walks may miss nodes

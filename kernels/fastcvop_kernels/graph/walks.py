@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..linalg import dot
 from ..runtime import Indices, Vector, kernel
-from .storage import RAY, Graph, slack
+from .storage import OPEN, RAY, Graph, slack
 
 
 @kernel
@@ -78,3 +78,26 @@ def label_coincident(graph: Graph, node: int, labels: Indices, radius: Vector) -
                 labels[other], graph.queue[seen] = node, other
                 seen += 1
         visited += 1
+
+
+@kernel
+def claim_coincident(graph: Graph, node: int, state: int, record: int, radius: float) -> int:
+    """Give a state and a record to an open vertex and its open twins, within an absolute radius.
+
+    Returns how many nodes that was.
+    """
+    q, point = graph.q, graph.nodes[node]
+    graph.queue[0], graph.state[node], seen, visited = node, state, 1, 0
+    while visited < seen:
+        member = graph.queue[visited]
+        graph.record[member] = record
+        for edge in range(q):
+            other, j = graph.neighbors[member, edge], 0
+            if graph.state[other] == OPEN:
+                while j < q and abs(graph.nodes[other, j] - point[j]) <= radius:
+                    j += 1
+            if j == q:
+                graph.queue[seen], graph.state[other] = other, state
+                seen += 1
+        visited += 1
+    return seen

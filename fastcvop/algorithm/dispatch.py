@@ -25,6 +25,8 @@ class Dispatcher:
         self.backend, self.workers, self.must_stop = backend, workers, must_stop
         self.count, self.seconds = 0, 0.0
         self._seconds_each = 0.0
+        if workers > 1:
+            parallel.compile_pool()
 
     def solve(self, batch: Batch, size: int, *, in_full: bool = False) -> None:
         """Answer the first `size` subproblems, or fewer if the run must stop; see `batch.stop`."""

@@ -41,6 +41,7 @@ class Entry:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         self._function, self._options = function, options
         self._call: Callable[..., Any] = self._load_and_call
+        self._name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
         self._library: Any = None
         self._address = 0
 
@@ -55,12 +56,15 @@ class Entry:
                     self._link()
         return self._address
 
+    def is_cached(self) -> bool:
+        return cache.read(self._name) is not None
+
     def _load_and_call(self, *arguments: Any) -> Any:
         self.load()
         return self._call(*arguments)
 
     def _link(self) -> None:
-        name = f"{self._function.__module__.partition('.')[2]}.{self._function.__name__}"
+        name = self._name
         if stored := cache.read(name):
             symbol, code = stored
             self._library = cpu_target.target_context.codegen().unserialize_library(code)

@@ -63,6 +63,13 @@ def load_pool() -> None:
     _fan_out_entry.load()
 
 
+@cache
+def compile_pool() -> None:
+    """Compile the loop with the first kernels, so that a larger model later compiles nothing."""
+    if not _fan_out_entry.is_cached():
+        load_pool()
+
+
 def available_threads() -> int:
     """Return how many threads this process can use."""
     return int(numba.config.NUMBA_NUM_THREADS) if _pool_is_usable else 1

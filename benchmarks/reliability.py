@@ -1,0 +1,44 @@
+"""Solve seeded random problems of every kind and scale, and check each result against CVXPY."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import fastcvop as fc
+from tests.random_problems import faults, random_case
+
+from .timing import table
+
+
+def outcome(seed: int) -> tuple[str, list[str], bool]:
+    """Return the status, the broken promises, and whether the tolerance rose to its floor."""
+    case = random_case(seed)
+    try:
+        result = fc.solve(case.problem, workers=1, time_limit=60, **case.options)
+    except fc.FastcvopError as error:
+        return type(error).__name__, [], False
+    at_floor = result.tolerance > 1.001 * case.options["rtol"] * result.initial_error
+    return str(result.status), faults(case, result), at_floor
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    counts = Counter({"optimal": 0, "wrong certificate": 0})
+    with ProcessPoolExecutor() as pool:
+        for seed, (status, found, at_floor) in zip(seeds, pool.map(outcome, seeds), strict=True):
+            counts.update(
+                {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}
+            )
+            if found or status != "optimal":
+                print(f"seed {seed}: {status}", *found[:2], sep="; ", flush=True)
+    print(table(["outcome", f"of {len(seeds):,} problems"], counts.items()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""The `fastcvop` command."""
+
+from .commands import main
+
+__all__ = ["main"]

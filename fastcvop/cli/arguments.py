@@ -1,0 +1,111 @@
+"""The command's arguments."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from .._version import __version__
+from ..algorithm.options import STRATEGIES
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastcvop: error: {message} (see {self.prog} --help)\n")
+
+
+def _word_or(convert: Callable[[str], Any], wanted: str, *words: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            return text if text in words else convert(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected {wanted}, got {text!r}") from None
+
+    return parse
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def _norm(text: str) -> Any:
+    return [_numbers(row) for row in text.split(";")] if ";" in text else float(text)
+
+
+def _choice(
+    convert: Callable[[str], Any], metavar: str, wanted: str, *words: str
+) -> dict[str, Any]:
+    return {"type": _word_or(convert, wanted, *words), "metavar": metavar, "help": wanted}
+
+
+_COUNT = {"type": int, "metavar": "N"}
+# Each is the keyword of `solve` with the same name.
+SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "rtol": {"type": float, "help": "tolerance, relative to the initial error"},
+    "atol": {"type": float, "help": "absolute tolerance"},
+    "batch_size": _choice(int, "K", "a number of cuts a round, all or auto", "all", "auto"),
+    "workers": _COUNT | {"help": "threads (default: all cores)"},
+    "norm": _choice(
+        _norm, "P", "p from 1 to inf, adaptive, or a matrix such as '2,0;0,1'", "adaptive"
+    ),
+    "regularization": {"type": float, "metavar": "E", "help": "of the adaptive metric"},
+    "strategy": {"choices": STRATEGIES, "help": "which vertices a round solves"},
+    "hybrid_period": _COUNT | {"help": "rounds between the hybrid strategy's full passes"},
+    "slice_level": _choice(
+        float, "LEVEL", "a number, or auto for a built-in problem's level", "auto"
+    ),
+    "scale": _choice(_numbers, "S", "weights such as 100,1, or range", "range"),
+    "exact": {"action": "store_true", "help": "find every vertex and facet of a linear problem"},
+    "max_iterations": _COUNT | {"help": "stop after this many rounds"},
+    "max_vertices": _COUNT | {"help": "stop before the outer approximation has more vertices"},
+    "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop after this long"},
+    "warm_start": {"metavar": "FILE.npz", "help": "refine this saved result"},
+    "progress": {"action": argparse.BooleanOptionalAction, "help": "show a progress bar"},
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(prog="fastcvop", description="Certified Pareto frontiers of convex problems.")
+    root.add_argument("--version", action="version", version=f"fastcvop {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    solve = commands.add_parser("solve", help="compute a problem's frontier")
+    solve.add_argument(
+        "problem", help="a built-in name, a .py file that defines `problem`, or a .vlp file"
+    )
+    solve.add_argument("--q", type=int, help="objectives of ball, ellipsoid or molp (default: 3)")
+    solve.add_argument("--seed", type=int, help="of molp (default: 0)")
+    options = solve.add_argument_group("solver options")
+    for name, settings in SOLVER_OPTIONS.items():
+        options.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
+    options.add_argument(
+        "--scheduler", metavar="ADDRESS", help="send subproblems to this Dask scheduler"
+    )
+    output = solve.add_argument_group("output")
+    output.add_argument(
+        "--out",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="save as .npz, .csv, .json or .off; may be repeated",
+    )
+    output.add_argument("--plot", metavar="FILE", help="draw the frontier to an image file")
+    output.add_argument(
+        "--json", action="store_true", help="print the result as JSON, not a summary"
+    )
+
+    commands.add_parser("list", help="list the built-in problems")
+
+    plot = commands.add_parser("plot", help="draw a saved result")
+    plot.add_argument("result", metavar="RESULT.npz")
+    plot.add_argument("--out", metavar="FILE", help="the image file (default: RESULT.png)")
+    plot.add_argument("--kind", choices=("frontier", "parallel", "convergence"), default="frontier")
+    plot.add_argument("--objectives", nargs="+", metavar="NAME", help="names or indices to show")
+
+    commands.add_parser("compile", help="compile every kernel into the cache, ahead of a batch job")
+    return root

@@ -1,0 +1,146 @@
+"""What each subcommand does."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from fastcvop_kernels import everything
+from fastcvop_kernels.runtime import on_compile
+
+from .. import problems
+from ..algorithm.solve import solve
+from ..errors import FastcvopError, ModelError
+from ..extras import require
+from ..io.archive import load
+from ..io.atomic import check_writable, replacing
+from ..io.saving import as_json, check_format
+from ..result import Result, Status
+from .arguments import SOLVER_OPTIONS, parser
+from .sources import load_problem
+
+_MISTAKE, _INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    command = {"solve": _solve, "list": _list, "plot": _plot, "compile": _compile}[
+        arguments.command
+    ]
+
+    def announce(_: str) -> None:
+        on_compile.remove(announce)
+        _say("compiling kernels; this happens once and takes up to half a minute")
+
+    on_compile.append(announce)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            return command(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _MISTAKE
+    except OSError as error:
+        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return _MISTAKE
+    except FastcvopError as error:
+        _say(f"error: {error}")
+        return _MISTAKE
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return _INTERRUPTED
+    finally:
+        if announce in on_compile:
+            on_compile.remove(announce)
+
+
+def _say(message: str) -> None:
+    print("fastcvop:", *message.split(), file=sys.stderr, flush=True)
+
+
+def _solve(arguments: Namespace) -> int:
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    problem = load_problem(arguments.problem, {n: given[n] for n in ("q", "seed") if n in given})
+    options = {name: given[name] for name in SOLVER_OPTIONS if name in given}
+    for path in arguments.out:
+        check_format(path, getattr(problem, "q", 3))
+        check_writable(path)
+    if arguments.plot:
+        _check_picture(arguments.plot)
+    if "warm_start" in options:
+        options["warm_start"] = load(options["warm_start"])
+    if options.get("slice_level") == "auto":
+        if not hasattr(type(problem), "slice_level"):
+            raise ModelError("only the built-in problems offer a slice level; give a number")
+        options["slice_level"] = problem.slice_level
+
+    with contextlib.ExitStack() as stack:
+        if arguments.scheduler:
+            client = require("distributed", "--scheduler", extra="dask").Client
+            options["executor"] = stack.enter_context(client(arguments.scheduler))
+        result = solve(problem, **options)
+    for path in arguments.out:
+        result.save(path)
+    text = json.dumps(as_json(result)) if arguments.json else result.summary()
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    if arguments.plot:
+        _draw(result, arguments.plot)
+    return _INTERRUPTED if result.status == Status.INTERRUPTED else 0
+
+
+def _check_picture(path: str) -> None:
+    require("matplotlib", "plotting", extra="plot").use("agg")
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if Path(path).suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes().keys() - {
+        "pgf"
+    }:
+        raise ModelError(
+            f"cannot draw to {path}: use an image extension such as .png, .pdf or .svg"
+        )
+    check_writable(path)
+
+
+def _draw(result: Result, path: str, **how: Any) -> None:
+    figure: Any = result.plot(**how).figure
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=200)
+
+
+def _plot(arguments: Namespace) -> int:
+    result = load(arguments.result)
+    path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
+    _check_picture(path)
+    shown = arguments.objectives and [
+        int(key) if key.isdecimal() and key not in result.names else key
+        for key in arguments.objectives
+    ]
+    _draw(result, path, objectives=shown, kind=arguments.kind)
+    print(f"wrote {path}")
+    return 0
+
+
+def _list(_: Namespace) -> int:
+    for name in problems.__all__:
+        build = getattr(problems, name)
+        flags = "".join(f" [--{flag}]" for flag in inspect.signature(build).parameters)
+        print(f"{name + flags:<21}{(build.__doc__ or '').strip()}")
+    return 0
+
+
+def _compile(_: Namespace) -> int:
+    began = perf_counter()
+    if not everything.load_all():
+        raise FastcvopError("no cache folder is writable; set NUMBA_CACHE_DIR to one that is")
+    print(f"all kernels are in the cache ({perf_counter() - began:.1f} s)")
+    return 0

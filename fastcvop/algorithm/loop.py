@@ -25,12 +25,11 @@ def approximate(
     backend: Backend, options: Options, monitor: Monitor, earlier: Result | None
 ) -> Result:
     start = Start(backend, options.norm, options.scale, options.slice_level)
-    geometry = start.geometry(options.rtol, options.atol)
-    backend.configure(geometry)
     outer = Outer(
         start, Dispatcher(backend, options.workers, monitor.must_stop), options.max_vertices
     )
     outer.begin(options.rtol, options.atol)
+    geometry = start.geometry(options.rtol, options.atol)
     strategy = choose_strategy(options, outer)
 
     with monitor.watching():

@@ -65,24 +65,23 @@ class Outer:
         """Solve the vertices of P₀, which sets δ₀ and with it the tolerance."""
         start, batch = self.start, self.batch
         size = self.fill_batch(self.list_open())
-        self.dispatcher.solve(batch, size, in_full=True)
         points, answers = batch.inputs[:size], self.table[self.rows : self.rows + size]
-        found = start.metric.certify(points, answers, batch.nearest[:size])
-        depths = found.offsets - (found.normals * points).sum(axis=1)
-        gaps = np.fmin(
-            (found.normals * (found.values - points)).sum(axis=1) - depths, found.distances
-        )
-        gaps = np.where(found.normals.any(axis=1), gaps, found.distances)
-        # The weights of these answers must pass as exact, to the accuracy that the solver showed.
-        floor = min(max(start.floor, 400 * np.fmax.reduce(gaps, initial=0.0)), 1e4 * start.floor)
+        for attempt in range(3):
+            self.dispatcher.backend.configure(start.geometry(rtol, atol))
+            self.dispatcher.solve(batch, size, in_full=True)
+            found = start.metric.certify(points, answers, batch.nearest[:size])
+            if attempt == 2 or not start.shrink_unit(float(found.distances.max())):
+                break
         distances = found.distances
         if np.isnan(distances).any():
+            depths = found.offsets - (found.normals * points).sum(axis=1)
             distances = np.where(np.isnan(distances), np.fmax(depths, 0.0), distances)
         self.initial_error = float(distances.max())
-        self.tolerance = float(max(atol, rtol * self.initial_error, floor))
+        self.tolerance = float(max(atol, rtol * self.initial_error, start.floor))
         self.step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
-        rounds.admit_points(self.step, start.metric.compiled, 0, self.rows)
+        self.step.most_floor = 1e4 * start.floor
         self.record()
+        rounds.admit_points(self.step, start.metric.compiled, 0, len(start.answers))
         if self.error == np.inf:
             self._bound_by_anchors()
 
@@ -141,6 +140,8 @@ class Outer:
         rounds.record_batch(self.graph, self.step, self.batch, self.start.metric.compiled)
         self.rows = self.batch.first + self.batch.stop
         self.error, self.candidates = self.step.error, self.step.count
+        if self.step.tolerance > self.target:
+            self.target, self.tolerance = self.step.tolerance, self.step.tolerance / (1 - _RESERVE)
 
     def cut(self, batch_size: int | str) -> None:
         """Cut off the farthest candidates: K of them, all, or all that are still there in turn."""

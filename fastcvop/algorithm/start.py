@@ -35,11 +35,15 @@ class Start:
         self.answers = answers = backend.anchors(np.eye(len(dual)))
         self.minima = answers[:, columns.offset] / (answers[:, columns.normal] * dual).sum(axis=1)
         y = answers[:, columns.y]
+        gaps = (y * dual).sum(axis=1) - self.minima
         if np.isnan(y[:, 0]).any():
+            gaps = np.nan_to_num(gaps)
             y = y[~np.isnan(y[:, 0])]
         above = y @ dual.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
         self.spread = np.maximum(above.max(axis=0), 0.0)
         self.noise = backend.noise() + _ROUNDING * np.abs(self.minima) + 1e-14 * self.spread
+        # The anchors' weights must pass as exact, to the accuracy that the solver showed on them.
+        self.noise += np.minimum(250 * np.abs(gaps), 1e4 * self.noise)
         if isinstance(scale, str):
             scale = _ranges(y, np.abs(np.linalg.pinv(dual)) @ self.noise)
         self.metric = Metric(backend.ordering, norm, scale, slice_level is not None)
@@ -60,6 +64,13 @@ class Start:
                 f"slice_level {level:.7g} leaves the slice empty: it must be above {least:.7g}, "
                 "the least value of the normalised sum of the (minimised) objectives"
             )
+
+    def shrink_unit(self, distance: float) -> bool:
+        """Adopt a typical distance far below the one guessed from the anchors; say if it was."""
+        unit = max(distance, 1e5 * self.floor)
+        is_far_below = unit < 1e-2 * self._unit
+        self._unit = unit if is_far_below else self._unit
+        return is_far_below
 
     def geometry(self, rtol: float, atol: float) -> Geometry:
         """Return how to project, so that the answers are good enough for this tolerance."""

@@ -13,6 +13,7 @@ from ..errors import ModelError
 from .algebra import Function, Inequality
 from .arrays import Array, as_array, as_coefficients, as_number, as_vector, check_size
 from .convexity import convex_form
+from .rows import one_sided
 from .terms import Kind, Term
 
 _NO_BOUND = 1e20  # what solvers and their files write for infinity
@@ -69,7 +70,10 @@ class Ball(Ellipsoid):
 
 
 class FeasibleSet:
-    """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero."""
+    """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero.
+
+    The same rows are also kept as pairs (A, b): `equalities` A x + b = 0, `inequalities` A x + b ≤ 0.
+    """
 
     def __init__(self, n: int, constraints: Any) -> None:
         self.n = n
@@ -88,6 +92,7 @@ class FeasibleSet:
             np.concatenate, zip(*self._blocks, strict=True)
         )
         del self._blocks
+        self.equalities, self.inequalities = one_sided(self.rows, self.row_lower, self.row_upper)
         is_ellipsoid = len(given) == len(self.functions) == 1 and isinstance(given[0], Ellipsoid)
         self.ellipsoid: Ellipsoid | None = given[0] if is_ellipsoid else None
 

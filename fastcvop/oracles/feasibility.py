@@ -47,8 +47,9 @@ def relaxed(
     row_sizes = np.where(row_sizes > 0, row_sizes, np.maximum(np.abs(limits), 1e-300))
 
     result = copy.copy(feasible)
-    result.n, result.rows = feasible.n + 1, np.column_stack([rows, -row_sizes])
-    result.row_lower, result.row_upper = np.full(len(rows), -np.inf), limits
+    result.n = feasible.n + 1
+    result.equalities = np.empty((0, result.n)), np.empty(0)
+    result.inequalities = np.column_stack([rows, -row_sizes]), -limits
     result.lower, result.upper = np.append(feasible.lower, -1.0), np.append(feasible.upper, np.inf)
     result.functions = [
         Function(np.append(f._linear, -size), f._constant, tuple(map(_padded, f._terms)))

@@ -63,8 +63,8 @@ class Lowering:
         self.n, self.q, self.orders = feasible.n, q, len(objectives)
         self.lower, self.upper = feasible.lower, feasible.upper
         self.variables = self.core = self.n + q
-        self.equalities: list[_Rows] = []
-        self.inequalities: list[_Rows] = []
+        self.equalities = [_Rows(*feasible.equalities)]
+        self.inequalities = [_Rows(*feasible.inequalities)]
         self.terms: list[tuple[int, int, float, _Rows]] = []  # atom, function, parameter, rows
         self.costs: list[tuple[int, Any, Any]] = []  # function, variables, coefficients
         self.constants = [0.0] * (self.orders + 2 + len(feasible.functions))
@@ -73,25 +73,12 @@ class Lowering:
         self.positive: list[Any] = []
         self.callbacks: dict[int, Any] = {}  # by term
         self.has_domain = False
-        self._add_linear_rows(feasible)
         for k, function in enumerate(objectives):
             self._add_function(k, function)
         if p is not None:
             self._add_term(self.orders, norm_term(q, p), self.n)
         for k, function in enumerate(feasible.functions, self.orders + 2):
             self._add_function(k, function)
-
-    def _add_linear_rows(self, feasible: FeasibleSet) -> None:
-        rows, lower, upper = feasible.rows, feasible.row_lower, feasible.row_upper
-        if not len(rows):
-            return
-        free = lower != upper
-        if not free.all():
-            self.equalities.append(_Rows(rows[~free], -upper[~free]))
-        if (used := free & (upper < np.inf)).any():
-            self.inequalities.append(_Rows(rows[used], -upper[used]))
-        if (used := free & (lower > -np.inf)).any():
-            self.inequalities.append(_Rows(-rows[used], lower[used]))
 
     def _add_function(self, k: int, function: Function) -> None:
         self.costs.append((k, slice(0, self.n), function._linear))
@@ -169,7 +156,12 @@ class Lowering:
             )
         if single.all():
             return
-        A, b, weights, t = A[~single], b[~single], weights[~single], self._lift(np.sum(~single))
+        A, b, weights, t = (
+            A[~single],
+            b[~single],
+            weights[~single],
+            self._lift(int(np.sum(~single))),
+        )
         if kind is Kind.NEG_LOG:
             self.nonpositive.append(t)
             self.inequalities.append(_Rows(-A, -b, 0, t, -1.0))

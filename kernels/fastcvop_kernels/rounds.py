@@ -31,6 +31,7 @@ class Round(Struct):
     table: Matrix
     slice_plane: int  # its index in the graph, or 0
     tolerance: float
+    most_floor: float  # the most to which the solver's own accuracy may raise the tolerance
     count: int  # of `nodes`
     done: int  # of `order`
     skip_removed: int
@@ -117,28 +118,31 @@ def _record_answer(
     if length == 0.0:
         _borrow_normal(graph, step, node, vertex, row)
         length = dual_norm(metric, row, q)
-    gap, depth = _admit(step, row, length), row[2 * q]
+    gap, depth = _gap(row, q) / length, row[2 * q]
     for j in range(q):
         depth -= row[q + j] * vertex[j]
-    distance = certified_distance(metric, vertex, row, batch.nearest[i])
-    if distance < graph.bound[node]:
-        graph.bound[node] = distance
     # An offset above its own point's value is no lower bound.
-    is_valid = not gap < -_WEIGHT_GAP * step.tolerance * length
-    is_deep = math.inf > depth > _LEAST_DEPTH * step.tolerance * length
-    graph.state[node] = SOLVED if is_valid and is_deep else SETTLED
+    is_valid = not gap < -_WEIGHT_GAP * step.tolerance
+    is_deep = is_valid and math.inf > depth > _LEAST_DEPTH * step.tolerance * length
+    distance = certified_distance(metric, vertex, row, batch.nearest[i])
+    if graph.bound[node] > step.tolerance and (not is_deep or graph.bound[node] == math.inf):
+        # Only this answer can settle the vertex, so the tolerance cannot be finer than it is.
+        needed = 1.001 * max(0.0 if is_deep else distance, abs(gap) / _WEIGHT_GAP)
+        if step.tolerance < needed <= step.most_floor:
+            step.tolerance = needed
+    if not abs(gap) <= _WEIGHT_GAP * step.tolerance:
+        row[0] = math.nan  # it cannot be returned with its weights, so no bound may rest on it
+    elif distance < graph.bound[node]:
+        graph.bound[node] = distance
+    graph.state[node] = SOLVED if is_deep else SETTLED
 
 
 @kernel
-def _admit(step: Round, row: Vector, length: float) -> float:
-    """Return by how much an answer's point misses its weighted minimum; void it if by too much."""
-    q = len(step.origin)
+def _gap(row: Vector, q: int) -> float:
+    """Return by how much an answer's point may miss its weighted minimum."""
     gap = -row[2 * q]
     for j in range(q):
         gap += row[q + j] * row[j]
-    if not abs(gap) <= _WEIGHT_GAP * step.tolerance * length:
-        # The point cannot be returned with its weights, so no bound may rest on it.
-        row[0] = math.nan
     return gap
 
 
@@ -146,7 +150,9 @@ def _admit(step: Round, row: Vector, length: float) -> float:
 def admit_points(step: Round, metric: Metric, start: int, stop: int) -> None:
     """Hold rows of the table that no vertex produced to the same standard."""
     for i in range(start, stop):
-        _admit(step, step.table[i], dual_norm(metric, step.table[i], len(step.origin)))
+        row, q = step.table[i], len(step.origin)
+        if not abs(_gap(row, q)) <= _WEIGHT_GAP * step.tolerance * dual_norm(metric, row, q):
+            row[0] = math.nan
 
 
 @kernel

@@ -75,8 +75,10 @@ def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -
         slope = (1.0 if u > 0.0 else tail) / (1.0 + tail)
         curvature = tail / ((1.0 + tail) * (1.0 + tail))
     elif kind == NEG_LOG:
-        slope = -1.0 / (u if u > 0.0 else _EDGE * program.row_size[i])
-        value, curvature = -math.log(u) if u > 0.0 else math.inf, slope * slope
+        # Closer to the edge than this, u is only the rounding of A x + b.
+        edge = _EDGE * (1e-3 * program.row_size[i] + 1e3 * abs(program.offsets[i]))
+        slope = -1.0 / max(u, edge)
+        value, curvature = -math.log(u) if u > edge else math.inf, slope * slope
     elif kind == X_LOG_X:
         inside = max(u, _EDGE * program.row_size[i])
         slope, curvature = 1.0 + math.log(inside), 1.0 / inside

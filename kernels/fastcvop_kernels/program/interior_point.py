@@ -4,6 +4,7 @@ Every inequality gets a slack, so the start need not be feasible. Steps are damp
 function plus a price on infeasibility, and μ falls only once a step has been taken almost in full.
 A proximal term ρ‖ξ − anchor‖² / 2, which vanishes with μ, stops the barrier from pushing variables
 to infinity; when it alone holds them back, it is relaxed until the optimum or the horizon is met.
+Constraints are loosened in proportion to μ, which bounds the multipliers of a set with no interior.
 """
 
 from __future__ import annotations
@@ -29,8 +30,9 @@ from .storage import START, STOP, Program, Workspace
 
 _MAX_ITERATIONS = 300
 _TO_BOUNDARY = 0.99
-_RELAXED = 0.3 * FEASIBLE  # gives an interior to a feasible set that has none
-_ACCEPTABLE = 1e4  # times the goal: a stalled solve is still of use, with its gap on record
+_RELAXATION = 0.03  # of each constraint, relative to μ / force
+_LAG = 100.0  # how far the gap may trail the barrier's share of it while μ keeps falling
+_STALLED = 1e5  # times the goal: below this, a gap that stops falling has met rounding
 
 
 @kernel
@@ -40,7 +42,9 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
     for c in range(len(work.value)):
         barriers += _has_slack(program, work, c) or (c < len(work.raw) and program.cone[c] >= 0)
     rho = 1e-2 * mu / (1.0 + largest(work.point, 0, len(work.point))) ** 2
-    best, best_at, previous_mu, short_steps = math.inf, 0, mu, 0
+    best, best_at, mass, is_centered, short_steps = math.inf, 0, 0.0, False, 0
+    work.relaxation = _RELAXATION * min(mu, inset)
+    previous_mu, length = mu, 0.0
     for iteration in range(_MAX_ITERATIONS):
         measure(program, work)
         if is_solved(program, work):
@@ -50,10 +54,22 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
             best_at = iteration if work.gap < 0.7 * best * work.goal else best_at
             best = work.gap / work.goal
             save(work)
+        if abs(work.mass - mass) > 0.1 * mass:
+            best_at, mass = iteration, work.mass
         if largest(work.point, 0, program.n) > program.horizon:
             return DIVERGED if work.violation <= 1e4 * FEASIBLE else FAILED
-        if best < _ACCEPTABLE and iteration > best_at + 6:
+        is_held_back = rho * _drift(work) > 2.0 * barriers * mu
+        patience = 6 if best < _STALLED else 40
+        if best < math.inf and iteration > best_at + patience and not is_held_back:
             break
+
+        if is_centered and is_held_back:
+            rho *= 0.01
+        elif is_centered and (length > 0.95 or work.gap <= _LAG * barriers * mu):
+            factor = min(1.0, max(0.1 if length >= 0.9 else 0.3, 0.1 * work.goal / (barriers * mu)))
+            mu, rho = factor * mu, factor * rho
+            relaxation = _RELAXATION * mu / work.force if factor < 1.0 else 0.3 * FEASIBLE
+            work.relaxation = min(work.relaxation, max(relaxation, 0.1 * FEASIBLE))
         if not _newton_step(program, work, mu, rho):
             break
         decrease = _complete_direction(program, work, mu, rho)
@@ -61,17 +77,9 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
         short_steps = short_steps + 1 if length < 1e-6 else 0
         if short_steps > 6:
             break
-        if length >= 0.5 and decrease <= 2.0 * barriers * previous_mu:
-            previous_mu = mu
-            if rho * _drift(work) > 2.0 * barriers * mu:
-                rho *= 0.01
-            else:
-                factor = 0.1 if length >= 0.9 else 0.3
-                factor = min(1.0, max(factor, 1e-3 * work.goal / (barriers * mu)))
-                mu, rho = factor * mu, factor * rho
-        else:
-            previous_mu = mu
-    if best < _ACCEPTABLE:
+        is_centered, previous_mu = length >= 0.5 and decrease <= 2.0 * barriers * previous_mu, mu
+    # A stalled solve is still of use, with its gap on record.
+    if best < math.inf and largest(work.point, 0, program.n) < 1e-4 * program.horizon:
         restore(program, work)
         return SOLVED
     return FAILED
@@ -84,9 +92,15 @@ def _has_slack(program: Program, work: Workspace, c: int) -> bool:
 
 
 @kernel
+def _room(program: Program, work: Workspace, c: int) -> float:
+    """Return a constraint's true slack. Bounds and objectives are not relaxed."""
+    is_relaxed = program.orders < c < len(work.raw) + program.linear_rows
+    return (work.relaxation if is_relaxed else 0.0) - work.value[c]
+
+
+@kernel
 def _infeasibility(program: Program, work: Workspace, c: int) -> float:
-    is_bound = c >= len(work.raw) + program.linear_rows
-    return work.value[c] + work.slack[c] - (0.0 if is_bound else _RELAXED)
+    return work.slack[c] - _room(program, work, c)
 
 
 @kernel
@@ -156,7 +170,7 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
         work.system[a, size] = -work.value[c]
         if c < functions:
             work.system[a, a] = -work.slack[c] / work.multiplier[c]
-            work.system[a, size] += _RELAXED - mu / work.multiplier[c]
+            work.system[a, size] = _room(program, work, c) - mu / work.multiplier[c]
         else:
             work.system[a, a] = -1e-14 / max(work.force, mu)
 
@@ -179,6 +193,11 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
     for k in range(functions):
         if program.cone[k] >= 0:
             add_cone(program, work, program.cone[k], mu, gradient)
+    # Stiff rows round flat directions away, possibly to negative curvature; restore a little.
+    for j in range(variables):
+        a = position(program, work, j)
+        if a >= 0:
+            work.system[a, a if a < size else size + 1] *= 1.0 + 2e-15
     return solve_system(program, work, gradient)
 
 
@@ -265,7 +284,7 @@ def _take_step(program: Program, work: Workspace, mu: float, rho: float, decreas
             work.slack[c] = work.target[c] + primal * work.slack_step[c]
             # Where a function has room to spare, its true slack is better than the linearised one.
             if c < functions and _has_slack(program, work, c):
-                room = _RELAXED - work.value[c]
+                room = _room(program, work, c)
                 work.slack[c] = room if room * work.change[c] > 0.2 * mu else work.slack[c]
         if _merit(program, work, mu, rho) <= ceiling - 1e-4 * primal * max(decrease, 0.0):
             break

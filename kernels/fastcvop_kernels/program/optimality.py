@@ -14,7 +14,7 @@ from ..runtime import kernel
 from .evaluation import add_row, evaluate
 from .storage import Program, Workspace
 
-_REACH = 10.0
+_REACH = 4.0
 _ROUNDING = 2e-15  # of a gradient, relative to the forces that cancel in it
 FEASIBLE = 1e-10  # a constraint's violation, relative to the size of its terms
 

@@ -109,6 +109,7 @@ class Workspace(Struct):
     conic: int  # CONE terms are linearised by their dual variables
     weighted: int
     nonconvex: int
+    relaxation: float  # of the constraints, in the interior-point method
     gap: float  # the rest describe the current iterate; see `optimality.measure`
     goal: float
     mass: float

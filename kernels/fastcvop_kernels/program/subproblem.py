@@ -13,6 +13,7 @@ from .interior_point import solve_interior_point
 from .optimality import is_inside, measure, restore
 from .storage import Program, Workspace
 
+_ROUGH = 1e4  # times the goal: a gap this large is worth another attempt
 _TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to the others
 
 
@@ -44,11 +45,12 @@ def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
 
     # A zero weight admits a point that is only weakly efficient, or one where a Log is infinite.
     copy(work.saved_raw, work.raw, program.orders)
-    if _weigh_neglected(program, work):
+    has_no_point = math.isnan(row[0])
+    if _weigh_neglected(program, work, _TIE_BREAK * (1e-2 if has_no_point else 1.0)):
         guess_active_set(program, work)
         if _optimise(program, work) == SOLVED:
             tighten(program, work)
-            if _is_improvement(program, work, math.isnan(row[0])):
+            if _is_improvement(program, work, has_no_point):
                 _write_point(program, work, row)
     return SOLVED
 
@@ -108,14 +110,20 @@ def _optimise(program: Program, work: Workspace) -> int:
         first = solve_active_set(program, work, 40.0)
         if first == SOLVED:
             return SOLVED
-    status, inset = FAILED, 0.03
-    while status == FAILED and inset < 100.0 and not work.nonconvex:
+    inset = 0.03
+    while not work.nonconvex:
         status = solve_interior_point(program, work, inset)
+        if status == SOLVED and program.use_active_set:
+            _polish(program, work)
+        is_rough = (
+            status == SOLVED and work.gap > _ROUGH * work.goal and not is_inside(program, work)
+        )
+        if inset > 1.0 or not (status == FAILED or is_rough):
+            is_lost = status == FAILED or is_rough
+            return DIVERGED if is_lost and first == DIVERGED else status
         copy(work.anchor, program.start, variables)
-        inset *= 30.0
-    if status == SOLVED and program.use_active_set:
-        _polish(program, work)
-    return DIVERGED if status == FAILED and first == DIVERGED else status
+        inset *= 10.0
+    return FAILED
 
 
 @kernel
@@ -214,18 +222,18 @@ def _variation(program: Program, work: Workspace, k: int) -> float:
 
 
 @kernel
-def _weigh_neglected(program: Program, work: Workspace) -> bool:
+def _weigh_neglected(program: Program, work: Workspace, share: float) -> bool:
     """Give a small weight to each objective that has next to none; say whether any had."""
     if work.mass == 0.0:
         return False
     total, neglected = 0.0, False
     for k in range(program.orders):
         work.saved_weight[k] = work.weight[k] + work.multiplier[k]
-        if work.saved_weight[k] > 0.0 and program.strictly_convex[k]:
+        if work.saved_weight[k] > 0.0 and program.strictly_convex[k] and share == _TIE_BREAK:
             return False
         total += work.saved_weight[k] * _variation(program, work, k)
     for k in range(program.orders):
-        least = _TIE_BREAK * total / _variation(program, work, k)
+        least = share * total / _variation(program, work, k)
         if work.saved_weight[k] < least and program.nominal[k] > 0.0:
             work.weight[k] += least
             neglected = True

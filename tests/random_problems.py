@@ -169,7 +169,7 @@ def random_case(seed):
 def _minimum(case, weights):
     """Return an upper bound on the least weighted sum: its value at CVXPY's feasible minimiser."""
     total = sum(w * f for w, f in zip(weights, case.objectives, strict=True) if w > 1e-13)
-    domains = [row for f in case.objectives for row in f.domain]
+    domains = [row for f in case.objectives for row in f.domain if row.is_dcp()]
     model = cp.Problem(cp.Minimize(total), case.constraints + domains)
     try:
         model.solve(solver="CLARABEL", tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
@@ -197,7 +197,7 @@ def faults(case, result, samples=8):
         warnings.simplefilter("ignore")
         for i in sample(y, 30):
             case.variable.value = result.x[i] / case.x_unit
-            if not max(np.max(row.violation()) for row in case.constraints) <= 1e-7:
+            if not all(np.max(row.violation()) <= 1e-7 for row in case.constraints):
                 found.append(f"point {i} is infeasible")
             values = np.array([f.value for f in case.objectives], float)
             # On the edge of Entropy's domain, rounding can put the twin just outside it.

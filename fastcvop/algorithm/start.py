@@ -17,7 +17,7 @@ class Start:
 
     Attributes
     ----------
-    answers : (J, width), the backend's rows for the anchors
+    answers : (J + 1, width), the backend's rows for the anchors and for the sum of them all
     minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
     spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
     floor : the least tolerance that this accuracy supports
@@ -32,16 +32,19 @@ class Start:
     ) -> None:
         cone, columns = backend.ordering.cone, backend.columns
         dual = cone.inequalities
-        self.answers = answers = backend.anchors(np.eye(len(dual)))
-        self.minima = answers[:, columns.offset] / (answers[:, columns.normal] * dual).sum(axis=1)
-        y = answers[:, columns.y]
-        gaps = (y * dual).sum(axis=1) - self.minima
+        mixes = np.eye(len(dual) + 1, len(dual))
+        mixes[-1] = 1.0
+        self.answers = answers = backend.anchors(mixes)
+        total = dual.sum(axis=0)
+        self.slice_normal = total / np.sqrt(total @ total)
+        directions, y = np.vstack([dual, self.slice_normal]), answers[:, columns.y]
+        minima = answers[:, columns.offset] / (answers[:, columns.normal] * directions).sum(axis=1)
+        self.minima, gaps = minima[:-1], ((y * directions).sum(axis=1) - minima)[:-1]
         if np.isnan(y[:, 0]).any():
-            gaps = np.nan_to_num(gaps)
-            y = y[~np.isnan(y[:, 0])]
+            y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
         above = y @ dual.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
         self.spread = np.maximum(above.max(axis=0), 0.0)
-        self.noise = backend.noise() + _ROUNDING * np.abs(self.minima) + 1e-14 * self.spread
+        self.noise = backend.noise() + _ROUNDING * np.abs(self.minima)
         # The anchors' weights must pass as exact, to the accuracy that the solver showed on them.
         self.noise += np.minimum(250 * np.abs(gaps), 1e4 * self.noise)
         if isinstance(scale, str):
@@ -50,19 +53,11 @@ class Start:
         self.costs = self.metric.unit_costs()
         self.floor = max(float((self.noise * self.costs).max()), 1e-300)
         self._unit = max(float((above * self.costs).max(axis=1).min()), 1e5 * self.floor)
-        total = dual.sum(axis=0)
-        self.slice_normal, self.slice_level = total / np.sqrt(total @ total), np.inf
-        if slice_level is not None:
-            self._check_slice(backend, slice_level)
-            self.slice_level = slice_level
-
-    def _check_slice(self, backend: Backend, level: float) -> None:
-        (row,) = backend.weighted_sums(np.ones((1, len(self.minima))))
-        least = row[backend.columns.offset] / (row[backend.columns.normal] @ self.slice_normal)
-        if level <= least + 10 * self.noise.max():
+        self.slice_level = np.inf if slice_level is None else slice_level
+        if self.slice_level <= minima[-1] + 10 * self.noise.max():
             raise ModelError(
-                f"slice_level {level:.7g} leaves the slice empty: it must be above {least:.7g}, "
-                "the least value of the normalised sum of the (minimised) objectives"
+                f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
+                f"{minima[-1]:.7g}, the least normalised sum of the (minimised) objectives"
             )
 
     def shrink_unit(self, distance: float) -> bool:

@@ -59,7 +59,10 @@ class Backend(ABC):
         """Minimise multipliers[i] · Z f(x) for each i and return the rows of answers, or raise."""
 
     def anchors(self, multipliers: Array) -> Array:
-        """Do the same for sums that span the frontier, from which a backend may learn its scale."""
+        """Do the same for sums that span the frontier, the last of them balanced.
+
+        From these a backend may learn its scale, and where to start projections.
+        """
         return self.weighted_sums(multipliers)
 
     @abstractmethod

@@ -23,6 +23,7 @@ from .preparation import prepare
 
 _ACCURACY = 1e-9  # gap of a projection, relative to a typical distance
 _NOISE = 1e-10  # of an objective, relative to its nominal size
+_RUNAWAY = 1e-4  # a gap this large, relative to the nominal size, may be a solve that never ended
 _INFEASIBLE = 1e-9  # the least violation, relative to each constraint's size, that proves it
 
 
@@ -73,27 +74,48 @@ class ProgramBackend(Backend):
         return batch
 
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
-        batch = self._attempt(multipliers, workers)
-        if batch.status.any():
-            batch = self._recover(batch, workers)
-        return batch.table
+        batch, columns = self._attempt(multipliers, workers), self.columns
+        table = batch.table
+        gaps = (table[:, columns.y] * table[:, columns.normal]).sum(axis=1) - table[
+            :, columns.offset
+        ]
+        if (suspects := (batch.status != SOLVED) | (gaps > _RUNAWAY)).any():
+            self._check_bounded(batch, suspects)
+        return (self._recover(multipliers, workers) if batch.status.any() else batch).table
 
-    def _recover(self, batch: Batch, workers: int) -> Batch:
-        """Raise what explains the failures, unless another frame makes them go away."""
-        multipliers, estimated = batch.inputs, self._program.scale[: self.n]
-        if DIVERGED not in batch.status:
-            point = self._feasible_point()
-            sized = None if point is None else np.maximum(np.abs(point), estimated)
-            for frame in ((point, estimated), (point, sized), (point, np.ones(self.n))):
-                self._reframe(*frame)
-                batch = self._attempt(multipliers, workers)
-                if not batch.status.any():
-                    return batch
-                if DIVERGED in batch.status:
-                    break
-        if DIVERGED in batch.status:
+    def _check_bounded(self, batch: Batch, suspects: Any) -> None:
+        """Raise if a solve diverged, or if a suspect's minimum keeps falling in ever larger boxes."""
+        is_unbounded = batch.status == DIVERGED
+        if not is_unbounded.any():
+            program, n = self._program, self.n
+            lower, upper, minima = program.lower[:n].copy(), program.upper[:n].copy(), []
+            data = np.abs(np.concatenate([lower, upper, program.offsets]))
+            reach = data[data < np.inf].max(initial=1.0)
+            for radius in (1e3 * reach, 1e5 * reach, 1e7 * reach):
+                program.lower[:n], program.upper[:n] = (
+                    lower.clip(min=-radius),
+                    upper.clip(max=radius),
+                )
+                table = self._attempt(batch.inputs[suspects]).table
+                minima.append(table[:, self.columns.offset])
+            program.lower[:n], program.upper[:n] = lower, upper
+            # Even a logarithm, the slowest way down, falls as far again with each step.
+            first, second = minima[0] - minima[1], minima[1] - minima[2]
+            is_unbounded[suspects] = (first > 1e-3) & (second > 0.9 * first)
+        if is_unbounded.any():
             hint = ", or solve this linear problem with exact=True" if self._is_linear else ""
-            raise self.unbounded(multipliers[batch.status == DIVERGED][0], hint)
+            raise self.unbounded(batch.inputs[is_unbounded][0], hint)
+
+    def _recover(self, multipliers: Array, workers: int) -> Batch:
+        """Raise what explains the failures, unless another frame makes them go away."""
+        point, estimated = self._feasible_point(), self._program.scale[: self.n]
+        sized = None if point is None else np.maximum(np.abs(point), estimated)
+        for frame in ((point, estimated), (point, sized), (point, np.ones(self.n))):
+            self._reframe(*frame)
+            batch = self._attempt(multipliers, workers)
+            if not batch.status.any():
+                return batch
+            self._check_bounded(batch, batch.status != SOLVED)
         direction = multipliers[batch.status != SOLVED][0] @ self.ordering.cone.inequalities
         hint = "; use Bounds to keep Smooth functions in their domains" * bool(
             self._lowering.callbacks
@@ -143,8 +165,9 @@ class ProgramBackend(Backend):
             if self._attempt(multipliers).status.any():
                 self._reframe(*frame)
                 break
-        # Points with few free variables make cheap first steps, so large models start at an anchor.
-        self._program.start[: self.n] = scaled.sum(axis=0) / len(x) if self.n < 50 else scaled[-1]
+        self._program.start[: self.n] = (x[-1] - self._program.center) / self._program.scale[
+            : self.n
+        ]
         return table
 
     def noise(self) -> Array:

@@ -76,7 +76,7 @@ def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -
         curvature = tail / ((1.0 + tail) * (1.0 + tail))
     elif kind == NEG_LOG:
         # Closer to the edge than this, u is only the rounding of A x + b.
-        edge = _EDGE * (1e-3 * program.row_size[i] + 1e3 * abs(program.offsets[i]))
+        edge = 1e2 * _EDGE * (program.row_size[i] + abs(program.offsets[i]))
         slope = -1.0 / max(u, edge)
         value, curvature = -math.log(u) if u > edge else math.inf, slope * slope
     elif kind == X_LOG_X:

@@ -45,6 +45,7 @@ def measure(program: Program, work: Workspace) -> None:
             if k != program.orders:
                 force += (weight + multiplier) * steepness
                 nominal += (weight + multiplier) * program.gain[k] * program.nominal[k]
+            steepness = min(steepness, 1e3 * program.gain[k] * program.nominal[k])
             excess = value / (1.0 + 1e-4 * steepness * extent)
             violation = violation if excess <= violation else excess
         if k < program.orders:

@@ -36,7 +36,10 @@ def equilibrate(program: Program, work: Workspace) -> None:
     """Fill in `scale` where it is zero, apply it, and derive the sizes of rows and functions."""
     n, variables = program.n, len(program.scale)
     for i in range(len(program.rows)):
-        program.offsets[i] += dot(program.rows[i], program.center, 0, n)
+        shift = dot(program.rows[i], program.center, 0, n)
+        offset = program.offsets[i] + shift
+        # What cancellation leaves of a zero would pass for a tiny scale.
+        program.offsets[i] = offset if abs(offset) > 4e-16 * abs(shift) else 0.0
     for k in range(len(program.linear)):
         program.constant[k] += dot(program.linear[k], program.center, 0, n)
     for j in range(n):

@@ -9,6 +9,7 @@ from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.runtime import parallel
 
 from ..oracles.base import Backend
+from .monitor import Monitor
 
 _SLICE_SECONDS = 0.2  # how long a batch runs between looks at the clock and at Ctrl-C
 
@@ -19,10 +20,9 @@ class Dispatcher:
     Timing decides only how work is split. Each answer depends on its own subproblem alone.
     """
 
-    def __init__(
-        self, backend: Backend, workers: int, must_stop: Callable[[], bool] = bool
-    ) -> None:
-        self.backend, self.workers, self.must_stop = backend, workers, must_stop
+    def __init__(self, backend: Backend, workers: int, monitor: Monitor | None = None) -> None:
+        self.backend, self.workers, self._monitor = backend, workers, monitor
+        self.must_stop: Callable[[], bool] = monitor.must_stop if monitor else bool
         self.count, self.seconds = 0, 0.0
         self._seconds_each = 0.0
         if workers > 1:
@@ -37,9 +37,17 @@ class Dispatcher:
             length = min(max(length, self.backend.least_slice), size - done)
             use_threads = self.workers > 1 and length > 1 and parallel.worth_threads(each * length)
             threads = min(self.workers, length) if use_threads else 1
-            batch.update({"start": done, "stop": done + length})
+            batch.start, batch.stop = done, done + length
             began = perf_counter()
-            self.backend.solve(batch, threads)
+            try:
+                self.backend.solve(batch, threads)
+            except KeyboardInterrupt:
+                # From an oracle, or a second Ctrl-C while one is busy.
+                if in_full or self._monitor is None:
+                    raise
+                self._monitor.interrupt()
+                batch.stop = done
+                return
             elapsed = perf_counter() - began
             self.count, self.seconds, done = (
                 self.count + length,

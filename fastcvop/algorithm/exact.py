@@ -55,7 +55,7 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
         cursor=graph.newest,
     )
     status, seconds = None, 0.0
-    with monitor.watching():
+    with monitor:
         while not status:
             began = perf_counter()
             fitted = _run_round(space, lp, search, monitor)
@@ -171,7 +171,7 @@ def _recession_cone(lp: LinearProgram, cone: Cone) -> Cone:
 def _partial_outer(first: Polyhedron, normals: Array, offsets: Array) -> tuple[Array, Array, Array]:
     """Return the normals, offsets and vertices of a small polyhedron of supporting halfspaces."""
     graph = build_graph(first.normals, first.offsets)
-    graph.update({"keep_rays": True, "max_vertices": _PARTIAL_VERTICES})
+    graph.update(keep_rays=True, max_vertices=_PARTIAL_VERTICES)
     order = np.random.default_rng(0).permutation(len(offsets))
     used = order[add_while_possible(graph, normals[order], offsets[order])[0]]
     all_normals = np.vstack([first.normals, normals[used]])

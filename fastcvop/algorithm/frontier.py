@@ -46,6 +46,6 @@ def efficient_rows(
     for k in reversed(range(len(dual))):
         keys = table[:, k].copy() if cone._is_orthant else table[:, :q] @ dual[k]
         order = keys.argsort()
-        points.update({"keys": keys[order], "order": order.astype(np.int32)})
+        points.update(keys=keys[order], order=order.astype(np.int32))
         pruning.sweep_coordinate(points, k)
     return order[points.sweep[order] >= 0], float(points.drift.max())

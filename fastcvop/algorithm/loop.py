@@ -25,14 +25,12 @@ def approximate(
     backend: Backend, options: Options, monitor: Monitor, earlier: Result | None
 ) -> Result:
     start = Start(backend, options.norm, options.scale, options.slice_level)
-    outer = Outer(
-        start, Dispatcher(backend, options.workers, monitor.must_stop), options.max_vertices
-    )
+    outer = Outer(start, Dispatcher(backend, options.workers, monitor), options.max_vertices)
     outer.begin(options.rtol, options.atol)
     geometry = start.geometry(options.rtol, options.atol)
     strategy = choose_strategy(options, outer)
 
-    with monitor.watching():
+    with monitor:
         if earlier is not None:
             resume(outer, earlier)
         while not (status := _check(outer, monitor)):

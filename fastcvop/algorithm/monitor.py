@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -15,6 +13,8 @@ import numpy as np
 from ..result import HISTORY_FIELDS, Status
 from .options import Options
 from .progress import ProgressBar
+
+_ARM_AFTER = 1e-3  # seconds: swapping signal handlers would be a good part of a shorter run
 
 
 class Progress(NamedTuple):
@@ -30,12 +30,14 @@ class Progress(NamedTuple):
 
 
 class Monitor:
+    """Use it as a context around the part of a run that can end early with a valid result."""
+
     def __init__(self, options: Options) -> None:
         self._options, self.began = options, perf_counter()
         self._deadline = self.began + (
             math.inf if options.time_limit is None else options.time_limit
         )
-        self._interrupted = False
+        self._interrupted = self._may_arm = self._is_armed = False
         self._totals: list[tuple[float, ...]] = []
         self._bar = ProgressBar(options.progress)
 
@@ -45,26 +47,33 @@ class Monitor:
     def interrupt(self) -> None:
         self._interrupted = True
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
+    def __enter__(self) -> None:
+        self._may_arm = True
+        self._arm(perf_counter() - self.began)
+
+    def __exit__(self, *_: Any) -> None:
+        if self._is_armed:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self._bar.close()
+
+    def _arm(self, elapsed: float) -> None:
         """Turn a first Ctrl-C into a request to stop; a second one raises as usual."""
+        if not self._may_arm or elapsed < _ARM_AFTER:
+            return
 
         def on_interrupt(*_: Any) -> None:
             self.interrupt()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        is_ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        self._may_arm, self._is_armed = (
+            False,
+            (
+                threading.current_thread() is threading.main_thread()
+                and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+            ),
         )
-        if is_ours:
+        if self._is_armed:
             signal.signal(signal.SIGINT, on_interrupt)
-        try:
-            yield
-        finally:
-            if is_ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-            self._bar.close()
 
     def end_round(
         self,
@@ -78,6 +87,7 @@ class Monitor:
         Returns the limit that has been reached, if any.
         """
         options, elapsed = self._options, perf_counter() - self.began
+        self._arm(elapsed)
         self._totals.append((error, *counts, *seconds, elapsed))
         if options.callback or self._bar.is_due(elapsed):
             progress = Progress(len(self._totals), error, tolerance, *counts, elapsed)

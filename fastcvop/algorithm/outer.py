@@ -47,7 +47,7 @@ class Outer:
             add_to_graph(graph, -start.slice_normal[None], np.array([-height]))
         # A run keeps about q answers a vertex, and copies them when the table grows.
         limit = max_vertices or most_vertices(q, 16 * q * backend.width)
-        graph.update({"keep_rays": True, "max_vertices": min(limit, 2**30)})
+        graph.update(keep_rays=True, max_vertices=min(limit, 2**30))
         self.initial_planes, self.is_full = graph.plane_count, False
         self.rows = len(start.answers)
         self.table = enlarged(start.answers, self.rows, 256)
@@ -100,7 +100,7 @@ class Outer:
         if self._slots < len(self.graph.state):
             self._slots = slots = len(self.graph.state)
             nodes, rows = np.empty((2, slots), np.int32)
-            self.step.update({"nodes": nodes, "rows": rows, "keys": np.empty(slots)})
+            self.step.update(nodes=nodes, rows=rows, keys=np.empty(slots))
 
     def list_open(self, above: float = -1.0) -> int:
         """List the unsolved vertices whose bound exceeds `above`; return their number."""
@@ -124,9 +124,7 @@ class Outer:
             self._batch_room = room = max(2 * listed, 256)
             inputs, nearest = np.empty((2, room, self.graph.q))
             parents, status = np.zeros((2, room), np.int32)
-            self.batch.update(
-                {"inputs": inputs, "nearest": nearest, "parents": parents, "status": status}
-            )
+            self.batch.update(inputs=inputs, nearest=nearest, parents=parents, status=status)
         self.batch.first, self.step.count = self.rows, listed
         return int(rounds.fill_batch(self.graph, self.step, self.batch))
 
@@ -149,9 +147,7 @@ class Outer:
         keys = step.keys[: self.candidates]
         order = keys.argmin(keepdims=True) if batch_size == 1 else keys.argsort()
         count = len(order) if isinstance(batch_size, str) else min(batch_size, len(order))
-        step.update(
-            {"order": order.astype(np.int32), "done": 0, "skip_removed": batch_size == "auto"}
-        )
+        step.update(order=order.astype(np.int32), done=0, skip_removed=batch_size == "auto")
         stride = _CUTS_PER_CALL if graph.q > 5 else count if count < 20_000 else 2_000
         while step.done < count and not self.is_full:
             stop = min(step.done + stride, count)

@@ -42,14 +42,12 @@ class EllipsoidBackend(Backend):
         is_ball = len(set(axes.tolist())) == 1
         self.name = "ball" if is_ball else "ellipsoid"
         self._body.update(
-            {
-                "center": self._center / unit,
-                "axes": axes,
-                "unit": unit,
-                "slice_normal": slice_normal * unit,
-                "slice_level": slice_level,
-                "is_ball": is_ball,
-            }
+            center=self._center / unit,
+            axes=axes,
+            unit=unit,
+            slice_normal=slice_normal * unit,
+            slice_level=slice_level,
+            is_ball=is_ball,
         )
 
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:

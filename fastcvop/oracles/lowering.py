@@ -44,10 +44,8 @@ class _Rows(NamedTuple):
 
 
 def norm_term(q: int, p: float) -> Term:
-    """Return a term in ζ that grows with ‖ζ‖ₚ and is as smooth as p allows."""
+    """Return a term in ζ that grows with ‖ζ‖ₚ and is as smooth as p, other than 2, allows."""
     identity, zeros = np.eye(q), np.zeros(q)
-    if p == 2:
-        return Term(Kind.SQUARE, identity, zeros, np.full(q, 0.5))
     if p == np.inf:
         return Term(Kind.MAX, np.vstack([identity, -identity]), np.zeros(2 * q), np.ones(2 * q))
     kind = Kind.ABS if p == 1 else Kind.POWER if p < 2 else Kind.SQUARED_P_NORM
@@ -75,7 +73,8 @@ class Lowering:
         self.has_domain = False
         for k, function in enumerate(objectives):
             self._add_function(k, function)
-        if p is not None:
+        self.is_euclidean = p == 2
+        if p is not None and p != 2:
             self._add_term(self.orders, norm_term(q, p), self.n)
         for k, function in enumerate(feasible.functions, self.orders + 2):
             self._add_function(k, function)
@@ -239,6 +238,7 @@ class Lowering:
             scale=scales,
             center=np.minimum(np.maximum(center, self.lower), self.upper),
             x_bounds=np.array([self.lower, self.upper]),
+            euclidean=self.is_euclidean,
             use_active_set=use_active_set,
             callbacks=len(self.callbacks),
         )

@@ -53,21 +53,19 @@ def prepare(
     gain[orders], gain[program.cone >= 0] = 1.0, 1.0
     is_square = dual.shape[0] == q
     program.update(
-        {
-            "start": start,
-            "shift": shift,
-            "gain": gain,
-            "pull": np.zeros((functions, q)),
-            "dual": dual,
-            "recover": dual if is_square and np.trace(dual) == q else np.linalg.pinv(dual),
-            "to_objective": np.zeros((q, q)),
-            "from_objective": np.zeros((q, q)),
-            "slice_normal": np.zeros(q),
-            "strictly_convex": _strictly_convex(program),
-            "grams": _grams(program),
-            "accuracy": WEIGHTED_ACCURACY,
-            "leeway": 1e-9,
-        }
+        start=start,
+        shift=shift,
+        gain=gain,
+        pull=np.zeros((functions, q)),
+        dual=dual,
+        recover=dual if is_square and np.trace(dual) == q else np.linalg.pinv(dual),
+        to_objective=np.zeros((q, q)),
+        from_objective=np.zeros((q, q)),
+        slice_normal=np.zeros(q),
+        strictly_convex=_strictly_convex(program),
+        grams=_grams(program),
+        accuracy=WEIGHTED_ACCURACY,
+        leeway=1e-9,
     )
     return program, work
 

@@ -185,12 +185,10 @@ class ProgramBackend(Backend):
         program.pull[: orders + 2] = pulls / lengths[:, None]
         relative = geometry.tolerance / geometry.unit
         program.update(
-            {
-                "to_objective": to_objective,
-                "from_objective": geometry.transform / geometry.unit,
-                "slice_normal": geometry.slice_normal,
-                "slice_level": geometry.slice_level,
-                "accuracy": min(_ACCURACY, 1e-4 * relative),
-                "leeway": min(1e-6, 1e-4 * relative),
-            }
+            to_objective=to_objective,
+            from_objective=geometry.transform / geometry.unit,
+            slice_normal=geometry.slice_normal,
+            slice_level=geometry.slice_level,
+            accuracy=min(_ACCURACY, 1e-4 * relative),
+            leeway=min(1e-6, 1e-4 * relative),
         )

@@ -43,7 +43,7 @@ def _solve_remotely(
     _local.backend.configure(geometry)
     # Arrays that came over a network may be read-only or unaligned.
     batch.update(
-        {name: getattr(batch, name).copy() for name in ("table", "nearest", "status", "inputs")}
+        **{name: getattr(batch, name).copy() for name in ("table", "nearest", "status", "inputs")}
     )
     _local.backend.solve(batch, 1)
     return batch
@@ -160,7 +160,7 @@ class RemoteBackend(Backend):
         """Return a batch of these subproblems whose table starts with their parents' rows."""
         task, parents, m = self.new_batch(batch.inputs[part]), batch.parents[part], len(part)
         task.parents[:] = np.where(parents >= 0, np.arange(m), -1)
-        task.update({"table": np.vstack([batch.table[parents.clip(0)], task.table]), "first": m})
+        task.update(table=np.vstack([batch.table[parents.clip(0)], task.table]), first=m)
         return task
 
     @staticmethod

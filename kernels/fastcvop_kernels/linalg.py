@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from .runtime import Indices, Matrix, Vector, kernel, vectorised
 
+_LONG = 12  # entries, from which vector instructions repay a call
+
 
 @vectorised
-def dot(a: Vector, b: Vector, start: int, stop: int) -> float:
+def _long_dot(a: Vector, b: Vector, start: int, stop: int) -> float:
     total = 0.0
     for i in range(start, stop):
         total += a[i] * b[i]
@@ -14,7 +16,26 @@ def dot(a: Vector, b: Vector, start: int, stop: int) -> float:
 
 
 @vectorised
+def _long_add_scaled(target: Vector, factor: float, source: Vector, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        target[i] += factor * source[i]
+
+
+@kernel
+def dot(a: Vector, b: Vector, start: int, stop: int) -> float:
+    if stop - start >= _LONG:
+        return _long_dot(a, b, start, stop)
+    total = 0.0
+    for i in range(start, stop):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
 def add_scaled(target: Vector, factor: float, source: Vector, start: int, stop: int) -> None:
+    if stop - start >= _LONG:
+        _long_add_scaled(target, factor, source, start, stop)
+        return
     for i in range(start, stop):
         target[i] += factor * source[i]
 
@@ -66,4 +87,35 @@ def eliminate(system: Matrix, size: int, order: Indices, solution: Vector) -> bo
     for k in range(size - 1, -1, -1):
         row = system[order[k]]
         solution[k] = (row[size] - dot(row, solution, k + 1, size)) * row[k]
+    return size == 0 or solution[0] * 0.0 == 0.0
+
+
+@kernel
+def solve_saddle(
+    system: Matrix, positive: int, size: int, least: float, factor: Matrix, solution: Vector
+) -> bool:
+    """Solve a symmetric system, given as a lower triangle and column `size`, by L D Lᵀ.
+
+    Half the work of `eliminate`, but stable only if the first `positive` pivots exceed `least` and
+    the others are clearly negative. Otherwise returns False, with `system` untouched.
+    """
+    inverse = factor[size]
+    for i in range(size):
+        row, lower = system[i], factor[i]
+        for j in range(i):
+            lower[j] = row[j] - dot(lower, factor[j], 0, j)
+        pivot, magnitude, total = row[i], abs(row[i]), row[size]
+        for j in range(i):
+            entry = lower[j] * inverse[j]
+            pivot -= entry * lower[j]
+            magnitude += abs(entry * lower[j])
+            total -= entry * solution[j]
+            lower[j] = entry
+        if not (pivot - least if i < positive else -pivot) > 1e-7 * magnitude:
+            return False
+        inverse[i], solution[i] = 1.0 / pivot, total
+    for i in range(size):
+        solution[i] *= inverse[i]
+    for i in range(size - 1, 0, -1):
+        add_scaled(solution, -solution[i], factor[i], 0, i)
     return size == 0 or solution[0] * 0.0 == 0.0

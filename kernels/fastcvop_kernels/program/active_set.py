@@ -44,7 +44,7 @@ def guess_active_set(program: Program, work: Workspace) -> None:
 def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
     """Iterate from an evaluated point; `budget` is in iterations of the largest system."""
     functions, variables = len(work.raw), len(work.point)
-    full_cost = 1e3 + (program.core + functions) ** 3.0 + len(program.rows) * program.core**2.0
+    full_cost = 1e3 + (program.core + functions) ** 3 + len(program.rows) * program.core**2
     budget *= full_cost
     entered, stationary, repeats = -1, False, 0
     while budget > 0.0 and repeats < 60:
@@ -60,7 +60,7 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         if not _newton_step(program, work, extent):
             return FAILED
         size = work.free_count + work.border_count
-        budget -= 1e3 + size**3.0 + 4.0 * len(program.rows) * (program.core + 0.25 * size * size)
+        budget -= 1e3 + size**3 + 4.0 * len(program.rows) * (program.core + 0.25 * size * size)
 
         # A function's negative multiplier would bend the next Hessian the wrong way.
         wrong = _most_negative(work, 0, functions, entered)
@@ -112,7 +112,7 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
             steepness = 1.0
         work.system[a, a] = -_DEPENDENT * max(steepness, 1e-4) ** 2 / max(force, 1e-3)
         work.system[a, size] = -work.value[c]
-    if not solve_system(program, work, work.cost):
+    if not solve_system(program, work, work.cost, _PROXIMAL * min(force, 1.0)):
         return False
     for b in range(work.border_count):
         work.target[work.border[b]] = work.solution[work.free_count + b]

@@ -42,6 +42,10 @@ def evaluate(program: Program, work: Workspace) -> None:
         for i in range(program.terms[term, START], program.terms[term, STOP]):
             add_row(program, work.gradient[k], program.gain[k] * work.slope[i], i)
 
+    for j in range(program.n, program.core if program.euclidean else 0):
+        work.raw[program.orders] += 0.5 * point[j] * point[j]
+        work.gradient[program.orders, j] = point[j]
+
     for k in range(functions):
         value = program.gain[k] * work.raw[k] - work.limit[k]
         for j in range(program.q):

@@ -198,7 +198,7 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
         a = position(program, work, j)
         if a >= 0:
             work.system[a, a if a < size else size + 1] *= 1.0 + 2e-15
-    return solve_system(program, work, gradient)
+    return solve_system(program, work, gradient, rho)
 
 
 @kernel

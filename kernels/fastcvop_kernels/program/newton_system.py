@@ -1,17 +1,20 @@
 """Assemble and solve the symmetric Newton system of either solver.
 
-Its unknowns are the free variables, then the multipliers of the `border` constraints; only the lower
-triangle is assembled, and column `size` is the right-hand side. The interior-point method keeps the
-lifted variables out: no two of them interact, so each has a row below the system, with its diagonal
-in column `size + 1`, and is eliminated first.
+Its unknowns are the free variables, then the multipliers of the `border` constraints. Only the
+lower triangle is assembled, and column `size` is the right-hand side. Two kinds of variable are
+eliminated first. In the Euclidean norm that is ζ, whose Hessian is a multiple of the identity. In
+the interior-point method it is the lifted variables: no two of them interact, so each has a row
+below the system, with its diagonal in column `size + 1`.
 """
 
 from __future__ import annotations
 
-from ..linalg import add_scaled, dot, eliminate, fill
+from ..linalg import add_scaled, dot, eliminate, fill, solve_saddle
 from ..runtime import Vector, kernel
 from .evaluation import add_row
 from .storage import CALLBACK, CONE, FUNCTION, KIND, START, STOP, STORE, Program, Workspace
+
+_CURVED = 1e-5  # relative to the force: with less curvature, factoring needs pivoting
 
 
 @kernel
@@ -21,7 +24,8 @@ def begin_system(program: Program, work: Workspace, dense_variables: int) -> int
     bounds, count = len(work.raw) + program.linear_rows, 0
     for j in range(dense_variables):
         work.place[j] = count
-        if not (work.active[bounds + j] or work.active[bounds + variables + j]):
+        is_eliminated = program.euclidean != 0 and program.n <= j < program.core
+        if not (is_eliminated or work.active[bounds + j] or work.active[bounds + variables + j]):
             work.free[count] = j
             count += 1
     work.place[dense_variables] = work.free_count = count
@@ -133,8 +137,8 @@ def add_border(program: Program, work: Workspace) -> None:
 
 
 @kernel
-def solve_system(program: Program, work: Workspace, gradient: Vector) -> bool:
-    """Solve with −gradient as the variables' right-hand side, and fill in `step`."""
+def solve_system(program: Program, work: Workspace, gradient: Vector, damping: float) -> bool:
+    """Fill in `step`, for the right-hand side −gradient; `damping` adds to ζ's Hessian."""
     system, size = work.system, work.free_count + work.border_count
     lifted = len(work.point) - program.core if work.conic else 0
     for a in range(work.free_count):
@@ -147,14 +151,31 @@ def solve_system(program: Program, work: Workspace, gradient: Vector) -> bool:
                 factor = -row[a] / row[size + 1]
                 add_scaled(system[a], factor, row, 0, a + 1)
                 system[a, size] += factor * row[size]
-    for a in range(size):
-        for b in range(a):
-            system[b, a] = system[a, b]
-    if not eliminate(system, size, work.order, work.solution):
-        return False
+    n, q, first = program.n, program.q * program.euclidean, work.free_count
+    give, pulled = 1.0 / (work.weight[program.orders] + damping), 0
+    while q and pulled < work.border_count and work.border[pulled] <= program.orders + 1:
+        pull, row = program.pull[work.border[pulled]], system[first + pulled]
+        pulled += 1
+        for b in range(pulled):
+            row[first + b] -= give * dot(pull, program.pull[work.border[b]], 0, q)
+        for j in range(q):
+            row[size] += give * pull[j] * gradient[n + j]
+
+    if not solve_saddle(system, first, size, _CURVED * work.force, work.factor, work.solution):
+        for a in range(size):
+            for b in range(a):
+                system[b, a] = system[a, b]
+        if not eliminate(system, size, work.order, work.solution):
+            return False
+
     fill(work.step, 0.0, 0, len(work.step))
-    for a in range(work.free_count):
+    for a in range(first):
         work.step[work.free[a]] = work.solution[a]
+    for j in range(q):
+        total = gradient[n + j]
+        for b in range(pulled):
+            total += program.pull[work.border[b], j] * work.solution[first + b]
+        work.step[n + j] = -give * total
     for e in range(lifted):
         row = system[size + e]
         work.step[program.core + e] = (row[size] - dot(row, work.solution, 0, size)) / row[size + 1]

@@ -56,6 +56,7 @@ class Program(Struct):
     accuracy: float  # the duality gap to reach, relative to the objectives' multipliers
     leeway: float  # likewise: what breaking a tie may cost
     horizon: float  # a ξ beyond this has diverged
+    euclidean: int  # the norm's function is ‖ζ‖² / 2, and has no term
     use_active_set: int
     callbacks: int
 
@@ -102,6 +103,7 @@ class Workspace(Struct):
     border: Indices  # (M,): the constraints that have a row in the Newton system
     order: Indices  # (D,)
     system: Matrix  # (D + lifted, D + 2)
+    factor: Matrix  # (D + 1, D)
     solution: Vector  # (D + lifted,)
     hessians: Vector  # lower triangles: a spare one, then one for each callback
     free_count: int
@@ -149,6 +151,7 @@ def new_workspace(program: Program) -> Workspace:
         coupling=np.zeros(len(program.terms)),
         gradient=np.zeros((functions, size)),
         system=np.empty((unknowns + lifted, unknowns + 2)),
+        factor=np.empty((unknowns + 1, unknowns)),
         solution=np.empty(unknowns + lifted),
         hessians=np.empty((program.callbacks + 1) * triangle if program.callbacks else 0),
         **fields,

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import compiler, cpu, targetconfig
 from numba.core.ccallback import CFunc
@@ -25,6 +26,29 @@ _OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False}
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):
+    has_long_loops = False
+
+    def add_ir_module(self, module: Any) -> None:
+        """Keep long loops out of line, and short ones plain.
+
+        Most loops here run a few times. Unrolling and vectorising them costs more in set-up than it
+        saves, and most of LLVM's compile time.
+        """
+        hints = [
+            module.add_metadata(["llvm.loop.unroll.runtime.disable"]),
+            module.add_metadata(["llvm.loop.vectorize.enable", ir.IntType(1)(0)]),
+        ]
+        plain = module.add_metadata(hints)
+        plain.operands = (plain, *hints)
+        for function in module.functions:
+            if not self.has_long_loops:
+                for block in function.blocks:
+                    if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
+                        block.terminator.set_metadata("llvm.loop", plain)
+            elif function.blocks and self.name in function.name:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -57,6 +81,7 @@ def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.fastmath = cpu.FastMathOptions(set(fastmath))
     library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)
+    library.has_long_loops = bool(fastmath)
     with targetconfig.ConfigStack().enter(flags.copy()):
         return compiler.compile_extra(
             cpu_target.typing_context,

@@ -26,6 +26,7 @@ ARRAY_KINDS: dict[str, tuple[np.dtype[Any], int]] = {
     "Indices": (np.dtype(np.int32), 1),
     "IndexMatrix": (np.dtype(np.int32), 2),
 }
+_assign: Any = ctypes.Structure.__init__
 _SCALAR_KINDS = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
@@ -44,33 +45,27 @@ class _FieldsFromAnnotations(type(ctypes.Structure)):  # type: ignore[misc]
 class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     """Base of the records that kernels take; annotations declare the fields.
 
-    Numbers start at zero and kernels may assign to them. Arrays must be set, from Python, before a
-    kernel reads them.
+    Numbers start at zero and kernels may assign to them. Arrays must be set from Python, by
+    the constructor or `update`, before a kernel reads them.
     """
 
     kinds: ClassVar[dict[str, str]]
     _arrays: ClassVar[dict[str, tuple[np.dtype[Any], int]]]
 
     def __init__(self, **fields: Any) -> None:
-        self.update(fields)
-
-    def update(self, fields: dict[str, Any]) -> None:
-        """Assign many fields; kernels index raw memory, so each array's layout is checked."""
-        arrays, assign = self._arrays, ctypes.Structure.__setattr__
+        # Kernels index raw memory, so each array's layout is checked.
+        arrays = self._arrays
         for name, value in fields.items():
             if name in arrays:
                 dtype, ndim = arrays[name]
                 if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
                     raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
-            elif name not in self.kinds:
-                raise AttributeError(f"{type(self).__name__} has no field {name!r}")
-            assign(self, name, value)
+        _assign(self, **fields)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        self.update({name: value})
+    update = __init__
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (), {name: getattr(self, name) for name in self.kinds}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.update(fields)
+        self.update(**fields)

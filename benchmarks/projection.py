@@ -1,0 +1,69 @@
+"""One projection on one thread: the kernel against Clarabel called directly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+from scipy import sparse
+
+from fastcvop.algorithm.dispatch import Dispatcher
+from fastcvop.algorithm.metrics import NormChoice
+from fastcvop.algorithm.outer import Outer
+from fastcvop.algorithm.start import Start
+from fastcvop.oracles.choice import choose_backend
+from fastcvop_kernels.batch import Batch
+
+from .baseline import DEFAULT_RTOL, projection_model
+from .instances import Instance
+
+
+def replay_kernel(instance: Instance, warm: bool = True) -> tuple[Callable[[], None], np.ndarray]:
+    """Record a default run; return a call that redoes all its projections, and their vertices."""
+    backend = choose_backend(instance.native(), 2.0, True)
+    outer = Outer(Start(backend, NormChoice(2.0)), Dispatcher(backend, 1), None)
+    outer.begin(DEFAULT_RTOL[backend.q], 0.0)
+    inputs, parents = [], []
+    while True:
+        inputs.append(outer.batch.inputs[: outer.batch.stop].copy())
+        parents.append(outer.batch.parents[: outer.batch.stop].copy())
+        if not outer.candidates:
+            break
+        outer.cut("auto")
+        outer.evaluate(outer.list_open())
+    points, m = np.concatenate(inputs), sum(map(len, inputs))
+    batch = Batch(
+        inputs=points,
+        parents=np.concatenate(parents) if warm else np.full(m, -1, np.int32),
+        nearest=np.empty_like(points),
+        status=np.zeros(m, np.int32),
+        table=outer.table,
+        first=outer.rows - m,
+        stop=m,
+    )
+    return lambda: backend.solve(batch, 1), points
+
+
+def replay_clarabel(instance: Instance, points: np.ndarray) -> Callable[[], None]:
+    """Return a call that projects the points with one Clarabel solver, updating only its b."""
+    problem, vertex, _ = projection_model(instance.cvxpy())
+    sides = []
+    for vertex.value in points:
+        data = problem.get_problem_data(cp.CLARABEL)[0]
+        sides.append(data["b"].copy())
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.presolve_enable = False
+    settings.max_threads = 1
+    no_quadratic = sparse.csc_matrix((len(data["c"]),) * 2)
+    cones = dims_to_solver_cones(data["dims"])
+    solver = clarabel.DefaultSolver(no_quadratic, data["c"], data["A"], sides[0], cones, settings)
+
+    def run() -> None:
+        for side in sides:
+            solver.update(b=side)
+            solver.solve()
+
+    return run

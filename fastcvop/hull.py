@@ -65,7 +65,7 @@ class WeightSpace:
     def facets_and_vertices(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return a node for each facet of the hull, and the numbers of the points that are vertices."""
         graph = self.graph
-        labels = distinct_nodes(graph, np.full(graph.q, 1e2), max(self._tolerance, 1e-10))
+        labels = distinct_nodes(graph, np.full(graph.q, 1e2), max(self._tolerance, 1e-10)).labels
         live = np.flatnonzero(graph.state[: len(labels)] > RAY)
         # A point is a vertex if its facets span the space, as those of a simplicial facet do.
         is_simple = np.bincount(labels[live])[labels[live]] == 1

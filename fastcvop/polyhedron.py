@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,16 @@ def most_vertices(q: int, extra_bytes: float = 0.0) -> int:
     return int(_MEMORY / (2 * (16 * q + 32) + extra_bytes))
 
 
+@cache
+def _orthant(q: int) -> Array:
+    """Return the planes of the nonnegative orthant, which are also its nodes."""
+    return np.roll(np.eye(q + 1), 1, axis=0)
+
+
+def orthant_graph(q: int) -> Graph:
+    return simplicial_graph(_orthant(q), _orthant(q), ON_PLANE)
+
+
 def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> Graph:
     """Return the vertex graph of ``normals @ y >= offsets``."""
     q = normals.shape[1]
@@ -135,9 +146,12 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
     # Rounding in place of a zero would decide the side of planes that hold a ray.
     sizes = np.abs(inverse) * np.abs(normals[first]).max(axis=0)[:, None]
     inverse[sizes < 1e-15 * sizes.max(axis=0)] = 0.0
-    graph = simplicial_graph(normals[first], offsets[first], inverse, tolerance)
-    apex = graph.nodes[0, :q]
+    apex = inverse @ offsets[first]
     apex[np.abs(apex) < 1e-15 * (np.abs(inverse) @ np.abs(offsets[first]))] = 0.0
+    planes, nodes = _orthant(q).copy(), _orthant(q).copy()
+    planes[1:] = np.column_stack([normals[first], -offsets[first]])
+    nodes[0, :q], nodes[1:, :q] = apex, (inverse / np.abs(inverse).max(axis=0)).T
+    graph = simplicial_graph(planes, nodes, tolerance)
     if len(rest):
         add_to_graph(graph, normals[rest], offsets[rest])
     return graph
@@ -175,26 +189,26 @@ def add_to_graph(graph: Graph, normals: Array, offsets: Array) -> NDArray[Any]:
 
 def distinct_nodes(
     graph: Graph, size: Array | None = None, radius: float = _COINCIDENT
-) -> NDArray[np.int32]:
-    """Label each node with the first that coincides with it; `size` is a vertex's least size."""
+) -> halfspaces.Labels:
+    """Group the nodes that coincide; `size` is the least size of each coordinate of a vertex."""
     used = graph.slots_used
     if size is None:
         magnitudes = np.abs(graph.nodes[:used, :-1][graph.state[:used] > RAY])
         size = np.minimum(magnitudes.mean(axis=0), np.median(magnitudes.max(axis=1)))
-    out = halfspaces.Labels(
-        labels=np.full(used, -1, np.int32), radius=radius * np.append(1e-2 * size, 1)
+    groups = halfspaces.Labels(
+        labels=np.empty(used, np.int32),
+        generators=np.empty((used, graph.q)),
+        least=1e-2 * radius * size,
+        radius=radius,
     )
-    halfspaces.label_nodes(graph, out)
-    return out.labels
+    halfspaces.label_nodes(graph, groups)
+    return groups
 
 
 def generators_of(graph: Graph, size: Array | None = None) -> tuple[Array, Array]:
     """Return the distinct vertices and unit rays of a graph."""
     if not graph.vertex_count:
         return np.empty((0, graph.q)), np.empty((0, graph.q))
-    labels = distinct_nodes(graph, size)
-    first = np.flatnonzero(labels == np.arange(len(labels)))
-    is_ray = graph.state[first] == RAY
-    rays = graph.nodes[first[is_ray], :-1]
-    rays /= np.sqrt((rays * rays).sum(axis=1, keepdims=True))
-    return graph.nodes[first[~is_ray], :-1], rays
+    groups = distinct_nodes(graph, size)
+    rays = groups.generators[len(groups.labels) - groups.rays :]
+    return groups.generators[: groups.vertices], rays[::-1].copy()

@@ -25,15 +25,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 HISTORY_FIELDS = np.dtype(
-    [
-        ("error", "f8"),
-        ("vertices", "i8"),
-        ("cuts", "i8"),
-        ("subproblems", "i8"),
-        ("projection_seconds", "f8"),
-        ("cut_seconds", "f8"),
-        ("other_seconds", "f8"),
-    ]
+    (
+        np.record,
+        [
+            ("error", "f8"),
+            ("vertices", "i8"),
+            ("cuts", "i8"),
+            ("subproblems", "i8"),
+            ("projection_seconds", "f8"),
+            ("cut_seconds", "f8"),
+            ("other_seconds", "f8"),
+        ],
+    )
 )
 
 

@@ -89,8 +89,6 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
         normals * signs + 0.0, offsets, vertices * signs + 0.0, rays * signs + 0.0
     )
 
-    history = monitor.history()
-    history[-1]["error"] = error
     stats: dict[str, Any] = {
         "kernel": "simplex",
         "strategy": "exact",
@@ -113,7 +111,7 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
         tolerance=tolerance,
         initial_error=max(distance_to_hull(vertex, y, rays) for vertex in first.vertices),
         status=Status.OPTIMAL if error <= tolerance else status,
-        history=history,
+        history=monitor.history(error),
         stats=stats,
         _ordering=problem._ordering,
         _bounds=(weights * y).sum(axis=1),

@@ -82,8 +82,7 @@ def _result(
             array *= signs
             array += 0.0  # turns −0.0 into 0.0
 
-    error, history = outer.error + drift, monitor.history()
-    history[-1]["error"] = error
+    error = outer.error + drift
     stats: dict[str, Any] = {
         "kernel": backend.name,
         "strategy": strategy.name,
@@ -111,7 +110,7 @@ def _result(
         tolerance=tolerance,
         initial_error=outer.initial_error,
         status=Status.OPTIMAL if error <= tolerance else status,
-        history=history,
+        history=monitor.history(error),
         stats=stats,
         _ordering=ordering,
         _bounds=bounds,

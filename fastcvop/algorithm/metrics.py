@@ -10,6 +10,7 @@ from fastcvop_kernels import metric as kernel
 
 from ..errors import ModelError
 from ..model.arrays import Array, as_array
+from ..model.cones import orthant
 from ..model.ordering import Ordering
 
 
@@ -64,9 +65,13 @@ class Metric:
         self, ordering: Ordering, norm: NormChoice, scale: Array | None = None, sliced: bool = False
     ) -> None:
         q, cone = ordering.q, ordering.cone
-        self.p, self.scale = norm.p, np.ones(q) if scale is None else scale
+        plain = orthant(q)
+        self.p, self.scale = norm.p, plain._interior if scale is None else scale
         if norm.factor is None:
-            self.transform, self.inverse = np.diag(1 / self.scale), np.diag(self.scale)
+            self.transform, self.inverse = (
+                plain.generators / self.scale,
+                plain.generators * self.scale,
+            )
         elif len(norm.factor) != q:
             raise ModelError(f"the matrix given as norm must have shape ({q}, {q})")
         else:
@@ -89,9 +94,9 @@ class Metric:
 
     def unit_costs(self) -> Array:
         """Return how far one must move, at most, to gain one unit along each dual generator."""
-        image = np.abs(self.transform @ self.interior)
-        top = image.max()
-        length = top * ((image / top) ** self.p).sum() ** (1 / self.p)
+        image = (self.transform @ self.interior).tolist()
+        top = max(map(abs, image))
+        length = top * sum(abs(entry / top) ** self.p for entry in image) ** (1 / self.p)
         return length / (self.cone.inequalities @ self.interior)
 
     def certify(self, points: Array, answers: Array, nearest: Array) -> kernel.Pairs:

@@ -102,9 +102,9 @@ class Monitor:
             return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
         return Status.ITERATION_LIMIT if len(self._totals) == options.max_iterations else None
 
-    def history(self) -> np.recarray[Any, Any]:
+    def history(self, final_error: float) -> np.recarray[Any, Any]:
         """Return a record a round. A round's cuts, and their time, follow its subproblems."""
-        rows = []
+        rows: list[tuple[float, ...]] = []
         solved = projecting = cutting = elapsed = 0.0
         for now, after in zip(self._totals, self._totals[1:] + self._totals[-1:], strict=True):
             error, vertices, cuts, solved_now, cutting_now, projecting_now, elapsed_now = now
@@ -117,4 +117,5 @@ class Monitor:
                 cutting_now,
                 elapsed_now,
             )
+        rows[-1] = (final_error, *rows[-1][1:])
         return np.array(rows, HISTORY_FIELDS).view(np.recarray)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from time import perf_counter
 
 import numpy as np
 
 from fastcvop_kernels import rounds
 from fastcvop_kernels.batch import Batch
-from fastcvop_kernels.graph.storage import RAY, enlarged, simplicial_graph
+from fastcvop_kernels.graph.storage import RAY, enlarged
 
 from ..model.arrays import Array
-from ..polyhedron import ON_PLANE, add_to_graph, build_graph, most_vertices, with_room
+from ..polyhedron import (
+    add_to_graph,
+    build_graph,
+    most_vertices,
+    orthant_graph,
+    with_room,
+)
 from .dispatch import Dispatcher
 from .start import Start
 
@@ -36,7 +43,7 @@ class Outer:
         q, cone = backend.q, backend.ordering.cone
         if cone._is_orthant:
             self.origin = start.minima
-            graph = simplicial_graph(cone.inequalities, np.zeros(q), cone.inequalities, ON_PLANE)
+            graph = orthant_graph(q)
         else:
             self.origin = np.linalg.lstsq(cone.inequalities, start.minima)[0]
             graph = build_graph(cone.inequalities, start.minima - cone.inequalities @ self.origin)
@@ -73,10 +80,10 @@ class Outer:
             if attempt == 2 or not start.shrink_unit(float(found.distances.max())):
                 break
         distances = found.distances
-        if np.isnan(distances).any():
-            depths = found.offsets - (found.normals * points).sum(axis=1)
-            distances = np.where(np.isnan(distances), np.fmax(depths, 0.0), distances)
         self.initial_error = float(distances.max())
+        if math.isnan(self.initial_error):
+            depths = found.offsets - (found.normals * points).sum(axis=1)
+            self.initial_error = float(np.fmax(distances, np.fmax(depths, 0.0)).max())
         self.tolerance = float(max(atol, rtol * self.initial_error, start.floor))
         self.step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
         self.step.most_floor = 1e4 * start.floor

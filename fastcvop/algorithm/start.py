@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..errors import ModelError
 from ..model.arrays import Array
+from ..model.cones import Cone
 from ..oracles.base import Backend, Geometry
 from .metrics import Metric, NormChoice
 
@@ -32,18 +36,15 @@ class Start:
     ) -> None:
         cone, columns = backend.ordering.cone, backend.columns
         dual = cone.inequalities
-        mixes = np.eye(len(dual) + 1, len(dual))
-        mixes[-1] = 1.0
+        mixes, directions = _anchor_weights(cone)
         self.answers = answers = backend.anchors(mixes)
-        total = dual.sum(axis=0)
-        self.slice_normal = total / np.sqrt(total @ total)
-        directions, y = np.vstack([dual, self.slice_normal]), answers[:, columns.y]
-        minima = answers[:, columns.offset] / (answers[:, columns.normal] * directions).sum(axis=1)
-        self.minima, gaps = minima[:-1], ((y * directions).sum(axis=1) - minima)[:-1]
-        if np.isnan(y[:, 0]).any():
+        self.slice_normal, y = directions[-1], answers[:, columns.y]
+        minima = answers[:, columns.offset] / np.vecdot(answers[:, columns.normal], directions)
+        self.minima, gaps = minima[:-1], (np.vecdot(y, directions) - minima)[:-1]
+        if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
         above = y @ dual.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
-        self.spread = np.maximum(above.max(axis=0), 0.0)
+        self.spread = above.max(axis=0, initial=0.0)
         self.noise = backend.noise() + _ROUNDING * np.abs(self.minima)
         # The anchors' weights must pass as exact, to the accuracy that the solver showed on them.
         self.noise += np.minimum(250 * np.abs(gaps), 1e4 * self.noise)
@@ -51,10 +52,10 @@ class Start:
             scale = _ranges(y, np.abs(np.linalg.pinv(dual)) @ self.noise)
         self.metric = Metric(backend.ordering, norm, scale, slice_level is not None)
         self.costs = self.metric.unit_costs()
-        self.floor = max(float((self.noise * self.costs).max()), 1e-300)
-        self._unit = max(float((above * self.costs).max(axis=1).min()), 1e5 * self.floor)
+        self.floor = max(*(self.noise * self.costs).tolist(), 1e-300)
+        self._unit = max(min(map(max, (above * self.costs).tolist())), 1e5 * self.floor)
         self.slice_level = np.inf if slice_level is None else slice_level
-        if self.slice_level <= minima[-1] + 10 * self.noise.max():
+        if slice_level is not None and slice_level <= minima[-1] + 10 * self.noise.max():
             raise ModelError(
                 f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
                 f"{minima[-1]:.7g}, the least normalised sum of the (minimised) objectives"
@@ -79,6 +80,14 @@ class Start:
             self._unit,
             tolerance,
         )
+
+
+@lru_cache(maxsize=32)
+def _anchor_weights(cone: Cone) -> tuple[Array, Array]:
+    """Return mixes of the dual generators, each alone and then all, and their unit directions."""
+    mixes = np.vstack([np.eye(len(cone.inequalities)), np.ones(len(cone.inequalities))])
+    directions = mixes @ cone.inequalities
+    return mixes, directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 def _ranges(y: Array, noise: Array) -> Array:

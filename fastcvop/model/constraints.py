@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..errors import ModelError
+from ..errors import InfeasibleError, ModelError
 from .algebra import Function, Inequality
 from .arrays import Array, as_array, as_coefficients, as_number, as_vector, check_size
 from .convexity import convex_form
@@ -92,9 +92,17 @@ class FeasibleSet:
             np.concatenate, zip(*self._blocks, strict=True)
         )
         del self._blocks
+        self._contradiction = contradiction(self.lower, self.upper, "variable") or contradiction(
+            self.row_lower, self.row_upper, "linear constraint row"
+        )
         self.equalities, self.inequalities = one_sided(self.rows, self.row_lower, self.row_upper)
         is_ellipsoid = len(given) == len(self.functions) == 1 and isinstance(given[0], Ellipsoid)
         self.ellipsoid: Ellipsoid | None = given[0] if is_ellipsoid else None
+
+    def check_limits(self) -> None:
+        """Raise if a variable's or a row's own limits contradict each other."""
+        if self._contradiction:
+            raise InfeasibleError(self._contradiction)
 
     def _add(self, constraint: Any, name: str) -> None:
         if isinstance(constraint, Bounds):
@@ -156,6 +164,15 @@ class FeasibleSet:
             self.functions.append(Function(function._linear, -1.0, (square,)))
         else:
             self.functions.append(function)
+
+
+def contradiction(lower: Array, upper: Array, what: str) -> str | None:
+    """Describe the first lower limit that cannot be met together with its upper one."""
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if not empty.any():
+        return None
+    i = empty.argmax()
+    return f"the problem is infeasible: {what} {i} must be at least {lower[i]:g} and at most {upper[i]:g}"
 
 
 def _limits(constraint: Any, name: str, size: int) -> tuple[Array, Array]:

@@ -6,24 +6,12 @@ import copy
 
 import numpy as np
 
-from ..errors import InfeasibleError
 from ..model.algebra import Function
 from ..model.arrays import Array
 from ..model.constraints import FeasibleSet
 from ..model.terms import Kind, Term
 
 INFEASIBLE_MESSAGE = "the problem is infeasible: no point satisfies all the constraints"
-
-
-def check_limits(lower: Array, upper: Array, what: str) -> None:
-    """Raise if some lower limit cannot be met together with its upper one."""
-    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    if empty.any():
-        i = int(empty.argmax())
-        raise InfeasibleError(
-            f"the problem is infeasible: {what} {i} must be at least {lower[i]:g} "
-            f"and at most {upper[i]:g}"
-        )
 
 
 def relaxed(

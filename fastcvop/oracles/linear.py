@@ -8,9 +8,10 @@ from fastcvop_kernels import simplex
 
 from ..errors import FastcvopError, InfeasibleError, ModelError
 from ..model.arrays import Array
+from ..model.cones import orthant
 from ..model.problem import Problem
 from ..model.terms import Kind
-from .feasibility import INFEASIBLE_MESSAGE, check_limits
+from .feasibility import INFEASIBLE_MESSAGE
 from .lowering import Lowering, check_entries
 from .preparation import prepare
 
@@ -40,13 +41,12 @@ class LinearProgram:
 
     def __init__(self, problem: Problem) -> None:
         feasible, q = problem._feasible, problem.q
-        check_limits(feasible.row_lower, feasible.row_upper, "linear constraint row")
-        check_limits(feasible.lower, feasible.upper, "variable")
+        feasible.check_limits()
         signed = [
             sign * f for sign, f in zip(problem._ordering.signs, problem.objectives, strict=True)
         ]
         ordered = problem._ordered if problem.cone._is_orthant else signed
-        self._program = program = prepare(Lowering(ordered, feasible, q, None), np.eye(q))[0]
+        self._program = program = prepare(Lowering(ordered, feasible, q, None), orthant(q))[0]
         count, variables = len(program.rows), len(program.scale)
         check_entries(count * variables)
         rows = np.zeros((count, variables))

@@ -9,6 +9,7 @@ from fastcvop_kernels.program import scaling, storage
 from fastcvop_kernels.program.storage import Program, Workspace, new_workspace
 
 from ..model.arrays import Array
+from ..model.cones import Cone
 from .lowering import Lowering
 
 WEIGHTED_ACCURACY = 1e-12  # gap of a weighted sum, relative to the objectives' nominal sizes
@@ -25,48 +26,39 @@ _STRICT_ATOMS = (
 
 
 def prepare(
-    lowering: Lowering, dual: Array, center: Array | None = None, scale: Array | None = None
+    lowering: Lowering, cone: Cone, center: Array | None = None, scale: Array | None = None
 ) -> tuple[Program, Workspace]:
     """Return a program that is ready for weighted sums, and a workspace for it."""
     program = lowering.program(center, scale)
     work = new_workspace(program)
     scaling.equilibrate(program, work)
-    q, orders, functions = program.q, program.orders, len(program.linear)
-    for columns in lowering.positive:
-        program.lower[columns] = _INSIDE_DOMAIN
-    start = np.zeros(len(program.lower))
+    q, start = program.q, np.zeros(len(program.lower))
     if lowering.has_domain:
+        for columns in lowering.positive:
+            program.lower[columns] = _INSIDE_DOMAIN
         inset = np.minimum(0.1, (program.upper - program.lower) / 4)
         start = np.clip(start, program.lower + inset, program.upper - inset)
     for term, callback in lowering.callbacks.items():
         x_scale, (_, first, _, k, _) = program.scale[: program.n], program.terms[term]
         x = program.center + x_scale * start[: program.n]
         program.nominal[k] += abs(program.weight[first]) * callback.variation(x, x_scale)
-
-    shift = program.constant[:orders].copy()
-    program.constant[:orders] = 0.0
-    nominal = program.nominal
-    # A constraint is met relative to its own limit, which can be far below its nominal size.
-    limit = np.maximum(np.abs(program.constant), 1e-4 * nominal)
-    size = np.where(program.constant != 0, np.minimum(limit, nominal), nominal)
-    gain = 1.0 / np.where(size > 0, size, 1.0)
-    gain[orders], gain[program.cone >= 0] = 1.0, 1.0
-    is_square = dual.shape[0] == q
+    no_map = np.zeros((q, q))
     program.update(
         start=start,
-        shift=shift,
-        gain=gain,
-        pull=np.zeros((functions, q)),
-        dual=dual,
-        recover=dual if is_square and np.trace(dual) == q else np.linalg.pinv(dual),
-        to_objective=np.zeros((q, q)),
-        from_objective=np.zeros((q, q)),
-        slice_normal=np.zeros(q),
+        shift=np.empty(program.orders),
+        gain=np.empty(len(program.linear)),
+        pull=np.zeros((len(program.linear), q)),
+        dual=cone.inequalities,
+        recover=cone.inequalities if cone._is_orthant else np.linalg.pinv(cone.inequalities),
+        to_objective=no_map,
+        from_objective=no_map,
+        slice_normal=no_map[0],
         strictly_convex=_strictly_convex(program),
         grams=_grams(program),
         accuracy=WEIGHTED_ACCURACY,
         leeway=1e-9,
     )
+    scaling.normalise_functions(program)
     return program, work
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fastcvop_kernels.batch import DIVERGED, NONCONVEX, SOLVED, Batch
-from fastcvop_kernels.program import subproblem
+from fastcvop_kernels.program import scaling, subproblem
 from fastcvop_kernels.program.storage import new_workspace
 from fastcvop_kernels.runtime import parallel
 
 from ..errors import FastcvopError, InfeasibleError, ModelError
 from ..model.algebra import Function
 from ..model.arrays import Array
-from ..model.constraints import FeasibleSet
+from ..model.constraints import FeasibleSet, contradiction
 from ..model.ordering import Ordering
 from .base import Backend, Geometry
-from .feasibility import INFEASIBLE_MESSAGE, check_limits, relaxed
+from .feasibility import INFEASIBLE_MESSAGE, relaxed
 from .lowering import Lowering
 from .preparation import prepare
 
@@ -31,21 +31,21 @@ class ProgramBackend(Backend):
     def __init__(
         self, ordering: Ordering, objectives: list[Function], feasible: FeasibleSet, p: float = 2.0
     ) -> None:
-        check_limits(feasible.row_lower, feasible.row_upper, "linear constraint row")
+        feasible.check_limits()
         self._objectives, self._feasible, self._p = objectives, feasible, p
         self._lowering = lowering = Lowering(objectives, feasible, ordering.q, p)
-        check_limits(lowering.lower, lowering.upper, "variable")
+        if lowering.has_domain and (
+            fault := contradiction(lowering.lower, lowering.upper, "variable")
+        ):
+            raise InfeasibleError(f"{fault}, in the domain of Log or Entropy")
         super().__init__(ordering, feasible.n, ordering.q + len(lowering.constants))
         self._is_linear = not (feasible.functions or any(f._terms for f in objectives))
-        self._geometry: Geometry | None = None
         self._reframe(None, None)
         self.name = "active set" if self._program.use_active_set else "interior point"
 
     def _reframe(self, center: Array | None, scale: Array | None) -> None:
         self._frame = center, scale
-        self._program, work = prepare(
-            self._lowering, self.ordering.cone.inequalities, center, scale
-        )
+        self._program, work = prepare(self._lowering, self.ordering.cone, center, scale)
         self._workspaces = [work]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,12 +76,12 @@ class ProgramBackend(Backend):
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         batch, columns = self._attempt(multipliers, workers), self.columns
         table = batch.table
-        gaps = (table[:, columns.y] * table[:, columns.normal]).sum(axis=1) - table[
-            :, columns.offset
-        ]
-        if (suspects := (batch.status != SOLVED) | (gaps > _RUNAWAY)).any():
+        gaps = np.vecdot(table[:, columns.y], table[:, columns.normal]) - table[:, columns.offset]
+        suspects = (batch.status != SOLVED) | (gaps > _RUNAWAY)
+        if np.count_nonzero(suspects):
             self._check_bounded(batch, suspects)
-        return (self._recover(multipliers, workers) if batch.status.any() else batch).table
+            return self._recover(multipliers, workers).table if batch.status.any() else table
+        return table
 
     def _check_bounded(self, batch: Batch, suspects: Any) -> None:
         """Raise if a solve diverged, or if a suspect's minimum keeps falling in ever larger boxes."""
@@ -176,19 +176,13 @@ class ProgramBackend(Backend):
         return (_NOISE + 1e-14 * offset) * program.nominal[: program.orders]
 
     def configure(self, geometry: Geometry) -> None:
-        program, orders = self._program, self._program.orders
-        to_objective = geometry.unit * geometry.inverse
-        pulls = np.vstack([-program.dual, np.zeros(self.q), geometry.slice_normal]) @ to_objective
-        lengths = np.sqrt((pulls * pulls).sum(axis=1))
-        lengths[orders] = 1.0
-        program.gain[: orders + 2] = 1 / lengths
-        program.pull[: orders + 2] = pulls / lengths[:, None]
         relative = geometry.tolerance / geometry.unit
-        program.update(
-            to_objective=to_objective,
+        self._program.update(
+            to_objective=geometry.unit * geometry.inverse,
             from_objective=geometry.transform / geometry.unit,
             slice_normal=geometry.slice_normal,
             slice_level=geometry.slice_level,
             accuracy=min(_ACCURACY, 1e-4 * relative),
             leeway=min(1e-6, 1e-4 * relative),
         )
+        scaling.aim_functions(self._program)

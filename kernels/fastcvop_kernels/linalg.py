@@ -57,8 +57,7 @@ def largest(a: Vector, start: int, stop: int) -> float:
     """Return the largest absolute entry."""
     top = 0.0
     for i in range(start, stop):
-        if abs(a[i]) > top:
-            top = abs(a[i])
+        top = abs(a[i]) if abs(a[i]) > top else top
     return top
 
 
@@ -73,8 +72,8 @@ def eliminate(system: Matrix, size: int, order: Indices, solution: Vector) -> bo
     for k in range(size):
         best, top = k, 0.0
         for i in range(k, size):
-            if abs(system[order[i], k]) > top:
-                best, top = i, abs(system[order[i], k])
+            entry = abs(system[order[i], k])
+            best, top = i if entry > top else best, entry if entry > top else top
         if not top > 0.0:
             return False
         order[k], order[best] = order[best], order[k]

@@ -18,8 +18,14 @@ class Halfspaces(Struct):
 
 
 class Labels(Struct):
-    labels: Indices  # (slots,), −1 on entry: the first node that coincides with each
-    radius: Vector  # (q + 1,): see `label_coincident`
+    """Nodes coincide if each coordinate differs by `radius` of its size, plus `least` for vertices."""
+
+    labels: Indices  # (slots used,), out: the first node that coincides with each, or −1
+    generators: Matrix  # (slots used, q), out: distinct vertices from the top, unit rays from below
+    least: Vector  # (q,)
+    radius: float
+    vertices: int
+    rays: int
 
 
 @entry
@@ -67,5 +73,15 @@ def _find_live_vertex(graph: Graph) -> None:
 @entry
 def label_nodes(graph: Graph, out: Labels) -> None:
     for node in range(graph.slots_used):
+        out.labels[node] = -1
+    for node in range(graph.slots_used):
         if graph.state[node] and out.labels[node] < 0:
-            label_coincident(graph, node, out.labels, out.radius)
+            label_coincident(graph, node, out.labels, out.least, out.radius)
+            point, row, factor = graph.nodes[node], out.vertices, 1.0
+            if graph.state[node] == RAY:
+                out.rays += 1
+                row, factor = graph.slots_used - out.rays, dot(point, point, 0, graph.q) ** -0.5
+            else:
+                out.vertices += 1
+            for j in range(graph.q):
+                out.generators[row, j] = factor * point[j]

@@ -8,6 +8,8 @@ input, and a degenerate vertex is a connected group of nodes with equal coordina
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector, kernel
@@ -46,33 +48,39 @@ class Graph(Struct):
     tangled: int  # planes that coincide within the tolerance have met; walks may miss nodes
 
 
-def simplicial_graph(normals: Matrix, offsets: Vector, inverse: Matrix, tolerance: float) -> Graph:
-    """Return the graph of q independent halfspaces; `inverse` inverts `normals`."""
-    q = len(offsets)
+@cache
+def _simplex(q: int) -> Matrix:
+    """In a simplex, node i lies on every plane but i, and leaving plane j leads to node j."""
+    return np.array([[j for j in range(q + 1) if j != i] for i in range(q + 1)], np.int32)
+
+
+def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
+    """Return the graph of q independent halfspaces.
+
+    Both arrays are (q + 1, q + 1): first the plane at infinity and the apex, then each halfspace and
+    the ray that leaves it.
+    """
+    q = len(planes) - 1
     slots = 32 * q * q
-    nodes, planes = np.empty((slots, q + 1)), np.zeros((slots, q + 1))
-    nodes[0, :q], nodes[0, q] = inverse @ offsets, 1.0
-    nodes[1 : q + 1, :q], nodes[1 : q + 1, q] = (inverse / np.abs(inverse).max(axis=0)).T, 0.0
-    planes[0, q], planes[1 : q + 1, :q], planes[1 : q + 1, q] = 1.0, normals, -offsets
-    # In a simplex, node i lies on every plane but i, and leaving plane j leads to node j.
-    facets, neighbors = np.empty((2, slots, q), np.int32)
-    simplex = [[j for j in range(q + 1) if j != i] for i in range(q + 1)]
-    facets[: q + 1] = neighbors[: q + 1] = simplex
+    both = np.empty((2, slots, q + 1))
+    both[0, : q + 1], both[1, : q + 1] = planes, nodes
+    links = np.empty((2, slots, q), np.int32)
+    links[:, : q + 1] = _simplex(q)
     state, record, free, queue = np.zeros((4, slots), np.int32)
     state[0], state[1 : q + 1], record[0] = OPEN, RAY, -1
     bound = np.empty(slots)
     bound[0] = np.inf
     return Graph(
         q=q,
-        nodes=nodes,
-        facets=facets,
-        neighbors=neighbors,
+        nodes=both[1],
+        facets=links[0],
+        neighbors=links[1],
         state=state,
         bound=bound,
         record=record,
         free=free,
         queue=queue,
-        planes=planes,
+        planes=both[0],
         floor=np.zeros(q + 1),
         system=np.empty((q, q + 1)),
         solution=np.empty(q + 1),

@@ -57,11 +57,10 @@ def find_seeds(graph: Graph, plane: Vector, start: int) -> int:
 
 
 @kernel
-def label_coincident(graph: Graph, node: int, labels: Indices, radius: Vector) -> None:
-    """Give a node's index to it and to the unlabelled (−1) nodes joined to it that coincide with it.
-
-    Coordinate j may differ by `radius[q]` relative to its size, and for vertices `radius[j]` more.
-    """
+def label_coincident(
+    graph: Graph, node: int, labels: Indices, least: Vector, radius: float
+) -> None:
+    """Give a node's index to it and to the unlabelled nodes joined to it that coincide with it."""
     q, point = graph.q, graph.nodes[node]
     labels[node], graph.queue[0], seen, visited = node, node, 1, 0
     while visited < seen:
@@ -70,8 +69,8 @@ def label_coincident(graph: Graph, node: int, labels: Indices, radius: Vector) -
             if labels[other] >= 0 or (graph.state[other] == RAY) != (point[q] == 0.0):
                 continue
             while j < q:
-                least = radius[j] if point[q] else 1e-3 * radius[q]
-                if abs(graph.nodes[other, j] - point[j]) > least + radius[q] * abs(point[j]):
+                allowed = radius * abs(point[j]) + (least[j] if point[q] else 1e-3 * radius)
+                if abs(graph.nodes[other, j] - point[j]) > allowed:
                     break
                 j += 1
             if j == q:

@@ -72,7 +72,7 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         length, entered = min(1.0, longest / largest(work.step, 0, variables)), -1
         for c in range(len(work.value)):
             value, change = work.value[c], work.change[c]
-            if not work.active[c] and change > 0.0 and value + length * change > 0.01 * FEASIBLE:
+            if value + length * change > 0.01 * FEASIBLE and change > 0.0 and not work.active[c]:
                 length, entered = max(-value, 0.0) / change, c
         if entered >= 0:
             repeats = 0

@@ -30,7 +30,7 @@ def measure(program: Program, work: Workspace) -> None:
     fill(work.cost, 0.0, 0, size)
     fill(work.residual, 0.0, 0, size)
     extent = 1.0 + largest(work.point, 0, n)
-    gap = mass = force = nominal = violation = 0.0
+    gap = mass = force = nominal = violation = worst_row = 0.0
     for k in range(functions):
         weight, multiplier, value = work.weight[k], work.multiplier[k], work.value[k]
         if weight > 0.0:
@@ -57,8 +57,9 @@ def measure(program: Program, work: Workspace) -> None:
         if multiplier != 0.0:
             add_row(program, work.residual, multiplier, i)
             gap += max(-multiplier * value, 0.0)
-        excess = (abs(value) if i < program.equalities else value) / (1.0 + 1e-2 * extent)
-        violation = max(violation, excess)
+        worst_row = max(worst_row, abs(value) if i < program.equalities else value)
+    if worst_row > violation * (1.0 + 1e-2 * extent):
+        violation = worst_row / (1.0 + 1e-2 * extent)
 
     reaches = 0.0
     for j in range(size):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from ..linalg import dot, fill, largest
+from ..linalg import add_scaled, dot, fill, largest
 from ..runtime import Vector, entry, kernel
 from .storage import (
     CALLBACK,
@@ -193,3 +193,33 @@ def _size_functions(program: Program) -> None:
                 size = 0.0  # the caller, who can evaluate it, adds its size
             top = max(top, size * abs(program.weight[i]))
         program.nominal[program.terms[term, FUNCTION]] += top
+
+
+@entry
+def normalise_functions(program: Program) -> None:
+    """Set the objectives' constants aside, and choose gains for weighted sums."""
+    for k in range(len(program.gain)):
+        size = program.nominal[k]
+        if k < program.orders:
+            program.shift[k], program.constant[k] = program.constant[k], 0.0
+        elif program.constant[k] != 0.0:
+            # A constraint is met relative to its own limit, which can be far below its size.
+            size = min(size, max(abs(program.constant[k]), 1e-4 * size))
+        is_scaled = size > 0.0 and k != program.orders and program.cone[k] < 0
+        program.gain[k] = 1.0 / size if is_scaled else 1.0
+
+
+@entry
+def aim_functions(program: Program) -> None:
+    """Choose pulls and gains for projections: objectives and the slice are then distances."""
+    q = program.q
+    for k in range(program.orders + 2):
+        if k != program.orders:
+            normal = program.dual[k] if k < program.orders else program.slice_normal
+            pull, sign = program.pull[k], -1.0 if k < program.orders else 1.0
+            fill(pull, 0.0, 0, q)
+            for j in range(q):
+                add_scaled(pull, sign * normal[j], program.to_objective[j], 0, q)
+            program.gain[k] = 1.0 / math.sqrt(dot(pull, pull, 0, q))
+            for j in range(q):
+                pull[j] *= program.gain[k]

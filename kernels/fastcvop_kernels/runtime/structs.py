@@ -26,43 +26,56 @@ ARRAY_KINDS: dict[str, tuple[np.dtype[Any], int]] = {
     "Indices": (np.dtype(np.int32), 1),
     "IndexMatrix": (np.dtype(np.int32), 2),
 }
-_assign: Any = ctypes.Structure.__init__
 _SCALAR_KINDS = {"int": ctypes.c_int64, "float": ctypes.c_double}
+
+
+def _array_property(name: str) -> property:
+    return property(lambda self: self._held[name], lambda self, array: self.update(**{name: array}))
 
 
 class _FieldsFromAnnotations(type(ctypes.Structure)):  # type: ignore[misc]
     def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> Any:
         if bases != (ctypes.Structure,):
             kinds = namespace["kinds"] = namespace["__annotations__"]
-            namespace["_arrays"] = {f: ARRAY_KINDS[k] for f, k in kinds.items() if k in ARRAY_KINDS}
-            namespace["_fields_"] = [
-                (field, ctypes.py_object if kind in ARRAY_KINDS else _SCALAR_KINDS[kind])
-                for field, kind in kinds.items()
-            ]
+            fields, layouts = namespace["_fields_"], namespace["_layouts"] = [], {}
+            for word, (field, kind) in enumerate(kinds.items()):
+                if kind in ARRAY_KINDS:
+                    # The word holds the array object's address, and `_held` keeps that alive.
+                    fields.append((f"_{field}_address", ctypes.c_int64))
+                    layouts[field], namespace[field] = (
+                        (word, *ARRAY_KINDS[kind]),
+                        _array_property(field),
+                    )
+                else:
+                    fields.append((field, _SCALAR_KINDS[kind]))
         return super().__new__(cls, name, bases, namespace)
 
 
 class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     """Base of the records that kernels take; annotations declare the fields.
 
-    Numbers start at zero and kernels may assign to them. Arrays must be set from Python, by
-    the constructor or `update`, before a kernel reads them.
+    Numbers start at zero and kernels may assign to them. Arrays must be set, from Python, before a
+    kernel reads them.
     """
 
     kinds: ClassVar[dict[str, str]]
-    _arrays: ClassVar[dict[str, tuple[np.dtype[Any], int]]]
+    _layouts: ClassVar[dict[str, tuple[int, np.dtype[Any], int]]]
 
     def __init__(self, **fields: Any) -> None:
-        # Kernels index raw memory, so each array's layout is checked.
-        arrays = self._arrays
-        for name, value in fields.items():
-            if name in arrays:
-                dtype, ndim = arrays[name]
-                if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
-                    raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
-        _assign(self, **fields)
+        self._held: dict[str, Any] = {}
+        self.update(**fields)
 
-    update = __init__
+    def update(self, **fields: Any) -> None:
+        """Assign many fields. Kernels index raw memory, so each array's layout is checked."""
+        layouts, held, words = self._layouts, self._held, memoryview(self).cast("B").cast("q")
+        for name, value in fields.items():
+            if name not in layouts:
+                setattr(self, name, value)
+                continue
+            word, dtype, ndim = layouts[name]
+            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
+            words[word], held[name] = id(value), value
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (), {name: getattr(self, name) for name in self.kinds}

@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from fastcvop_kernels import pruning
 
 from ..model.arrays import Array
+from ..oracles.base import Backend
 from .start import Start
 
 _DUPLICATE = 1e-6  # relative to an objective's range, if the tolerance allows as much
 
 
-def efficient_rows(
-    table: Array, start: Start, tolerance: float, budget: float, is_one_point: bool
-) -> tuple[NDArray[Any], float]:
-    """Return the rows to keep, by their first objective, and what dropping the rest adds to the error.
-
-    That addition is at most `budget`.
-    """
-    cone, q = start.metric.cone, len(start.slice_normal)
+def efficient_points(
+    table: Array,
+    backend: Backend,
+    start: Start,
+    tolerance: float,
+    budget: float,
+    is_one_point: bool,
+) -> tuple[pruning.Frontier, float]:
+    """Return the points to keep, and what dropping the rest adds to the error: at most `budget`."""
+    cone, q, rows = backend.ordering.cone, backend.q, len(table)
     dual = cone.inequalities
     noise = tolerance / start.floor * start.noise if is_one_point else 1e-3 * start.noise
     radius = np.maximum(
@@ -36,16 +36,27 @@ def efficient_rows(
         spread=start.spread + start.noise + 1e-300,
         radius=radius,
         cost=start.costs,
-        sweep=np.empty(len(table), np.int32),
-        window=np.empty(len(table)),
-        drift=np.zeros(len(table)),
+        lowest=start.minima - start.noise,
+        keys=np.empty(rows),
+        sweep=np.empty(rows, np.int32),
+        window=np.empty(rows),
+        drift=np.zeros(rows),
         budget=budget,
+        row_mask=(1 << rows.bit_length()) - 1,
         orthant=cone._is_orthant,
     )
     pruning.choose_sweeps(points)
     for k in reversed(range(len(dual))):
-        keys = table[:, k].copy() if cone._is_orthant else table[:, :q] @ dual[k]
-        order = keys.argsort()
-        points.update(keys=keys[order], order=order.astype(np.int32))
+        pruning.fill_keys(points, k)
+        points.keys.sort()
         pruning.sweep_coordinate(points, k)
-    return order[points.sweep[order] >= 0], float(points.drift.max())
+    m = points.kept
+    frontier = pruning.Frontier(
+        signs=backend.ordering.signs,
+        x=np.empty((m, backend.n)),
+        y=np.empty((m, q)),
+        weights=np.empty((m, q)),
+        bounds=np.empty(m),
+    )
+    pruning.collect(points, frontier)
+    return frontier, points.most_drift

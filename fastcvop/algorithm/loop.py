@@ -12,7 +12,7 @@ from ..oracles.base import Backend
 from ..polyhedron import Polyhedron, generators_of
 from ..result import Result, Status
 from .dispatch import Dispatcher
-from .frontier import efficient_rows
+from .frontier import efficient_points
 from .monitor import Monitor
 from .options import Options
 from .outer import Outer
@@ -60,17 +60,13 @@ def _result(
     outer: Outer, status: Status, strategy: Full, options: Options, monitor: Monitor
 ) -> Result:
     start, graph, backend = outer.start, outer.graph, outer.dispatcher.backend
-    ordering, columns, signs = backend.ordering, backend.columns, backend.ordering.signs
+    ordering, signs = backend.ordering, backend.ordering.signs
     table, tolerance = outer.table[: outer.rows], outer.tolerance
     budget = 0.999 * (tolerance - outer.error) if outer.error <= tolerance else tolerance
     is_one_point = outer.initial_error <= tolerance <= 1e4 * start.floor
-    kept, drift = efficient_rows(table, start, tolerance, budget, is_one_point)
-    if not len(kept) or outer.error == np.inf:
+    points, drift = efficient_points(table, backend, start, tolerance, budget, is_one_point)
+    if not len(points.y) or outer.error == np.inf:
         raise FastcvopError("no subproblem could be solved, so there is no result to certify")
-    y, weights = table[kept, columns.y], table[kept, columns.normal]
-    lengths = np.abs(weights).sum(axis=1)
-    weights /= lengths[:, None]
-    bounds = table[kept, columns.offset] / lengths
 
     planes = graph.planes[1 : graph.plane_count]
     size = start.spread if ordering.cone._is_orthant else np.full(backend.q, start.spread.min())
@@ -78,7 +74,7 @@ def _result(
     vertices += outer.origin
     normals, offsets = planes[:, :-1].copy(), planes[:, :-1] @ outer.origin - planes[:, -1]
     if "max" in ordering.sense:
-        for array in (y, weights, vertices, rays, normals):
+        for array in (vertices, rays, normals):
             array *= signs
             array += 0.0  # turns −0.0 into 0.0
 
@@ -99,12 +95,11 @@ def _result(
     }
     if not np.isnan(strategy.probed_error):
         stats["probed_error"] = strategy.probed_error
-    x = table[kept, columns.x]
     stats["seconds"] = perf_counter() - monitor.began
     return Result(
-        x=x,
-        y=y,
-        weights=weights,
+        x=points.x,
+        y=points.y,
+        weights=points.weights,
         outer=Polyhedron._known(normals, offsets, vertices, rays),
         error=error,
         tolerance=tolerance,
@@ -113,6 +108,6 @@ def _result(
         history=monitor.history(error),
         stats=stats,
         _ordering=ordering,
-        _bounds=bounds,
+        _bounds=points.bounds,
         _rays=ordering.cone.generators * signs + 0.0,
     )

@@ -42,7 +42,9 @@ class Monitor:
         self._bar = ProgressBar(options.progress)
 
     def must_stop(self) -> bool:
-        return self._interrupted or perf_counter() > self._deadline
+        now = perf_counter()
+        self._arm(now - self.began)
+        return self._interrupted or now > self._deadline
 
     def interrupt(self) -> None:
         self._interrupted = True
@@ -87,7 +89,6 @@ class Monitor:
         Returns the limit that has been reached, if any.
         """
         options, elapsed = self._options, perf_counter() - self.began
-        self._arm(elapsed)
         self._totals.append((error, *counts, *seconds, elapsed))
         if options.callback or self._bar.is_due(elapsed):
             progress = Progress(len(self._totals), error, tolerance, *counts, elapsed)

@@ -148,6 +148,16 @@ class Outer:
         if self.step.tolerance > self.target:
             self.target, self.tolerance = self.step.tolerance, self.step.tolerance / (1 - _RESERVE)
 
+    def hold_back(self, least: float) -> int:
+        """Leave the candidates nearer than this for a later round; return how many remain."""
+        step = self.step
+        far = np.flatnonzero(step.keys[: self.candidates] <= -least)
+        if len(far):
+            self.candidates = len(far)
+            for column in (step.nodes, step.rows, step.keys):
+                column[: len(far)] = column[far]
+        return len(far)
+
     def cut(self, batch_size: int | str) -> None:
         """Cut off the farthest candidates: K of them, all, or all that are still there in turn."""
         began, graph, step = perf_counter(), self.graph, self.step

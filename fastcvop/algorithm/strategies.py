@@ -25,8 +25,9 @@ class Lazy(Full):
     """
 
     name = "lazy"
-    _SHARE = 0.25
-    _LEAST = 32
+    _SHARE = 0.15  # of those vertices, solved at a time
+    _LEAST = 16
+    _IN_TURN = 0.85  # of the largest unsolved bound: a nearer vertex waits for its cut
 
     def evaluate(self, outer: Outer) -> None:
         while True:
@@ -37,7 +38,9 @@ class Lazy(Full):
                 first = np.argpartition(step.keys[:listed], chosen)[:chosen]
                 step.nodes[:chosen] = step.nodes[np.sort(first)]
             outer.evaluate(chosen)
-            if outer.candidates or chosen == listed or outer.dispatcher.must_stop():
+            if chosen == listed or outer.dispatcher.must_stop():
+                return
+            if outer.hold_back(self._IN_TURN * outer.step.open_error):
                 return
 
 
@@ -73,7 +76,9 @@ class Probing(Full):
 def choose_strategy(options: Options, outer: Outer) -> Full:
     name = options.strategy
     if name == "auto":
-        name = "full"
+        backend = outer.dispatcher.backend
+        pays = options.batch_size == "auto" and backend.q >= backend.lazy_from
+        name = "lazy" if pays else "full"
     if name in ("lp_probe", "hybrid"):
         return Probing(options.hybrid_period if name == "hybrid" else None)
     return Lazy() if name == "lazy" else Full()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..blas import quiet_blas
 from ..errors import ModelError
 from .algebra import Function
 from .arrays import Array
@@ -37,7 +38,8 @@ def square_terms(matrix: Array, noise: float = 0.0) -> tuple[Term, ...]:
 
 
 def _factor(symmetric: Array, scale: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(symmetric / np.outer(scale, scale))
+    with quiet_blas(len(scale)):
+        values, vectors = np.linalg.eigh(symmetric / np.outer(scale, scale))
     relative = values / values[np.abs(values).argmax()]
     keep = (relative > _ROUNDING) | (relative < -_WRONG_SIGN)
     # A variable that Q does not mention must stay out of the rows exactly.

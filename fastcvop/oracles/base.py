@@ -44,7 +44,7 @@ class Backend(ABC):
 
     name: str
     least_slice = 1  # subproblems to hand over at a time, at least
-    is_cheap = False  # a subproblem costs less than the bookkeeping that would avoid it
+    lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
         self.ordering, self.q = ordering, ordering.q

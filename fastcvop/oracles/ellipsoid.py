@@ -14,7 +14,7 @@ from .base import Backend, Geometry
 
 
 class EllipsoidBackend(Backend):
-    is_cheap = True
+    lazy_from = 6
 
     @staticmethod
     def fits(problem: Problem) -> bool:

@@ -31,6 +31,8 @@ class Answer(NamedTuple):
 
 
 class ExternalBackend(Backend):
+    lazy_from = 3
+
     def __init__(self, ordering: Ordering, n: int) -> None:
         super().__init__(ordering, n)
         self._spread = np.ones(len(ordering.cone.inequalities))

@@ -9,6 +9,7 @@ import numpy as np
 from fastcvop_kernels.program import storage
 from fastcvop_kernels.program.storage import Program
 
+from ..blas import quiet_blas
 from ..errors import ModelError
 from ..model.algebra import Function
 from ..model.arrays import MAX_ENTRIES, Array
@@ -246,7 +247,8 @@ class Lowering:
 
 def _compressed(term: Term) -> tuple[Term, float]:
     """Return n rows and a constant whose squares have the same sum as those of a tall term."""
-    triangle = np.linalg.qr(np.column_stack([term.A, term.b]), mode="r")
+    with quiet_blas(term.A.shape[1]):
+        triangle = np.linalg.qr(np.column_stack([term.A, term.b]), mode="r")
     # Zeros left inexact would look like data to the estimate of scales.
     triangle[np.abs(triangle) < 1e-15 * np.abs(triangle).max(axis=0)] = 0.0
     short = Term(term.kind, triangle[:-1, :-1], triangle[:-1, -1], np.ones(len(triangle) - 1))

@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dpotrf
 from fastcvop_kernels.program import scaling, storage
 from fastcvop_kernels.program.storage import Program, Workspace, new_workspace
 
+from ..blas import quiet_blas
 from ..model.arrays import Array
 from ..model.cones import Cone
 from .lowering import Lowering
@@ -42,6 +43,8 @@ def prepare(
         x_scale, (_, first, _, k, _) = program.scale[: program.n], program.terms[term]
         x = program.center + x_scale * start[: program.n]
         program.nominal[k] += abs(program.weight[first]) * callback.variation(x, x_scale)
+    with quiet_blas(program.n):
+        strictly_convex, grams = _strictly_convex(program), _grams(program)
     no_map = np.zeros((q, q))
     program.update(
         start=start,
@@ -53,8 +56,8 @@ def prepare(
         to_objective=no_map,
         from_objective=no_map,
         slice_normal=no_map[0],
-        strictly_convex=_strictly_convex(program),
-        grams=_grams(program),
+        strictly_convex=strictly_convex,
+        grams=grams,
         accuracy=WEIGHTED_ACCURACY,
         leeway=1e-9,
     )

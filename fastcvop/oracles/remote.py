@@ -62,16 +62,12 @@ class RemoteBackend(Backend):
                 f"got {type(executor).__name__}"
             )
         self._inner, self._executor, self._must_stop = inner, executor, must_stop
-        self.ordering, self.q = inner.ordering, inner.q
+        self.ordering, self.q, self.lazy_from = inner.ordering, inner.q, inner.lazy_from
         self._token, self._payload, self._scattered = os.urandom(16).hex(), b"", None
 
     def __getattr__(self, name: str) -> Any:
         # The rest of the description may change with the first answers.
         return getattr(self._inner, name)
-
-    @property
-    def is_cheap(self) -> bool:  # type: ignore[override]
-        return self._inner.is_cheap
 
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         return self._inner.weighted_sums(multipliers, workers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .runtime import Indices, Matrix, Struct, kernel
+from .runtime.foreign import fetch_and_add
 
 SOLVED, FAILED, DIVERGED, NONCONVEX = 0, 1, 2, 3
 
@@ -24,9 +25,16 @@ class Batch(Struct):
     start: int  # solve only subproblems start ≤ i < stop
     stop: int
     weighted: int  # weighted sums, not projections
+    claimed: int  # how many threads have taken so far; zero before a call
 
 
 @kernel
-def block_length(batch: Batch, shares: int) -> int:
+def block_length(batch: Batch, threads: int) -> int:
     """Return how many subproblems a thread takes at a time: short for balance, long for caches."""
-    return min(64, 1 + (batch.stop - batch.start) // (8 * shares))
+    return min(64, 1 + (batch.stop - batch.start) // (32 * threads))
+
+
+@kernel
+def claim(batch: Batch, length: int) -> int:
+    """Take the next block of subproblems from the other threads; return its first."""
+    return batch.start + fetch_and_add(batch, "claimed", length)

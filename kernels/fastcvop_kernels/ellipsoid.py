@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from .batch import SOLVED, Batch, block_length
+from .batch import SOLVED, Batch, block_length, claim
 from .runtime import Struct, Vector, entry, kernel
 
 _ROOT_TOLERANCE = 1e-14  # on ‖a w‖ − 1, and relative to the bracket of the slice's multiplier
@@ -34,9 +34,10 @@ class Scratch(Struct):
 
 
 @entry
-def solve_batch(body: Ellipsoid, batch: Batch, scratch: Scratch, share: int, shares: int) -> None:
-    q, block = len(body.center), block_length(batch, shares)
-    for start in range(batch.start + share * block, batch.stop, shares * block):
+def solve_batch(body: Ellipsoid, batch: Batch, scratch: Scratch, threads: int) -> None:
+    q, block = len(body.center), block_length(batch, threads)
+    start = claim(batch, block)
+    while start < batch.stop:
         for i in range(start, min(start + block, batch.stop)):
             if batch.weighted:
                 for j in range(q):
@@ -45,6 +46,7 @@ def solve_batch(body: Ellipsoid, batch: Batch, scratch: Scratch, share: int, sha
                 _project_on_slice(body, scratch, batch.inputs[i], batch.nearest[i])
             _write_support(body, scratch.normal, batch.table[batch.first + i])
             batch.status[i] = SOLVED
+        start = claim(batch, block)
 
 
 @kernel

@@ -2,10 +2,13 @@
 
 A point that almost minimises its weighted sum can be dominated only by points that almost tie with
 it in each coordinate that carries weight. So it is compared with its neighbours in sorted order
-along the heaviest of them.
+along the heaviest of them. Keys carry their row, as sorting numbers is ten times faster than
+sorting indices.
 """
 
 from __future__ import annotations
+
+import numpy as np
 
 from .linalg import dot
 from .runtime import Indices, Matrix, Struct, Vector, entry, kernel
@@ -21,13 +24,26 @@ class Points(Struct):
     spread: Vector  # (J,): typical range of g
     radius: Vector  # (J,): points this close in every coordinate are duplicates
     cost: Vector  # (J,): distance needed to make up one unit of g
-    keys: Vector  # (m,): the coordinate being swept, in ascending order
-    order: Indices  # (m,): the rows in that order
+    lowest: Vector  # (J,): a lower bound on g
+    keys: (
+        Vector  # (rows,): the coordinate being swept, less `lowest`, with the row in its last bits
+    )
     sweep: Indices  # (rows,): the coordinate along which each point is compared; −1 once dropped
     window: Vector  # (rows,): how far below the point a dominating one can be along it
     drift: Vector  # (rows,): how far the points dropped in favour of each lie from it plus the cone
     budget: float  # the most that drift may reach
+    row_mask: int  # those bits
     orthant: int
+    kept: int
+    most_drift: float
+
+
+class Frontier(Struct):
+    signs: Vector  # (q,)
+    x: Matrix  # (kept, n)
+    y: Matrix  # (kept, q)
+    weights: Matrix  # (kept, q), with absolute values that sum to 1
+    bounds: Vector  # (kept,): lower bounds on their minima
 
 
 @entry
@@ -43,6 +59,7 @@ def choose_sweeps(points: Points) -> None:
             weight = row[q + k] if points.orthant else _weight_along(points, row, k)
             if weight * points.spread[k] > best:
                 points.sweep[i], heaviest, best = k, weight, weight * points.spread[k]
+        points.kept += points.sweep[i] >= 0
         points.window[i] = 2.0 * abs(gap) / heaviest if heaviest > 0.0 else 1e300
 
 
@@ -60,19 +77,55 @@ def _weight_along(points: Points, row: Vector, k: int) -> float:
 
 
 @entry
+def fill_keys(points: Points, k: int) -> None:
+    """Write the keys for coordinate k, for the caller to sort."""
+    for i in range(len(points.keys)):
+        key = dot(points.dual[k], points.table[i], 0, len(points.dual[k])) - points.lowest[k]
+        bits = np.float64(1e300 if points.sweep[i] < 0 else max(key, 1e-290)).view(np.int64)
+        points.keys[i] = np.int64(bits & ~points.row_mask | i).view(np.float64)
+
+
+@kernel
+def _row_at(points: Points, at: int) -> int:
+    return np.float64(points.keys[at]).view(np.int64) & points.row_mask  # type: ignore[return-value]
+
+
+@entry
 def sweep_coordinate(points: Points, k: int) -> None:
-    keys, order = points.keys, points.order
-    for at in range(len(order)):
-        i = order[at]
+    keys = points.keys
+    for at in range(len(keys)):
+        i = _row_at(points, at)
         if points.sweep[i] != k:
             continue
-        other, lowest = at - 1, keys[at] - points.radius[k] - points.window[i]
-        while other >= 0 and keys[other] >= lowest and not _absorbs(points, order[other], i):
+        reach = points.radius[k] + 5e-16 * points.row_mask * keys[at]
+        other, lowest = at - 1, keys[at] - reach - points.window[i]
+        while (
+            other >= 0 and keys[other] >= lowest and not _absorbs(points, _row_at(points, other), i)
+        ):
             other -= 1
-        other, highest = at + 1, keys[at] + points.radius[k]
-        while points.sweep[i] >= 0 and other < len(order) and keys[other] <= highest:
-            _absorbs(points, order[other], i)
+        other = at + 1
+        while points.sweep[i] >= 0 and other < len(keys) and keys[other] <= keys[at] + reach:
+            _absorbs(points, _row_at(points, other), i)
             other += 1
+
+
+@entry
+def collect(points: Points, out: Frontier) -> None:
+    """Copy out the kept rows, in the order of the keys and in the user's signs."""
+    q, count = len(out.signs), 0
+    for at in range(len(points.keys)):
+        i = _row_at(points, at)
+        if points.sweep[i] >= 0:
+            row, length = points.table[i], 0.0
+            for j in range(q):
+                length += abs(row[q + j])
+            for j in range(q):
+                out.y[count, j] = out.signs[j] * row[j] + 0.0  # the sum turns −0.0 into 0.0
+                out.weights[count, j] = out.signs[j] * row[q + j] / length + 0.0
+            for j in range(len(out.x[count])):
+                out.x[count, j] = row[2 * q + 1 + j]
+            out.bounds[count] = row[2 * q] / length
+            count += 1
 
 
 @kernel
@@ -92,6 +145,7 @@ def _absorbs(points: Points, keeper: int, i: int) -> bool:
     drift = points.drift[i] + needed
     if not (is_close or is_no_worse) or drift > points.budget:
         return False
-    points.sweep[i] = -1
+    points.sweep[i], points.kept = -1, points.kept - 1
+    points.most_drift = max(points.most_drift, drift)
     points.drift[keeper] = max(points.drift[keeper], drift)
     return True

@@ -46,7 +46,8 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
     functions, variables = len(work.raw), len(work.point)
     full_cost = 1e3 + (program.core + functions) ** 3 + len(program.rows) * program.core**2
     budget *= full_cost
-    entered, stationary, repeats = -1, False, 0
+    entered, stationary, repeats, is_first = -1, False, 0, True
+    is_curved = len(program.terms) > 0
     while budget > 0.0 and repeats < 60:
         measure(program, work)
         if is_solved(program, work):
@@ -62,9 +63,11 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         size = work.free_count + work.border_count
         budget -= 1e3 + size**3 + 4.0 * len(program.rows) * (program.core + 0.25 * size * size)
 
-        # A function's negative multiplier would bend the next Hessian the wrong way.
+        # A vertex lies on its parent's cut, so at first the linearised distance is zero and small
+        # multipliers have no meaningful sign. Later a negative one means an inactive function.
         wrong = _most_negative(work, 0, functions, entered)
-        if wrong >= 0:
+        doubt, is_first = work.mass if is_first and is_curved else 0.0, False
+        if wrong >= 0 and work.target[wrong] < -doubt:
             work.active[wrong], work.multiplier[wrong], stationary = 0, 0.0, False
             continue
         linearise(program, work)
@@ -107,9 +110,8 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
         work.system[a, a] += _PROXIMAL * (min(force, 1.0) if is_norm else force / extent)
     for b in range(work.border_count):
         c, a = work.border[b], work.free_count + b
-        steepness = largest(work.system[a], 0, work.free_count)
-        if c < program.orders or c >= len(work.raw):
-            steepness = 1.0
+        is_normalised = c < program.orders or c >= len(work.raw)
+        steepness = 1.0 if is_normalised else largest(work.system[a], 0, work.free_count)
         work.system[a, a] = -_DEPENDENT * max(steepness, 1e-4) ** 2 / max(force, 1e-3)
         work.system[a, size] = -work.value[c]
     if not solve_system(program, work, work.cost, _PROXIMAL * min(force, 1.0)):

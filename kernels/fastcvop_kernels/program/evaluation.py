@@ -32,10 +32,12 @@ def evaluate(program: Program, work: Workspace) -> None:
     for i in range(len(work.u)):
         work.u[i] = program.offsets[i] + row_times(program, i, point)
     for k in range(functions):
-        work.raw[k] = program.constant[k] + dot(program.linear[k], point, 0, size)
         gain, gradient, linear = program.gain[k], work.gradient[k], program.linear[k]
+        total = program.constant[k]
         for j in range(size):
             gradient[j] = gain * linear[j]
+            total += linear[j] * point[j]
+        work.raw[k] = total
     for term in range(len(program.terms)):
         k = program.terms[term, FUNCTION]
         work.raw[k] += evaluate_term(program, work, term)
@@ -71,12 +73,13 @@ def objective(program: Program, work: Workspace) -> float:
 
 @kernel
 def linearise(program: Program, work: Workspace) -> None:
-    """Fill in `change` for the current step."""
+    """Fill in `change` for the current step; it is of no interest where a constraint is active."""
     functions, size = len(work.raw), len(work.point)
     for k in range(functions):
-        work.change[k] = dot(work.gradient[k], work.step, 0, size)
+        work.change[k] = 0.0 if work.active[k] else dot(work.gradient[k], work.step, 0, size)
     for i in range(program.linear_rows):
-        work.change[functions + i] = row_times(program, i, work.step)
+        is_active = work.active[functions + i]
+        work.change[functions + i] = 0.0 if is_active else row_times(program, i, work.step)
     bounds = functions + program.linear_rows
     for j in range(size):
         work.change[bounds + j] = -work.step[j]

@@ -124,11 +124,15 @@ def add_border(program: Program, work: Workspace) -> None:
     functions, variables = len(work.raw), len(work.point)
     for b in range(work.border_count):
         c, a = work.border[b], work.free_count + b
-        gradient = work.gradient[c] if c < functions else work.dense
-        if c >= functions:
-            fill(gradient, 0.0, 0, variables)
-            add_row(program, gradient, 1.0, c - functions)
-        row = work.system[a]
+        row, i = work.system[a], c - functions
+        if i >= 0:
+            for e in range(work.place[program.span[i, 0]], work.place[program.span[i, 1]]):
+                row[e] = program.rows[i, work.free[e]]
+            e = position(program, work, program.lift[i]) if program.lift[i] >= 0 else -1
+            if e >= 0:
+                work.system[max(a, e), min(a, e)] = program.lift_factor[i]
+            continue
+        gradient = work.gradient[c]
         for e in range(work.free_count):
             row[e] = gradient[work.free[e]]
         if work.conic:

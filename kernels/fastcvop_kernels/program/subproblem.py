@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..batch import DIVERGED, FAILED, NONCONVEX, SOLVED, Batch, block_length
+from ..batch import DIVERGED, FAILED, NONCONVEX, SOLVED, Batch, block_length, claim
 from ..linalg import copy, dot, fill, largest
 from ..runtime import Vector, entry, kernel
 from .active_set import guess_active_set, solve_active_set
@@ -18,11 +18,13 @@ _TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to
 
 
 @entry
-def solve_batch(program: Program, batch: Batch, work: Workspace, share: int, shares: int) -> None:
-    block = block_length(batch, shares)
-    for start in range(batch.start + share * block, batch.stop, shares * block):
+def solve_batch(program: Program, batch: Batch, work: Workspace, threads: int) -> None:
+    block = block_length(batch, threads)
+    start = claim(batch, block)
+    while start < batch.stop:
         for i in range(start, min(start + block, batch.stop)):
             batch.status[i] = _solve(program, batch, work, i)
+        start = claim(batch, block)
 
 
 @kernel

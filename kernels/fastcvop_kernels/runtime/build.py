@@ -79,7 +79,7 @@ def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any
     flags = compiler.Flags()
     cpu_target.options.parse_as_flags(flags, _OPTIONS)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-    flags.fastmath = cpu.FastMathOptions(set(fastmath))
+    flags.fastmath = cpu.FastMathOptions({"contract", *fastmath})
     library = _UnoptimisedLibrary(target.codegen(), function.__qualname__)
     library.has_long_loops = bool(fastmath)
     with targetconfig.ConfigStack().enter(flags.copy()):

@@ -30,8 +30,8 @@ def kernel(function: F) -> F:
 
 
 def vectorised(function: F) -> F:
-    """Mark a kernel whose sums may be reordered and fused. NaN and infinity keep their rules."""
-    _steps[function] = frozenset({"reassoc", "contract"})
+    """Mark a kernel with a long loop, whose sums may be reordered. NaN and infinity keep their rules."""
+    _steps[function] = frozenset({"reassoc"})
     return function
 
 

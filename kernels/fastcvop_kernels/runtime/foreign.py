@@ -1,4 +1,4 @@
-"""Calls from a kernel to machine code known only by its address."""
+"""What kernels cannot say in Python: calls by address, and an atomic counter."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def call_smooth(typing_context: Any, address: Any, x: Any, gradient: Any, hessia
 
 @intrinsic
 def call_share(typing_context: Any, *arguments: Any) -> Any:
-    """Call `function(model, batch, workspaces[share], share, shares)`; pointers are integers."""
+    """Call `function(model, batch, workspaces[share], shares)`; pointers are integers."""
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         function, model, batch, workspaces, share, shares = (
@@ -39,9 +39,22 @@ def call_share(typing_context: Any, *arguments: Any) -> Any:
         )
         slot = builder.gep(builder.inttoptr(workspaces, _WORD.as_pointer()), [share])
         callee = builder.inttoptr(
-            function, ir.FunctionType(ir.VoidType(), [_WORD] * 5).as_pointer()
+            function, ir.FunctionType(ir.VoidType(), [_WORD] * 4).as_pointer()
         )
-        builder.call(callee, [model, batch, builder.load(slot), share, shares])
+        builder.call(callee, [model, batch, builder.load(slot), shares])
         return context.get_dummy_value()
 
     return numba.void(numba.types.StarArgTuple.from_types([numba.int64] * 6)), generate
+
+
+@intrinsic(prefer_literal=True)
+def fetch_and_add(typing_context: Any, struct: Any, field: Any, amount: Any) -> Any:
+    """Add to an integer field of a struct in one indivisible step; return its old value."""
+    word = _WORD(list(struct.fields).index(field.literal_value))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.atomic_rmw(
+            "add", builder.gep(arguments[0], [word]), arguments[2], "monotonic"
+        )
+
+    return numba.int64(struct, field, numba.int64), generate

@@ -12,6 +12,7 @@ import os
 import threading
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numba
 import numpy as np
@@ -83,9 +84,12 @@ def worth_threads(seconds: float) -> bool:
     return seconds >= _BREAK_EVEN.get(numba.threading_layer(), _DEFAULT_BREAK_EVEN)
 
 
-def run(function: Entry, model: Struct, batch: Struct, workspaces: Sequence[Struct]) -> None:
-    """Call `function(model, batch, workspace, share, shares)` with a thread for each workspace."""
-    shares = len(workspaces)
+def run(function: Entry, model: Struct, batch: Any, workspaces: Sequence[Struct]) -> None:
+    """Call `function(model, batch, workspace, threads)` on a thread for each workspace.
+
+    The threads share the batch out among themselves, through its counter `claimed`.
+    """
+    shares, batch.claimed = len(workspaces), 0
     if shares > 1 and _pool_is_usable and _pool_lock.acquire(blocking=False):
         try:
             load_pool()
@@ -96,4 +100,4 @@ def run(function: Entry, model: Struct, batch: Struct, workspaces: Sequence[Stru
         finally:
             _pool_lock.release()
     else:
-        function(model, batch, workspaces[0], 0, 1)
+        function(model, batch, workspaces[0], 1)

@@ -1,1 +1,1 @@
-"""Benchmarks and experiments; run them from the repository root with `python -m benchmarks.NAME`."""
+"""Benchmarks and experiments, run from the repository root as `python -m benchmarks.NAME`."""

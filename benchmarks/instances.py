@@ -106,3 +106,13 @@ def least_squares(n: int = 50) -> fc.Problem:
     random = np.random.default_rng(0)
     data = [(random.normal(size=(2 * n, n)), random.normal(size=2 * n)) for _ in range(3)]
     return fc.Problem([fc.SumSquares(A, b) for A, b in data])
+
+
+def smooth_ap1() -> fc.Problem:
+    """AP1 as plain NumPy functions."""
+    objectives = [
+        fc.Smooth(lambda x: ((x[0] - 1) ** 4 + 2 * (x[1] - 2) ** 4) / 4, 2),
+        fc.Smooth(lambda x: np.exp(np.sum(x) / 2) + x @ x, 2),
+        fc.Smooth(lambda x: np.exp(-x) @ [1, 2] / 6, 2),
+    ]
+    return fc.Problem(objectives, [Bounds(-5, 5)])

@@ -15,7 +15,7 @@ from typing import Any
 def seconds(
     run: Callable[..., Any], build: Callable[[], Any] | None = None, budget: float = 0.5
 ) -> float:
-    """Return the median time of `run(build())`, building untimed; one run if that uses the budget."""
+    """Return the median time of `run(build())`, building untimed,within the budget."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 200:
         arguments = () if build is None else (build(),)

@@ -63,7 +63,7 @@ class WeightSpace:
         return np.where(is_point, is_point.cumsum() - 1, -1)
 
     def facets_and_vertices(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return a node for each facet of the hull, and the numbers of the points that are vertices."""
+        """Return a node for each facet, and the numbers of the points that are vertices."""
         graph = self.graph
         labels = distinct_nodes(graph, np.full(graph.q, 1e2), max(self._tolerance, 1e-10)).labels
         live = np.flatnonzero(graph.state[: len(labels)] > RAY)
@@ -97,7 +97,7 @@ class Hull:
         return Polyhedron._known(*self._space.halfspaces(facets), corners, self._rays.copy())
 
     def simplices(self) -> tuple[NDArray[Any], Array]:
-        """Triangulate the efficient facets: return q point indices, and a normal, for each piece."""
+        """Triangulate the efficient facets: return each piece's q point indices and normal."""
         space, graph = self._space, self._space.graph
         nodes = np.flatnonzero(graph.state[: graph.slots_used] > RAY)
         numbers, normals = space.point_of_plane()[graph.facets[nodes]], space.halfspaces(nodes)[0]

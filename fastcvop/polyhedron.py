@@ -158,7 +158,7 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
 
 
 def with_room(graph: Graph, kernel: Entry, work: Struct, stop: int) -> bool:
-    """Repeat a resumable kernel call, growing the graph as it asks; say whether all of it fitted."""
+    """Repeat a resumable kernel call, growing the graph as it asks; say whether all fitted."""
     while (outcome := kernel(graph, work, stop)) == NO_ROOM:
         grow(graph)
     return outcome != TOO_MANY

@@ -75,7 +75,7 @@ def jahn() -> _Example:
 
 
 def ellipsoid(q: int = 3) -> _Example:
-    """Minimise x over an ellipsoid with semi-axes (1, 10, 5) for q = 3, or (1, 5, 5, 1) for q = 4."""
+    """Minimise x over an ellipsoid with semi-axes (1, 10, 5) or, for q = 4, (1, 5, 5, 1)."""
     axes = {3: [1, 10, 5], 4: [1, 5, 5, 1]}.get(_dimension(q))
     if axes is None:
         raise ModelError(f"q of ellipsoid must be 3 or 4, got {q}")

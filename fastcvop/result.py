@@ -126,7 +126,7 @@ class Result:
     @property
     def ideal(self) -> Array:
         """The best value of each objective among the points; shape (q,)."""
-        return np.where(self._ordering.signs > 0, *self.ranges.T)
+        return np.where(self._ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
 
     def best(self, weights: ArrayLike) -> queries.Point:
         """Return the point that minimises ``weights @ y``.
@@ -191,8 +191,8 @@ class Result:
         Parameters
         ----------
         path : path-like
-            ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export at
-            full precision, and ``.off`` exports the mesh of a three-objective frontier.
+            ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export
+            at full precision, and ``.off`` exports the mesh of a three-objective frontier.
         """
         from .io.saving import save
 

@@ -1,7 +1,7 @@
 """Seeded random problems that mix every kind of function and constraint, with a CVXPY twin.
 
-Each problem is drawn at unit scale. fastcvop gets it in other units, from 1e-8 to 1e8, and its result
-is mapped back and checked against CVXPY's solutions of the well-scaled twin.
+Each problem is drawn at unit scale. fastcvop gets it in other units, from 1e-8 to 1e8, and its
+result is mapped back and checked against CVXPY's solutions of the well-scaled twin.
 """
 
 import warnings
@@ -15,9 +15,21 @@ import fastcvop as fc
 
 from .reference import distance_to_hull
 
-KINDS = (
-    "linear quadratic squares power exp norm1 norm2 norminf max logistic logsumexp log entropy"
-).split()
+KINDS = [
+    "linear",
+    "quadratic",
+    "squares",
+    "power",
+    "exp",
+    "norm1",
+    "norm2",
+    "norminf",
+    "max",
+    "logistic",
+    "logsumexp",
+    "log",
+    "entropy",
+]
 CONSTRAINTS = ["rows", "equality", "ball", "ellipsoid", "function"]
 NOISE = 2e-6  # of the reference solver, at unit scale
 

@@ -100,7 +100,7 @@ class Metric:
         return length / (self.cone.inequalities @ self.interior)
 
     def certify(self, points: Array, answers: Array, nearest: Array) -> kernel.Pairs:
-        """Return true distances from points to their answers' y + C, and the cuts at dual norm 1."""
+        """Return true distances from points to their answers' y + C, and cuts of dual norm 1."""
         q = points.shape[1]
         pairs = kernel.Pairs(
             points=points,
@@ -114,7 +114,7 @@ class Metric:
         return pairs
 
     def adapted(self, normals: Array, regularization: float) -> Array:
-        """Return the transform of M = regularization · I + mean of u uᵀ, over unit cut normals u."""
+        """Return the transform of M = regularization · I + mean of u uᵀ, for unit normals u."""
         units = normals * self.scale
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         matrix = regularization * np.eye(len(self.scale)) + units.T @ units / len(units)

@@ -162,7 +162,7 @@ class Outer:
         """Cut off the farthest candidates: K of them, all, or all that are still there in turn."""
         began, graph, step = perf_counter(), self.graph, self.step
         keys = step.keys[: self.candidates]
-        order = keys.argmin(keepdims=True) if batch_size == 1 else keys.argsort()
+        order = keys.argmin(0, keepdims=True) if batch_size == 1 else keys.argsort()
         count = len(order) if isinstance(batch_size, str) else min(batch_size, len(order))
         step.update(order=order.astype(np.int32), done=0, skip_removed=batch_size == "auto")
         stride = _CUTS_PER_CALL if graph.q > 5 else count if count < 20_000 else 2_000

@@ -1,4 +1,4 @@
-"""Which vertices a round solves. Each strategy leaves candidates for cuts, or none if it is done."""
+"""Which vertices a round solves. A strategy leaves candidates for cuts unless it is done."""
 
 from __future__ import annotations
 

@@ -65,7 +65,8 @@ def read_vlp(path: str | os.PathLike[str]) -> Problem:
         raise ModelError(f"{path} has no line '{_HEADER}'")
     if not has_end and (shortage := reader.shortage()):
         raise ModelError(
-            f"{path} may be truncated: it has no final 'e', and {shortage}; if it is whole, add the 'e'"
+            f"{path} may be truncated: it has no final 'e', and {shortage}; "
+            "if it is whole, add the 'e'"
         )
     try:
         return reader.problem()

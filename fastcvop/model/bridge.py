@@ -15,7 +15,7 @@ from .cones import Cone
 from .ordering import Ordering
 from .problem import Problem
 
-# Past these sizes CVXPY's sparse solvers are usually the faster ones, so "auto" leaves them the job.
+# Past these sizes CVXPY's sparse solvers are usually faster, so "auto" leaves them the job.
 _AUTO_VARIABLES = 1_500
 _AUTO_ENTRIES = 10_000_000
 

@@ -72,7 +72,7 @@ class Ball(Ellipsoid):
 class FeasibleSet:
     """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero.
 
-    The same rows are also kept as pairs (A, b): `equalities` A x + b = 0, `inequalities` A x + b ≤ 0.
+    The rows are also kept as pairs (A, b): `equalities` A x + b = 0, `inequalities` A x + b ≤ 0.
     """
 
     def __init__(self, n: int, constraints: Any) -> None:
@@ -172,7 +172,8 @@ def contradiction(lower: Array, upper: Array, what: str) -> str | None:
     if not empty.any():
         return None
     i = empty.argmax()
-    return f"the problem is infeasible: {what} {i} must be at least {lower[i]:g} and at most {upper[i]:g}"
+    limits = f"at least {lower[i]:g} and at most {upper[i]:g}"
+    return f"the problem is infeasible: {what} {i} must be {limits}"
 
 
 def _limits(constraint: Any, name: str, size: int) -> tuple[Array, Array]:

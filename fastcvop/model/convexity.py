@@ -47,7 +47,7 @@ def _factor(symmetric: Array, scale: Array) -> tuple[Array, Array]:
 
 
 def convex_form(function: Function, fault: str) -> Function:
-    """Return the same function with no negative weight, or raise ModelError starting with `fault`."""
+    """Return the function with no negative weight, or raise a ModelError starting with `fault`."""
     if all(_is_convex(term) for term in function._terms):
         return function
     function = _merge_squares(_merge_equal_atoms(function))

@@ -34,9 +34,9 @@ class Smooth(Function):
         Maps x, shape (n,), to a number.
     n : int
     grad, hess : callable, optional
-        Map x to shapes (n,) and (n, n); checked against finite differences. Missing ones are derived
-        by tracing, which handles arithmetic, ``@``, ``np.sum``, ``np.exp``, ``np.log`` and the like,
-        but no branch on x. With both given, any code that Numba compiles will do.
+        Map x to shapes (n,) and (n, n); checked against finite differences. Missing ones are
+        derived by tracing, which handles arithmetic, ``@``, ``np.sum``, ``np.exp``, ``np.log`` and
+        the like, but no branch on x. With both given, any code that Numba compiles will do.
     """
 
     def __init__(
@@ -145,18 +145,19 @@ def _recipe(fun: Any, grad: Any, hess: Any, n: int) -> str | bytes:
     """Return traced scalar code or, if tracing is impossible, the three functions, frozen."""
     from .tracing import scalar_source
 
+    fun, grad, hess = (getattr(f, "py_func", f) for f in (fun, grad, hess))  # undo Numba's jit
     is_complete = grad is not None and hess is not None
     try:
         if n > (8 if is_complete else _MOST_TRACED):
             raise ValueError(f"it has more than {_MOST_TRACED} variables")
-        return scalar_source(*(getattr(f, "py_func", f) for f in (fun, grad, hess)), n)
+        return scalar_source(fun, grad, hess, n)
     except Exception as error:
         if not is_complete:
             raise ModelError(
                 f"Smooth could not trace the function to differentiate it: {error}. "
                 "Give both grad and hess, or state it with the catalogue's functions"
             ) from error
-    return bytes(cloudpickle.dumps(tuple(getattr(f, "py_func", f) for f in (fun, grad, hess))))
+    return bytes(cloudpickle.dumps((fun, grad, hess)))
 
 
 def _check_derivatives(callback: Callback, x: Array, has_grad: bool, has_hess: bool) -> None:
@@ -175,6 +176,6 @@ def _check_derivatives(callback: Callback, x: Array, has_grad: bool, has_hess: b
                 errors.append((np.abs(estimate - exact[j]).max() - allowed, estimate))
             if all(excess > 0 for excess, _ in errors):
                 raise ModelError(
-                    f"{name} of Smooth disagrees with finite differences at x = {x.round(4)}: entry "
-                    f"{j} is {np.round(exact[j], 6)}, but should be about {errors[1][1].round(6)}"
+                    f"{name} of Smooth disagrees with finite differences at x = {x.round(4)}: "
+                    f"entry {j} is {np.round(exact[j], 6)}, not about {errors[1][1].round(6)}"
                 )

@@ -44,7 +44,7 @@ def _refuse(what: str) -> Callable[..., Any]:
 
 
 class Traced:
-    """A number that records what is done to it. NumPy's ufuncs call the method of their own name."""
+    """A number that records what is done to it; a NumPy ufunc calls the method of its name."""
 
     def __init__(self, expression: Any) -> None:
         self.expression = expression

@@ -71,7 +71,7 @@ class Backend(ABC):
 
     @abstractmethod
     def solve(self, batch: Batch, threads: int) -> None:
-        """Answer subproblems `start` to `stop` of the batch. A failure is NaN, never an exception."""
+        """Answer the batch from `start` to `stop`. A failure is NaN, never an exception."""
 
     def noise(self) -> Array | float:
         """Return the absolute accuracy of each row of Z f(x), beyond the rounding of its value."""

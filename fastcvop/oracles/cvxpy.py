@@ -91,7 +91,7 @@ class CvxpyBackend(ExternalBackend):
 
     def _minimise_one(self, mix: Array) -> Answer:
         model, dual = self._model, self.ordering.cone.inequalities
-        normal, size = mix @ dual, mix @ self._spread
+        normal, size = mix @ dual, float(mix @ self._spread)
         model.weights.value = mix / size
         try:
             x, y, gap = self._run(model.weighted)
@@ -109,7 +109,7 @@ class CvxpyBackend(ExternalBackend):
         return self._tie_broken(answer, model.weighted, _TIE_BREAK * size)
 
     def _tie_broken(self, answer: Answer, problem: Any, leeway: float) -> Answer:
-        """Swap the point for this problem's, if that is better in some objective at no real cost."""
+        """Swap the point for this problem's, if it gains on an objective at no real cost."""
         try:
             x, y, _ = self._run(problem)
         except cp.SolverError:

@@ -93,7 +93,7 @@ class ExternalBackend(Backend):
     def _ask(
         self, method: Callable[[Array], list[Answer]], inputs: Array, verdicts: tuple[type, ...]
     ) -> tuple[list[Answer | None], Exception | None]:
-        """Return an answer or None for each input, retrying failures one by one, and the last error."""
+        """Return each input's answer or None, retrying failures singly, and the last error."""
         answers: list[Answer | None] = [None] * len(inputs)
         error: Exception | None = None
         for attempt in range(1 + _RETRIES):
@@ -140,4 +140,4 @@ class ExternalBackend(Backend):
     def _write(self, row: Array, answer: Answer) -> None:
         columns = self.columns
         row[columns.y], row[columns.normal], row[columns.x] = answer.y, answer.normal, answer.x
-        row[columns.offset] = min(answer.offset, answer.normal @ answer.y)
+        row[columns.offset] = min(answer.offset, float(answer.normal @ answer.y))

@@ -115,7 +115,7 @@ class Lowering:
             self.costs.append((k, t, 2 * weights if kind is Kind.ABS else weights))
             if kind is Kind.ABS:
                 self.costs.append((k, slice(column, column + A.shape[1]), -weights @ A))
-                self.constants[k] -= weights @ b
+                self.constants[k] -= float(weights @ b)
         elif kind is Kind.NORM:
             (t,) = self._lift(1)
             self.costs += [(k, t, weights[0]), (len(self.constants), t, -1.0)]
@@ -248,7 +248,7 @@ class Lowering:
 def _compressed(term: Term) -> tuple[Term, float]:
     """Return n rows and a constant whose squares have the same sum as those of a tall term."""
     with quiet_blas(term.A.shape[1]):
-        triangle = np.linalg.qr(np.column_stack([term.A, term.b]), mode="r")
+        triangle: Any = np.linalg.qr(np.column_stack([term.A, term.b]), mode="r")
     # Zeros left inexact would look like data to the estimate of scales.
     triangle[np.abs(triangle) < 1e-15 * np.abs(triangle).max(axis=0)] = 0.0
     short = Term(term.kind, triangle[:-1, :-1], triangle[:-1, -1], np.ones(len(triangle) - 1))

@@ -83,7 +83,8 @@ def _strictly_convex(program: Program) -> Array:
 
 def _grams(program: Program) -> Array:
     """Store the constant Hessians of dense sums of squares, and point their terms at them."""
-    n, grams = program.n, []
+    n = program.n
+    grams: list[Array] = []
     for term in program.terms if n >= _GRAM_FROM else ():
         atom, start, stop = term[:3]
         widths = np.diff(program.span[start:stop]).astype(float)

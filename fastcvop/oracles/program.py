@@ -84,7 +84,7 @@ class ProgramBackend(Backend):
         return table
 
     def _check_bounded(self, batch: Batch, suspects: Any) -> None:
-        """Raise if a solve diverged, or if a suspect's minimum keeps falling in ever larger boxes."""
+        """Raise if a solve diverged, or a suspect's minimum keeps falling in larger boxes."""
         is_unbounded = batch.status == DIVERGED
         if not is_unbounded.any():
             program, n = self._program, self.n

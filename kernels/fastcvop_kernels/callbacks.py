@@ -27,8 +27,7 @@ def from_source(source: str) -> Any:
 def from_functions(fun: Any, grad: Any, hess: Any, n: int) -> Any:
     """Compile three NumPy functions of x. If one raises, the value is NaN."""
     value_of, gradient_of, hessian_of = (
-        numba.njit(getattr(f, "py_func", f), error_model="numpy", boundscheck=True)
-        for f in (fun, grad, hess)
+        numba.njit(f, error_model="numpy", boundscheck=True) for f in (fun, grad, hess)
     )
 
     @numba.njit(error_model="numpy", boundscheck=True)

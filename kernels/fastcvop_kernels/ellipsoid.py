@@ -71,7 +71,7 @@ def _project(body: Ellipsoid, scratch: Scratch, v: Vector, push: float, nearest:
 
 @kernel
 def _secular_root(axes: Vector, gap: Vector) -> float:
-    """Run Newton's method on 1 / ‖a w‖ = 1, which is concave in t: steps from below never pass it."""
+    """Solve 1 / ‖a w‖ = 1 by Newton's method; it is concave, so steps never pass the root."""
     t = 0.0
     for j in range(len(gap)):
         t = max(t, axes[j] * (gap[j] - axes[j]))

@@ -30,7 +30,7 @@ class Search(Struct):
 
 @entry
 def enumerate_image(graph: Graph, lp: Simplex, search: Search, solves: int, work: int) -> int:
-    """Solve up to `solves` LPs in all, or create about `work` nodes; return why a cut did not fit."""
+    """Go on to `solves` LPs in all, or for about `work` nodes; return why a cut did not fit."""
     q = graph.q
     while search.solves < solves and work > 0:
         node = search.cursor = _next_open(graph, search.cursor)

@@ -88,7 +88,7 @@ def fill_batch(graph: Graph, step: Round, batch: Batch) -> int:
 
 @entry
 def record_batch(graph: Graph, step: Round, batch: Batch, metric: Metric) -> None:
-    """Take in the answers below `batch.stop`, then list the solved vertices beyond the tolerance."""
+    """Take in the answers below `batch.stop`, then list solved vertices beyond the tolerance."""
     step.count, step.solved_error, step.open_error = 0, 0.0, 0.0
     for node in range(graph.slots_used):
         if graph.state[node] == _PICKED:

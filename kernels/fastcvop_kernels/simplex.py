@@ -135,7 +135,7 @@ def _iterate(lp: Simplex, level: int, flat: float) -> int:
 
 @kernel
 def _room(lp: Simplex, v: int, rate: float, may_violate: bool) -> float:
-    """Return how far a basic variable can go before it meets a bound, in the direction of `rate`."""
+    """Return how far a basic variable can go in the direction of `rate` before a bound."""
     side = _violation(lp, v) if may_violate else 0.0
     if side * rate > 0.0:
         return math.inf
@@ -163,12 +163,10 @@ def _advance(
             room = _room(lp, v, rate, may_violate)
             ratio = room / abs(rate) if room > 0.01 * _FEASIBLE else 0.0
             tie = lp.cushion[i] / abs(rate) if lp.lower[v] < lp.upper[v] else 1e-9 / abs(rate)
-            if ratio < length * (1.0 - 1e-12) or (
-                ratio <= length * (1.0 + 1e-12) and tie < virtual
-            ):
-                if ratio < math.inf:
-                    row, length, virtual = i, ratio, tie
-                    stop = lp.value[v] + (room if rate > 0.0 else -room)
+            is_tied = ratio <= length * (1.0 + 1e-12) and ratio < math.inf
+            if ratio < length * (1.0 - 1e-12) or (is_tied and tie < virtual):
+                row, length, virtual = i, ratio, tie
+                stop = lp.value[v] + (room if rate > 0.0 else -room)
     if length == math.inf:
         return length
     for i in range(m):

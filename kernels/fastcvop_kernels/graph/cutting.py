@@ -145,7 +145,7 @@ def _interpolate(graph: Graph, new: int, a: int, share_a: float, b: int, share_b
 
 @kernel
 def _solve_from_facets(graph: Graph, node: int, point: Vector, drift: float) -> None:
-    """Recompute a vertex from its planes, unless they are too parallel to do better than `drift`."""
+    """Recompute a vertex from its planes, unless they are too parallel to beat `drift`."""
     q = graph.q
     for i in range(q):
         for j in range(q + 1):

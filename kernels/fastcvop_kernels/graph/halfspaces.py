@@ -18,7 +18,7 @@ class Halfspaces(Struct):
 
 
 class Labels(Struct):
-    """Nodes coincide if each coordinate differs by `radius` of its size, plus `least` for vertices."""
+    """Coincident nodes differ by `radius` of each coordinate, plus `least` for vertices."""
 
     labels: Indices  # (slots used,), out: the first node that coincides with each, or −1
     generators: Matrix  # (slots used, q), out: distinct vertices from the top, unit rays from below
@@ -52,7 +52,7 @@ def add_halfspaces(graph: Graph, new: Halfspaces, stop: int) -> int:
 
 @kernel
 def _grazes_a_facet(graph: Graph, node: int) -> bool:
-    """Say whether the new plane is almost one of this node's, so that rounding shapes their edge."""
+    """Say whether the new plane is almost one of this node's, so rounding shapes their edge."""
     q, plane = graph.q, graph.planes[graph.plane_count]
     for i in range(q):
         other = graph.planes[graph.facets[node, i]]

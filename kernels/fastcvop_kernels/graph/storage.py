@@ -57,8 +57,8 @@ def _simplex(q: int) -> Matrix:
 def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
     """Return the graph of q independent halfspaces.
 
-    Both arrays are (q + 1, q + 1): first the plane at infinity and the apex, then each halfspace and
-    the ray that leaves it.
+    Both arrays are (q + 1, q + 1): first the plane at infinity and the apex, then each halfspace
+    and the ray that leaves it.
     """
     q = len(planes) - 1
     slots = 32 * q * q

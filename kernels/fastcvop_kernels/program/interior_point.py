@@ -248,7 +248,7 @@ def _merit(program: Program, work: Workspace, mu: float, rho: float) -> float:
 
 @kernel
 def _take_step(program: Program, work: Workspace, mu: float, rho: float, decrease: float) -> float:
-    """Move the multipliers, then the point and the slacks; return the shorter of the two lengths."""
+    """Move the multipliers, then the point and the slacks; return the shorter length."""
     functions, constraints = len(work.raw), len(work.value)
     primal = dual = 1.0 / _TO_BOUNDARY
     for c in range(constraints):

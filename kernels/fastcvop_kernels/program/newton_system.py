@@ -55,7 +55,7 @@ def add_diagonal(work: Workspace, a: int, value: float) -> None:
 
 @kernel
 def add_outer(work: Workspace, factor: float, vector: Vector, start: int, stop: int) -> None:
-    """Add factor · v vᵀ for a core vector that is zero outside [start, stop); leave it in `packed`."""
+    """Add factor · v vᵀ for a core vector, zero outside [start, stop); leave it in `packed`."""
     first, packed = work.place[start], work.packed
     for a in range(first, work.place[stop]):
         packed[a] = vector[work.free[a]]

@@ -30,7 +30,7 @@ def kernel(function: F) -> F:
 
 
 def vectorised(function: F) -> F:
-    """Mark a kernel with a long loop, whose sums may be reordered. NaN and infinity keep their rules."""
+    """Mark a kernel with a long loop, whose sums may be reordered; NaN keeps its rules."""
     _steps[function] = frozenset({"reassoc"})
     return function
 

@@ -9,7 +9,7 @@ with no negative indices, slices or array expressions.
 from __future__ import annotations
 
 import ctypes
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,11 +33,19 @@ def _array_property(name: str) -> property:
     return property(lambda self: self._held[name], lambda self, array: self.update(**{name: array}))
 
 
-class _FieldsFromAnnotations(type(ctypes.Structure)):  # type: ignore[misc]
+if TYPE_CHECKING:
+    from _ctypes import _PyCStructType
+else:
+    _PyCStructType = type(ctypes.Structure)
+
+
+class _FieldsFromAnnotations(_PyCStructType):
     def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> Any:
         if bases != (ctypes.Structure,):
             kinds = namespace["kinds"] = namespace["__annotations__"]
-            fields, layouts = namespace["_fields_"], namespace["_layouts"] = [], {}
+            fields: list[tuple[str, Any]] = []
+            layouts: dict[str, Any] = {}
+            namespace["_fields_"], namespace["_layouts"] = fields, layouts
             for word, (field, kind) in enumerate(kinds.items()):
                 if kind in ARRAY_KINDS:
                     # The word holds the array object's address, and `_held` keeps that alive.

@@ -106,15 +106,23 @@ class Hull:
         return self._indices[numbers[keep]], normals[keep]
 
 
-def axis_sizes(points: Array, rays: Array) -> Array:
-    """Return a length for each axis that makes the points' ranges alike."""
+def axis_sizes(points: Array, rays: Array, nominal: Array | float = 0.0) -> Array:
+    """Return a length for each axis that makes the points' ranges alike, where they have one."""
     ranges = np.ptp(points, axis=0)
-    is_flat = ranges <= 1e-9 * np.abs(points).max(axis=0)
-    fallback = np.maximum(np.abs(points).max(axis=0), ranges.max())
-    sizes = np.where(is_flat | (ranges < 1e-14 * ranges.max()), fallback, ranges)
+    magnitudes = np.maximum(np.abs(points).max(axis=0), nominal)
+    is_flat = ranges <= 1e-9 * magnitudes
+    fallback = np.where(magnitudes > 0, magnitudes, ranges.max())
+    sizes = np.where(is_flat, fallback, ranges)
     sizes = np.where(sizes > 0, sizes, 1.0)
-    # Stretching the axes would flatten a cone whose rays mix them.
-    return sizes if np.count_nonzero(rays) == len(rays) else np.full(len(sizes), sizes.max())
+    if np.count_nonzero(rays) == len(rays):
+        return sizes
+
+    def flatness(directions: Array) -> float:
+        return float(np.linalg.cond(directions / np.linalg.norm(directions, axis=1, keepdims=True)))
+
+    # Stretching the axes can flatten a cone whose rays mix them.
+    is_safe = flatness(rays / sizes) <= max(flatness(rays), 1e4)
+    return sizes if is_safe else np.full(len(sizes), sizes.max())
 
 
 def distance_to_hull(point: Array, points: Array, rays: Array) -> float:

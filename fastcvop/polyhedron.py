@@ -86,7 +86,8 @@ class Polyhedron:
         vector = as_vector(offsets, "offsets", len(matrix))
         # If the cut is abandoned half-way, the graph is rebuilt from the accepted halfspaces.
         graph, self._graph = self._graph or build_graph(*self._halfspaces()), None
-        add_to_graph(graph, matrix, vector)
+        order = _is_far(matrix, vector).argsort(kind="stable") if len(vector) > 1 else [0]
+        add_to_graph(graph, matrix[order], vector[order])
         self._blocks.append((matrix, vector))
         self._graph, self._generators = graph, None
 
@@ -141,13 +142,14 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
     triangle, order = qr(balanced.T, mode="r", pivoting=True, check_finite=False)
     if len(normals) < q or abs(triangle[q - 1, q - 1]) < 1e-13:
         raise ModelError(f"normals must have rank {q}: otherwise the set contains a line")
+    is_far = _is_far(normals, offsets)
+    if is_far[order[:q]].any():
+        balanced[is_far] *= 1e-6
+        order = qr(balanced.T, mode="r", pivoting=True, check_finite=False)[1]
     first, rest = order[:q], np.sort(order[q:])
-    inverse = np.linalg.inv(normals[first])
-    # Rounding in place of a zero would decide the side of planes that hold a ray.
-    sizes = np.abs(inverse) * np.abs(normals[first]).max(axis=0)[:, None]
-    inverse[sizes < 1e-15 * sizes.max(axis=0)] = 0.0
-    apex = inverse @ offsets[first]
-    apex[np.abs(apex) < 1e-15 * (np.abs(inverse) @ np.abs(offsets[first]))] = 0.0
+    rest = rest[is_far[rest].argsort(kind="stable")]
+    solution = _solve_cleanly(normals[first], np.column_stack([offsets[first], np.eye(q)]))
+    apex, inverse = solution[:, 0], solution[:, 1:]
     planes, nodes = _orthant(q).copy(), _orthant(q).copy()
     planes[1:] = np.column_stack([normals[first], -offsets[first]])
     nodes[0, :q], nodes[1:, :q] = apex, (inverse / np.abs(inverse).max(axis=0)).T
@@ -155,6 +157,25 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
     if len(rest):
         add_to_graph(graph, normals[rest], offsets[rest])
     return graph
+
+
+def _is_far(normals: Array, offsets: Array) -> NDArray[Any]:
+    """Mark halfspaces whose boundary is very far off. They go last: their vertices cost digits."""
+    distances = -offsets / np.maximum(np.abs(normals).max(axis=1), 1e-150)
+    sizes = np.abs(distances[distances != 0])
+    return distances > 1e6 * (np.quantile(sizes, 0.1, method="lower") if len(sizes) else np.inf)
+
+
+def _solve_cleanly(matrix: Array, sides: Array) -> Array:
+    """Solve with zeros that are exact: rounding in their place would decide sign tests."""
+    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    matrix, sides = matrix / rows, sides / rows
+    inverse = np.linalg.inv(matrix)
+    solution = np.linalg.solve(matrix, sides)
+    first_guess = np.abs(solution)
+    solution += inverse @ (sides - matrix @ solution)
+    errors = np.abs(inverse) @ np.abs(matrix) @ (np.abs(solution) + first_guess)
+    return np.where(np.abs(solution) <= 4e-15 * errors + 1e-28 * errors.max(axis=0), 0.0, solution)
 
 
 def with_room(graph: Graph, kernel: Entry, work: Struct, stop: int) -> bool:
@@ -195,6 +216,7 @@ def distinct_nodes(
     if size is None:
         magnitudes = np.abs(graph.nodes[:used, :-1][graph.state[:used] > RAY])
         size = np.minimum(magnitudes.mean(axis=0), np.median(magnitudes.max(axis=1)))
+        size += 1e-3 * magnitudes.max(axis=0)
     groups = halfspaces.Labels(
         labels=np.empty(used, np.int32),
         generators=np.empty((used, graph.q)),

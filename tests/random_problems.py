@@ -15,21 +15,8 @@ import fastcvop as fc
 
 from .reference import distance_to_hull
 
-KINDS = [
-    "linear",
-    "quadratic",
-    "squares",
-    "power",
-    "exp",
-    "norm1",
-    "norm2",
-    "norminf",
-    "max",
-    "logistic",
-    "logsumexp",
-    "log",
-    "entropy",
-]
+KINDS = ["linear", "quadratic", "squares", "power", "exp", "norm1", "norm2", "norminf", "max"]
+KINDS += ["logistic", "logsumexp", "log", "entropy"]
 CONSTRAINTS = ["rows", "equality", "ball", "ellipsoid", "function"]
 NOISE = 2e-6  # of the reference solver, at unit scale
 

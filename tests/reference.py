@@ -49,7 +49,8 @@ def cdd_generators(normals, offsets):
     matrix = cdd.matrix_from_array(rows, rep_type=cdd.RepType.INEQUALITY)
     generators = cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array
     array = np.reshape(generators, (-1, rows.shape[1]))
-    vertices, rays = array[array[:, 0] != 0, 1:], array[array[:, 0] == 0, 1:]
+    is_vertex = array[:, 0] > 1e-9
+    vertices, rays = array[is_vertex, 1:] / array[is_vertex, :1], array[~is_vertex, 1:]
     if not len(vertices) and not np.any(offsets):
         vertices = np.zeros((1, array.shape[1] - 1))  # cddlib leaves out a cone's apex
     return distinct_rows(vertices), distinct_rows(unit_rows(rays if len(vertices) else rays[:0]))

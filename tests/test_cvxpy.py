@@ -18,7 +18,9 @@ ATOMS = {
     "powers": lambda x, X: cp.sum(cp.abs(x - 1) ** 1.5) + cp.sum((X + 0.2) ** 3) + x[0] ** 4,
     "norms": lambda x, X: cp.norm(x - 1) + cp.norm1(A @ x - b) + cp.norm_inf(x + 1),
     "frobenius": lambda x, X: cp.norm(X - M, "fro"),
-    "norms by axis": lambda x, X: cp.norm(X - M, 2, axis=0) @ [1, 2, 3] + cp.norm(X, 1),
+    "norms by axis": lambda x, X: (
+        cp.norm(X - M, 2, axis=0) @ [1, 2, 3] + cp.sum(cp.norm(X, 1, axis=1))
+    ),
     "max and min": lambda x, X: cp.max(A @ x - b) - cp.sum(cp.min(X - M, axis=1)),
     "abs, pos, neg": lambda x, X: cp.sum(cp.abs(X - M) + cp.pos(X + 0.1) + 3 * cp.neg(X - 0.3)),
     "maximum": lambda x, X: cp.sum(cp.maximum(x, 1 - x, X[0]) - cp.minimum(X[1], 0.5)),

@@ -82,7 +82,7 @@ def test_changing_an_input_later_does_not_change_the_model():
         (lambda: fc.Problem([SQUARE, LINE], [SQUARE >= 1]), "constraint 0 is not convex"),
         (lambda: fc.Problem([LINE, fc.Quadratic([[1, 2], [2, 1]])]), "objective 1 is not convex"),
         (lambda: fc.Problem([LINE, fc.Quadratic(np.diag([1e8, -1]))]), "not convex"),
-        (lambda: fc.Problem([SQUARE, LINE], sense="max", names="ab".split("a")), "not concave"),
+        (lambda: fc.Problem([SQUARE, LINE], sense="max", names=["", "b"]), "not concave"),
         (lambda: fc.Problem([fc.Log(A), LINE]), "Log term"),
         (lambda: fc.Problem([SQUARE, LINE], cone=fc.Cone([(1, 2), (2, 1)])), "cone's order"),
         (lambda: fc.Problem([SQUARE, LINE], cone=fc.Cone(np.eye(3))), "dimension 3"),

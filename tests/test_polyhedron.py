@@ -117,3 +117,10 @@ def test_bad_halfspaces_are_refused_and_change_nothing():
         with pytest.raises(fc.ModelError):
             polyhedron.cut(normals, offsets)
     assert polyhedron.vertices.tolist() == [[0, 0]] and len(polyhedron.normals) == 2
+
+
+@pytest.mark.parametrize("far", [1e13, 1e30])
+def test_a_very_distant_halfspace_costs_no_accuracy(far):
+    normals = [[1, 2], [2, -1], *box(2)[0], [-1, 1]]
+    polyhedron = fc.Polyhedron(normals, [-far, -far, -1, -1, -1, -1, -1])
+    assert_same_rows(polyhedron.vertices, [(-1, -1), (0, -1), (1, 0), (1, 1), (-1, 1)], 1e-14)

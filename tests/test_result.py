@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, linprog
 
 import fastcvop as fc
 
@@ -17,7 +17,6 @@ from .reference import (
     assert_contains_ball,
     assert_identical,
     assert_same_rows,
-    cdd_generators,
 )
 from .test_oracles import BallOracle
 
@@ -63,9 +62,10 @@ def test_the_inner_polyhedron_is_the_hull_of_the_points_plus_the_cone(problem):
     result = fc.solve(problem, rtol=0.15)
     inner, size = result.inner, np.abs(result.y).max()
     assert (result.y @ inner.normals.T >= inner.offsets - 1e-9 * size).all()
-    vertices, rays = cdd_generators(inner.normals, inner.offsets / size)
-    assert_same_rows(inner.vertices / size, vertices, 1e-6)
-    assert_same_rows(inner.rays, rays)
+    for w in np.random.default_rng(0).dirichlet(np.full(problem.q, 0.5), 30):
+        least = linprog(w, -inner.normals, -inner.offsets, bounds=(None, None)).fun
+        assert [least, (inner.vertices @ w).min()] == pytest.approx([(result.y @ w).min()] * 2)
+    assert_same_rows(inner.rays, np.eye(problem.q))
     assert {tuple(vertex) for vertex in inner.vertices} <= set(map(tuple, result.y))
 
 
@@ -145,7 +145,7 @@ def test_the_band_of_a_curve_lies_between_the_two_approximations():
         and -0.1 < given.get_xlim()[0] < 0 < 1 < given.get_xlim()[1] < 1.1
     )
     inner, outer = (line.get_xydata()[1:-1] for line in given.lines)
-    assert inner == pytest.approx(result.y)
+    assert_same_rows(inner, result.y)
     assert_same_rows(outer, result.outer.vertices)
 
 

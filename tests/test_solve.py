@@ -187,6 +187,7 @@ def test_the_ball_under_another_cone_matches_its_closed_form(rays):
         [fc.Ball([0, 0], 1), fc.Ball([3, 0], 1)],
         [fc.Exp(np.eye(2)) <= -1],
         [fc.Log(np.eye(2)) >= 0, Bounds(-2, -1)],
+        [fc.Log(np.eye(2)) >= 0, Bounds(-1, 0)],
         [fc.Log([1, 1]) >= 0, LinearConstraint([1, 1], ub=-1)],
     ],
 )
@@ -244,3 +245,23 @@ def test_a_bad_option_is_named(options):
 def test_weights_outside_the_dual_cone_are_refused():
     with pytest.raises(fc.ModelError, match="weights must be at least 0"):
         fc.weighted_sum(fc.problems.jahn(), [1, -1])
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_loose_bounds_and_rounded_limits_do_not_distort_the_scale(exact):
+    rows = LinearConstraint([[-1, 1, -1], [1, 0, 0], [0, -1, 0]], [-2, 0, -1])
+    loose = fc.Problem([[1, 0, 1], [0, 1, 1]], [rows, Bounds([1, -2, 1], 1e9)])
+    assert fc.solve(loose, exact=exact).y == pytest.approx(np.array([[2, 1]]))
+    rows = LinearConstraint([[1, 1, 0], [1, -1, 1]], [1, -np.inf], [np.inf, 0.3 + 1e-15])
+    rounded = fc.Problem(np.eye(3)[:2], [rows, Bounds([0, 0, 0.3], [9, 9, 0.3])])
+    assert fc.solve(rounded, exact=exact).ranges == pytest.approx(
+        np.array([[0, 0.5], [0.5, 1]]), abs=1e-8
+    )
+
+
+def test_rounding_at_a_cones_rays_makes_no_vertices_at_infinity():
+    cone = fc.Cone([[4, 0, 0], [1, 4, 1], [0, 1, 3], [4, -1, 0]])
+    for seed in range(20):
+        objectives = np.random.default_rng(seed).integers(-3, 4, (3, 2))
+        result = fc.solve(fc.Problem(objectives, [Bounds(-1, 2)], cone=cone))
+        assert result.status == "optimal" and np.abs(result.outer.vertices).max() < 1e6

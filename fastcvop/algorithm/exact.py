@@ -45,7 +45,7 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
     first = Polyhedron(dual, (dual * corners).sum(axis=1))
     loose_error = max(distance_to_hull(vertex, corners, rays) for vertex in first.vertices)
 
-    space = WeightSpace(rays, corners[0], axis_sizes(corners, rays), _TOLERANCE)
+    space = WeightSpace(rays, corners[0], axis_sizes(corners, rays, lp.size), _TOLERANCE)
     graph, tolerance = space.graph, _TOLERANCE * float(np.linalg.norm(space.size))
     graph.max_vertices = min(options.max_vertices or most_vertices(q), 2**30)
     search = kernel.Search(
@@ -153,6 +153,7 @@ def _recession_cone(lp: LinearProgram, cone: Cone) -> Cone:
         else:
             break
         graph = graph or build_graph(cone.generators, np.zeros(len(cone.generators)), _TOLERANCE)
+        graph.ray_floor = 1e-3
         ray[np.abs(ray) < 1e-12 * np.abs(ray).max()] = 0.0
         if not len(add_to_graph(graph, ray[None], np.zeros(1))):
             bounded.add(key)

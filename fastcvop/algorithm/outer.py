@@ -47,6 +47,7 @@ class Outer:
         else:
             self.origin = np.linalg.lstsq(cone.inequalities, start.minima)[0]
             graph = build_graph(cone.inequalities, start.minima - cone.inequalities @ self.origin)
+            graph.ray_floor = 1.0  # normals meet these rays at right angles only up to rounding
         self.graph, self.step = graph, rounds.Round(origin=self.origin)
         if start.slice_level < np.inf:
             self.step.slice_plane = graph.plane_count

@@ -96,21 +96,22 @@ class ExternalBackend(Backend):
         """Return each input's answer or None, retrying failures singly, and the last error."""
         answers: list[Answer | None] = [None] * len(inputs)
         error: Exception | None = None
-        for attempt in range(1 + _RETRIES):
-            missing = [i for i, answer in enumerate(answers) if answer is None]
-            for group in [[i] for i in missing] if attempt or not missing else [missing]:
-                try:
-                    found = method(inputs[group])
-                except Exception as raised:
-                    if isinstance(raised, (ModelError, *verdicts)):
-                        raise
-                    error = raised
-                    continue
-                for i, answer in zip(group, found, strict=True):
-                    if fault := self._fault(answer):
-                        error = ValueError(fault)
-                    else:
-                        answers[i] = answer
+        singles = [[i] for i in range(len(inputs)) for _ in range(_RETRIES)]
+        for group in [list(range(len(inputs))), *singles]:
+            if all(answers[i] is not None for i in group):
+                continue
+            try:
+                found = method(inputs[group])
+            except Exception as raised:
+                if isinstance(raised, (ModelError, *verdicts)):
+                    raise
+                error = raised
+                continue
+            for i, answer in zip(group, found, strict=True):
+                if fault := self._fault(answer):
+                    error = ValueError(fault)
+                else:
+                    answers[i] = answer
         return answers, error
 
     def _fault(self, answer: Answer) -> str | None:

@@ -72,6 +72,7 @@ class Lowering:
         self.positive: list[Any] = []
         self.callbacks: dict[int, Any] = {}  # by term
         self.has_domain = False
+        self._log_edges: list[tuple[Any, Array]] = []  # variables, and values that they must avoid
         for k, function in enumerate(objectives):
             self._add_function(k, function)
         self.is_euclidean = p == 2
@@ -79,6 +80,12 @@ class Lowering:
             self._add_term(self.orders, norm_term(q, p), self.n)
         for k, function in enumerate(feasible.functions, self.orders + 2):
             self._add_function(k, function)
+
+    @property
+    def is_outside_log(self) -> bool:
+        return any(
+            ((self.lower[j] == edge) & (self.upper[j] == edge)).any() for j, edge in self._log_edges
+        )
 
     def _add_function(self, k: int, function: Function) -> None:
         self.costs.append((k, slice(0, self.n), function._linear))
@@ -149,6 +156,8 @@ class Lowering:
             edge = -b[single] / slope
             # Rounding must not put the bound outside the domain.
             edge = np.where(slope * edge + b[single] < 0, np.nextafter(edge, slope * np.inf), edge)
+            if kind is Kind.NEG_LOG:
+                self._log_edges.append((column, edge))
             np.maximum.at(self.lower, column[slope > 0], edge[slope > 0])
             np.minimum.at(self.upper, column[slope < 0], edge[slope < 0])
             self.terms.append(

@@ -34,6 +34,8 @@ class ProgramBackend(Backend):
         feasible.check_limits()
         self._objectives, self._feasible, self._p = objectives, feasible, p
         self._lowering = lowering = Lowering(objectives, feasible, ordering.q, p)
+        if lowering.is_outside_log:
+            raise InfeasibleError("the problem is infeasible: the bounds exclude the domain of Log")
         if lowering.has_domain and (
             fault := contradiction(lowering.lower, lowering.upper, "variable")
         ):
@@ -103,6 +105,7 @@ class ProgramBackend(Backend):
             first, second = minima[0] - minima[1], minima[1] - minima[2]
             is_unbounded[suspects] = (first > 1e-3) & (second > 0.9 * first)
         if is_unbounded.any():
+            self._feasible_point()  # far out, any violation looks small
             hint = ", or solve this linear problem with exact=True" if self._is_linear else ""
             raise self.unbounded(batch.inputs[is_unbounded][0], hint)
 
@@ -150,7 +153,10 @@ class ProgramBackend(Backend):
             x, scale = table[:, self.columns.x], program.scale[: self.n]
             x = x[~np.isnan(table[:, 0])]
             if not len(x):
-                return table
+                raise InfeasibleError(
+                    "the problem is infeasible: no point satisfies the constraints and lies inside "
+                    "the domains of all the functions"
+                )
             scaled = (x - program.center) / scale
             ranges = scaled.max(axis=0) - scaled.min(axis=0)
             widest = ranges.max()

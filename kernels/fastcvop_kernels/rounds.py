@@ -11,7 +11,7 @@ import math
 from .batch import Batch
 from .graph.cutting import CUT, NO_ROOM, cut
 from .graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
-from .graph.walks import claim_coincident, descend, find_seeds
+from .graph.walks import claim_coincident, descend, seed_by_walk
 from .linalg import dot, fill
 from .metric import Metric, certified_distance, dual_norm
 from .runtime import Indices, Matrix, Struct, Vector, entry, kernel
@@ -187,7 +187,7 @@ def apply_cuts(graph: Graph, step: Round, stop: int) -> int:
             if is_there and slack(graph, plane, node) >= 0.0:
                 graph.state[node] = SETTLED
             else:
-                seeds = find_seeds(graph, plane, node if is_there else graph.newest)
+                seeds = seed_by_walk(graph, plane, node if is_there else graph.newest)
                 outcome = cut(graph, seeds) if seeds else CUT
                 if outcome != CUT:
                     return outcome

@@ -7,7 +7,7 @@ so the result is a valid graph even where rounding makes the signs geometrically
 
 from __future__ import annotations
 
-from ..linalg import dot, eliminate
+from ..linalg import dot, eliminate, largest
 from ..runtime import Vector, kernel
 from .storage import FREE, OPEN, RAY, Graph, slack
 
@@ -102,6 +102,7 @@ def _split_edge(graph: Graph, removed: int, edge: int) -> None:
     plane = graph.planes[graph.plane_count]
     above = slack(graph, plane, kept)
     if above == 0.0:
+        graph.has_twins |= graph.state[kept] != RAY
         for i in range(graph.q + 1):
             graph.nodes[new, i] = graph.nodes[kept, i]
         graph.state[new] = graph.state[kept]
@@ -155,8 +156,10 @@ def _solve_from_facets(graph: Graph, node: int, point: Vector, drift: float) -> 
     for j in range(q):
         if not abs(point[j] + graph.solution[j]) <= drift:
             return
+    size = largest(graph.solution, 0, q)
     for j in range(q):
-        point[j] = -graph.solution[j] if point[j] != 0.0 else 0.0
+        is_zero = point[j] == 0.0 and abs(graph.solution[j]) <= _ZERO * size
+        point[j] = 0.0 if is_zero else -graph.solution[j]
 
 
 @kernel

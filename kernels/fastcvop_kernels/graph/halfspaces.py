@@ -6,8 +6,9 @@ from ..linalg import copy, dot
 from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 from .cutting import CUT, NO_ROOM, cut
 from .storage import RAY, Graph
-from .walks import find_seeds, label_coincident
+from .walks import label_coincident, seed_by_scan, seed_by_walk
 
+_SMALL = 1000  # slots: scanning this many costs no more than a cut
 _PARALLEL = 1e-12  # 1 − cos² of the angle between two normals
 
 
@@ -36,7 +37,7 @@ def add_halfspaces(graph: Graph, new: Halfspaces, stop: int) -> int:
             return NO_ROOM
         plane = graph.planes[graph.plane_count]
         copy(plane, new.planes[new.done], graph.q + 1)
-        seeds = find_seeds(graph, plane, graph.newest)
+        seeds = _find_seeds(graph, plane)
         if seeds:
             if _grazes_a_facet(graph, graph.queue[0]):
                 graph.tangled = 1
@@ -48,6 +49,18 @@ def add_halfspaces(graph: Graph, new: Halfspaces, stop: int) -> int:
         new.applied[new.done] = seeds > 0
         new.done += 1
     return CUT
+
+
+@kernel
+def _find_seeds(graph: Graph, plane: Vector) -> int:
+    """Walk where that is safe: rounding at nearly degenerate vertices can trap or split a walk."""
+    if graph.vertex_count == 0:
+        return 0
+    if not graph.tangled and (graph.slots_used > _SMALL or not graph.has_twins):
+        seeds = seed_by_walk(graph, plane, graph.newest)
+        if seeds or not graph.has_twins:
+            return seeds
+    return seed_by_scan(graph, plane)
 
 
 @kernel

@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 
+from ..linalg import largest
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector, kernel
 
 FREE = 0  # an unused slot
@@ -36,6 +37,7 @@ class Graph(Struct):
     system: Matrix  # (q, q + 1): scratch
     solution: Vector  # (q + 1,): scratch
     order: Indices  # (q,): scratch
+    ray_floor: float  # likewise for rays, whose largest coordinate is 1
     tolerance: float  # of sign tests, relative to the terms of plane · node
     slots_used: int
     free_count: int
@@ -45,6 +47,7 @@ class Graph(Struct):
     created: int  # nodes, in all
     newest: int  # a live vertex, where walks start
     keep_rays: int  # the recession cone is known, so a plane that seems to cut a ray does not
+    has_twins: int  # some plane has passed through a node
     tangled: int  # planes that coincide within the tolerance have met; walks may miss nodes
 
 
@@ -119,6 +122,8 @@ def slack(graph: Graph, plane: Vector, node: int) -> float:
     for i in range(graph.q + 1):
         value += plane[i] * point[i]
         magnitude += abs(plane[i]) * (abs(point[i]) + graph.floor[i])
+    if point[graph.q] == 0.0:
+        magnitude += graph.ray_floor * largest(plane, 0, graph.q)
     if abs(value) <= graph.tolerance * magnitude:
         return 0.0
     if value < 0.0 and graph.keep_rays and point[graph.q] == 0.0:

@@ -40,19 +40,23 @@ def descend(graph: Graph, plane: Vector, start: int) -> int:
 
 
 @kernel
-def find_seeds(graph: Graph, plane: Vector, start: int) -> int:
-    """Queue and mark nodes beyond the plane, from which `cut` reaches all; return how many."""
+def seed_by_walk(graph: Graph, plane: Vector, start: int) -> int:
+    """Queue and mark a node beyond the plane, from which `cut` reaches all; return 1, or 0."""
+    node = start if slack(graph, plane, start) < 0.0 else descend(graph, plane, start)
+    if slack(graph, plane, node) >= 0.0:
+        return 0
+    graph.queue[0], graph.state[node] = node, -graph.state[node]
+    return 1
+
+
+@kernel
+def seed_by_scan(graph: Graph, plane: Vector) -> int:
+    """Queue and mark every node beyond the plane, trusting no walk; return how many."""
     seeds = 0
-    if graph.tangled:
-        for node in range(graph.slots_used):
-            if graph.state[node] and slack(graph, plane, node) < 0.0:
-                graph.queue[seeds], graph.state[node] = node, -graph.state[node]
-                seeds += 1
-    elif graph.vertex_count:
-        node = start if slack(graph, plane, start) < 0.0 else descend(graph, plane, start)
-        if slack(graph, plane, node) < 0.0:
-            graph.queue[0], graph.state[node] = node, -graph.state[node]
-            seeds = 1
+    for node in range(graph.slots_used):
+        if graph.state[node] and slack(graph, plane, node) < 0.0:
+            graph.queue[seeds], graph.state[node] = node, -graph.state[node]
+            seeds += 1
     return seeds
 
 

@@ -1,8 +1,4 @@
-"""Shift and scale a program once, in place, so that every tolerance after it is relative.
-
-A variable's scale is the geometric mean of the sizes at which it would matter in each row, which
-follows any change of units exactly. Scales are powers of two, so they cost no digits.
-"""
+"""Shift and scale a program once, in place, so that every tolerance after it is relative."""
 
 from __future__ import annotations
 
@@ -17,8 +13,6 @@ from .storage import (
     FUNCTION,
     HUBER,
     KIND,
-    LOG_SUM_EXP,
-    LOGISTIC,
     NEG_LOG,
     POWER,
     SQUARE,
@@ -27,6 +21,7 @@ from .storage import (
     Program,
     Workspace,
 )
+from .variable_scales import estimate_scales
 
 _HORIZON = 1e12  # in scaled units, unless bounds or rows reach farther
 
@@ -36,16 +31,16 @@ def equilibrate(program: Program, work: Workspace) -> None:
     """Fill in `scale` where it is zero, apply it, and derive the sizes of rows and functions."""
     n, variables = program.n, len(program.scale)
     for i in range(len(program.rows)):
-        shift = dot(program.rows[i], program.center, 0, n)
-        offset = program.offsets[i] + shift
-        # What cancellation leaves of a zero would pass for a tiny scale.
-        program.offsets[i] = offset if abs(offset) > 4e-16 * abs(shift) else 0.0
+        work.u[i] = _magnitude(program.rows[i], program.center)
+        offset = program.offsets[i] + dot(program.rows[i], program.center, 0, n)
+        program.offsets[i] = offset if abs(offset) > 4e-16 * work.u[i] else 0.0
     for k in range(len(program.linear)):
+        work.raw[k] = _magnitude(program.linear[k], program.center)
         program.constant[k] += dot(program.linear[k], program.center, 0, n)
     for j in range(n):
         program.lower[j] -= program.center[j]
         program.upper[j] -= program.center[j]
-    _estimate_scales(program, work)
+    estimate_scales(program, work)
     _scale_rows(program)
 
     program.horizon = _HORIZON
@@ -62,74 +57,11 @@ def equilibrate(program: Program, work: Workspace) -> None:
 
 
 @kernel
-def _vote(work: Workspace, row: Vector, n: int, magnitude: float) -> None:
-    """Note, for each variable of a row, the size at which its term reaches `magnitude`."""
-    if magnitude > 0.0:
-        for j in range(n):
-            if row[j] != 0.0:
-                work.cost[j] += math.log(magnitude / abs(row[j]))
-                work.residual[j] += 1.0
-
-
-@kernel
-def _known_magnitude(program: Program, row: Vector) -> float:
-    top = 0.0
-    for j in range(program.n):
-        top = max(top, abs(row[j]) * program.scale[j])
-    return top
-
-
-@kernel
-def _estimate_scales(program: Program, work: Workspace) -> None:
-    n, functions = program.n, len(program.linear)
-    for i in range(program.linear_rows):
-        _vote(work, program.rows[i], n, abs(program.offsets[i]))
-    for k in range(program.orders + 2, functions):
-        _vote(work, program.linear[k], n, abs(program.constant[k]))
-    for term in range(len(program.terms)):
-        _vote_for_term(program, work, term)
-    # Rows without a constant only relate variables to each other, so they pass known scales on.
-    for sweep in range(4):
-        unknown = 0
-        for j in range(n):
-            width = program.upper[j] - program.lower[j]
-            width = width if width > 0.0 else math.inf
-            if program.scale[j] == 0.0 and work.residual[j] > 0.0:
-                program.scale[j] = min(math.exp(work.cost[j] / work.residual[j]), width)
-            elif program.scale[j] == 0.0 and (width < math.inf or sweep == 3):
-                program.scale[j] = width if width < math.inf else 1.0
-            unknown += program.scale[j] == 0.0
-        if unknown == 0:
-            break
-        for i in range(len(program.rows) + functions):
-            row = program.linear[i] if i < functions else program.rows[i - functions]
-            _vote(work, row, n, _known_magnitude(program, row))
-    for j in range(n):
-        program.scale[j] = 2.0 ** math.floor(math.log2(program.scale[j]) + 0.5)
-
-
-@kernel
-def _vote_for_term(program: Program, work: Workspace, term: int) -> None:
-    n, kind, k = program.n, program.terms[term, KIND], program.terms[term, FUNCTION]
-    has_unit = kind == EXP or kind == LOGISTIC or kind == LOG_SUM_EXP
-    limit = abs(program.constant[k]) if k > program.orders + 1 else 0.0
-    curvature = work.dense
-    fill(curvature, 0.0, 0, n)
-    for i in range(program.terms[term, START], program.terms[term, STOP]):
-        magnitude, row = abs(program.offsets[i]), program.rows[i]
-        if has_unit:
-            magnitude = max(magnitude, 1.0)
-        elif kind == SQUARE or kind == POWER:
-            degree = 2.0 if kind == SQUARE else program.parameter[term]
-            magnitude = max(magnitude, (limit / program.weight[i]) ** (1.0 / degree))
-        _vote(work, row, n, magnitude)
-        if kind == SQUARE:
-            for j in range(n):
-                curvature[j] += program.weight[i] * row[j] * row[j]
-    for j in range(n):
-        if curvature[j] > 0.0 and program.linear[k, j] != 0.0:
-            work.cost[j] += math.log(abs(program.linear[k, j]) / curvature[j])
-            work.residual[j] += 1.0
+def _magnitude(row: Vector, point: Vector) -> float:
+    total = 0.0
+    for j in range(len(point)):
+        total += abs(row[j] * point[j])
+    return total
 
 
 @kernel

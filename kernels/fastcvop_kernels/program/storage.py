@@ -106,6 +106,7 @@ class Workspace(Struct):
     factor: Matrix  # (D + 1, D)
     solution: Vector  # (D + lifted,)
     hessians: Vector  # lower triangles: a spare one, then one for each callback
+    votes: Vector  # scratch for estimating scales
     free_count: int
     border_count: int
     conic: int  # CONE terms are linearised by their dual variables
@@ -149,6 +150,7 @@ def new_workspace(program: Program) -> Workspace:
     fields.update(zip(("active", "place", "free", "border", "order"), indices, strict=True))
     return Workspace(
         coupling=np.zeros(len(program.terms)),
+        votes=np.empty(256),
         gradient=np.zeros((functions, size)),
         system=np.empty((unknowns + lifted, unknowns + 2)),
         factor=np.empty((unknowns + 1, unknowns)),

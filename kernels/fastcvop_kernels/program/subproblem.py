@@ -8,7 +8,7 @@ from ..batch import DIVERGED, FAILED, NONCONVEX, SOLVED, Batch, block_length, cl
 from ..linalg import copy, dot, fill, largest
 from ..runtime import Vector, entry, kernel
 from .active_set import guess_active_set, solve_active_set
-from .evaluation import evaluate, tighten
+from .evaluation import evaluate, objective, tighten
 from .interior_point import solve_interior_point
 from .optimality import is_inside, measure, restore
 from .storage import Program, Workspace
@@ -39,6 +39,8 @@ def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
         return NONCONVEX
     if status != SOLVED:
         return status
+    if not abs(objective(program, work)) < math.inf:
+        return FAILED
     _write_cut(program, work, row)
     _write_start(program, work, given, row, batch.nearest[i])
     if len(work.point) > program.core:

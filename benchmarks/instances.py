@@ -36,10 +36,16 @@ def _jahn() -> Model:
     return [-x[0], x[0] + x[1] ** 2], [x[0] ** 2 <= x[1], x[0] + 2 * x[1] <= 3]
 
 
-def _molp(q: int = 3, seed: int = 0) -> Model:
-    random, x = np.random.default_rng(seed), cp.Variable(2 * q)
-    F, G = (np.ceil(100 * random.normal(size=(rows, 2 * q))) for rows in (q, 4 * q))
-    return list(F @ x), [G @ x <= np.ceil(10 * random.uniform(size=4 * q)), x >= -100, x <= 100]
+def random_lp(q: int, n: int, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Draw F, G and b of the paper's family: minimise F x with G x ≤ b and abs(x) ≤ 100."""
+    random = np.random.default_rng(seed)
+    F, G = (np.ceil(100 * random.normal(size=(count, n))) for count in (q, rows))
+    return F, G, np.ceil(10 * random.uniform(size=rows))
+
+
+def _molp() -> Model:
+    (F, G, b), x = random_lp(3, 6, 12, seed=0), cp.Variable(6)
+    return list(F @ x), [G @ x <= b, x >= -100, x <= 100]
 
 
 def _mop7() -> Model:
@@ -89,10 +95,11 @@ def market(n: int, days: int) -> tuple[np.ndarray, np.ndarray]:
 def mean_variance(n: int, days: int = 121) -> Instance:
     """Long-only mean-variance. CVXPY gets the factor form, which is its faster one."""
     mean, factor = market(n, days)
+    covariance = factor.T @ factor
 
     def native() -> fc.Problem:
         budget = LinearConstraint(np.ones(n), 1, 1)
-        return fc.Problem([fc.Quadratic(factor.T @ factor), fc.Linear(-mean)], [Bounds(0), budget])
+        return fc.Problem([fc.Quadratic(covariance), fc.Linear(-mean)], [Bounds(0), budget])
 
     def cvxpy() -> Model:
         x = cp.Variable(n)

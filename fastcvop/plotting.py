@@ -148,7 +148,9 @@ def _surface(result: Result, ax: Any, shown: list[int]) -> None:
     ax.view_init(elev=24, azim=azimuth - 12)
     ax.set_box_aspect(None, zoom=0.88)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(4))
+        axis.set_tick_params(labelsize="small")
+        axis.labelpad = 8
         axis.set_pane_color((1.0, 1.0, 1.0, 0.0))
 
 

@@ -1,0 +1,46 @@
+"""A solver of one's own in place of a Problem: the frontier y₁ y₂ = 1, for x from 0.1 to 10."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+import fastcvop as fc
+
+LOW, HIGH = 0.1, 10.0
+
+
+def objectives(x):
+    return np.stack([x, 1 / x], axis=-1)
+
+
+class Hyperbola:
+    q = 2
+    names = ("x", "1 / x")
+
+    def weighted_sum(self, weights):
+        x = np.sqrt(weights[:, 1] / np.maximum(weights[:, 0], 1e-300)).clip(LOW, HIGH)
+        y = objectives(x)
+        return SimpleNamespace(x=x[:, None], y=y, value=(weights * y).sum(axis=1))
+
+    def project(self, points):
+        normal = np.array([self._step_to_frontier(point) for point in points])
+        # Any normal gives a valid cut, as long as its offset is a true minimum.
+        best = self.weighted_sum(normal)
+        return SimpleNamespace(x=best.x, y=best.y, normal=normal, offset=best.value)
+
+    @staticmethod
+    def _step_to_frontier(point):
+        def step(x):
+            return np.maximum(objectives(x) - point, 0)
+
+        search = minimize_scalar(
+            lambda x: step(x) @ step(x), bounds=(LOW, HIGH), options={"xatol": 1e-12}
+        )
+        return step(search.x)
+
+
+problem = Hyperbola()
+
+if __name__ == "__main__":
+    print(fc.solve(problem, rtol=1e-3).summary())

@@ -1,4 +1,4 @@
-"""Timings to track with pytest-benchmark: each kernel, the polyhedron, whole solves, the baseline."""
+"""Timings for pytest-benchmark: each kernel, the polyhedron, whole solves, the baseline."""
 
 from functools import partial
 

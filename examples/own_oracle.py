@@ -24,20 +24,18 @@ class Hyperbola:
         return SimpleNamespace(x=x[:, None], y=y, value=(weights * y).sum(axis=1))
 
     def project(self, points):
-        normal = np.array([self._step_to_frontier(point) for point in points])
-        # Any normal gives a valid cut, as long as its offset is a true minimum.
-        best = self.weighted_sum(normal)
-        return SimpleNamespace(x=best.x, y=best.y, normal=normal, offset=best.value)
+        x = np.array([self._closest(point) for point in points])
+        normal = np.maximum(objectives(x) - points, 0)
+        # However rough the search, the cut is valid: its offset is a true minimum.
+        offset = self.weighted_sum(normal).value
+        return SimpleNamespace(x=x[:, None], y=objectives(x), normal=normal, offset=offset)
 
     @staticmethod
-    def _step_to_frontier(point):
-        def step(x):
-            return np.maximum(objectives(x) - point, 0)
+    def _closest(point):
+        def squared_distance(x):
+            return np.sum(np.maximum(objectives(x) - point, 0) ** 2)
 
-        search = minimize_scalar(
-            lambda x: step(x) @ step(x), bounds=(LOW, HIGH), options={"xatol": 1e-12}
-        )
-        return step(search.x)
+        return minimize_scalar(squared_distance, bounds=(LOW, HIGH), options={"xatol": 1e-12}).x
 
 
 problem = Hyperbola()

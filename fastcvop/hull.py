@@ -74,10 +74,18 @@ class WeightSpace:
         numbers, facets = self.point_of_plane(), graph.facets[live]
         node, place = np.nonzero(~is_vertex[facets] & (numbers[facets] >= 0))
         pairs = np.unique(facets[node, place].astype(np.int64) * len(labels) + labels[live[node]])
-        planes, starts = np.unique(pairs // len(labels), return_index=True)
-        for plane, group in zip(planes, np.split(pairs % len(labels), starts[1:]), strict=False):
-            weights = np.delete(graph.nodes[group], -2, axis=1)
-            is_vertex[plane] = np.linalg.matrix_rank(weights, self._tolerance) == graph.q
+        planes, starts, counts = np.unique(
+            pairs // len(labels), return_index=True, return_counts=True
+        )
+        weights = np.delete(graph.nodes[pairs % len(labels)], -2, axis=1)
+        # Ranks are taken in stacks of like size, padded by repeating a row.
+        lengths = 4 ** np.ceil(np.log2(counts) / 2).astype(int)
+        for length in set(lengths.tolist()):
+            alike = lengths == length
+            rows = starts[alike, None] + np.minimum(np.arange(length), counts[alike, None] - 1)
+            is_vertex[planes[alike]] = (
+                np.linalg.matrix_rank(weights[rows], self._tolerance) == graph.q
+            )
         return live[labels[live] == live], numbers[is_vertex & (numbers >= 0)]
 
 

@@ -162,8 +162,8 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
 def _is_far(normals: Array, offsets: Array) -> NDArray[Any]:
     """Mark halfspaces whose boundary is very far off. They go last: their vertices cost digits."""
     distances = -offsets / np.maximum(np.abs(normals).max(axis=1), 1e-150)
-    sizes = np.abs(distances[distances != 0])
-    return distances > 1e6 * (np.quantile(sizes, 0.1, method="lower") if len(sizes) else np.inf)
+    sizes = np.sort(np.abs(distances[distances != 0]))
+    return distances > 1e6 * (sizes[len(sizes) // 10] if len(sizes) else np.inf)
 
 
 def _solve_cleanly(matrix: Array, sides: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -116,6 +117,8 @@ class Result:
     @cached_property
     def inner(self) -> Polyhedron:
         """The hull of `y` plus the cone, which lies in the upper image. Built on first use."""
+        if self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL:
+            return copy.copy(self.outer)
         return self._hull.polyhedron()
 
     @property

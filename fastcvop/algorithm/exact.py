@@ -29,7 +29,7 @@ from ..result import Result, Status
 from .monitor import Monitor
 from .options import Options
 
-_TOLERANCE = 1e-9  # relative to the objectives' ranges: closer points or facets are the same
+_TOLERANCE = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
 _WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between looks at the clock
 _PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
 
@@ -39,14 +39,22 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
     cone = _recession_cone(lp, problem.cone)
     dual, rays = cone.inequalities, cone.generators
     # Generic weights inside the dual cone single out a vertex of any optimal face.
-    lp.prefer(np.random.default_rng(0).uniform(1, 2, len(dual)) / (np.abs(dual) @ lp.size) @ dual)
+    lp.prefer((2 + np.sin(np.arange(1, len(dual) + 1))) / (np.abs(dual) @ lp.size) @ dual)
     anchors = np.array([lp.minimise(weights)[0] for weights in dual])
     corners = lp.points(anchors)[1]
-    first = Polyhedron(dual, (dual * corners).sum(axis=1))
+    minima = np.vecdot(dual, corners)
+    first = (
+        Polyhedron._known(dual, minima, minima[None], rays)
+        if cone._is_orthant
+        else Polyhedron(dual, minima)
+    )
     loose_error = max(distance_to_hull(vertex, corners, rays) for vertex in first.vertices)
 
-    space = WeightSpace(rays, corners[0], axis_sizes(corners, rays, lp.size), _TOLERANCE)
-    graph, tolerance = space.graph, _TOLERANCE * float(np.linalg.norm(space.size))
+    size = axis_sizes(corners, rays, lp.size)
+    # Far from the origin, the data's own rounding is coarser than the tolerance.
+    resolution = float(np.clip(2e-14 * np.abs(corners / size).max(), _TOLERANCE, 1e-6))
+    space = WeightSpace(rays, corners[0], size, resolution)
+    graph, tolerance = space.graph, resolution * float(np.linalg.norm(size))
     graph.max_vertices = min(options.max_vertices or most_vertices(q), 2**30)
     search = kernel.Search(
         basis=np.ascontiguousarray(space.basis),
@@ -76,7 +84,7 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
     if status == Status.OPTIMAL:
         facets, kept = space.facets_and_vertices()
         normals, offsets = space.halfspaces(facets)
-        error = min(search.shortfall, _TOLERANCE) * float(space.size.max())
+        error = min(search.shortfall, resolution) * float(space.size.max())
         vertices = None
     else:
         kept = np.unique(np.round((y - space.origin) / space.size, 9), axis=0, return_index=True)[1]

@@ -99,14 +99,20 @@ def sweep_coordinate(points: Points, k: int) -> None:
             continue
         reach = points.radius[k] + 5e-16 * points.row_mask * keys[at]
         other, lowest = at - 1, keys[at] - reach - points.window[i]
-        while (
-            other >= 0 and keys[other] >= lowest and not _absorbs(points, _row_at(points, other), i)
-        ):
+        while points.sweep[i] >= 0 and other >= 0 and keys[other] >= lowest:
+            _compare(points, _row_at(points, other), i)
             other -= 1
         other = at + 1
         while points.sweep[i] >= 0 and other < len(keys) and keys[other] <= keys[at] + reach:
-            _absorbs(points, _row_at(points, other), i)
+            _compare(points, _row_at(points, other), i)
             other += 1
+
+
+@kernel
+def _compare(points: Points, a: int, b: int) -> None:
+    """Of two duplicates keep the earlier, so that the anchors stay the frontier's exact ends."""
+    if points.sweep[a] >= 0 and not _absorbs(points, min(a, b), max(a, b)):
+        _absorbs(points, max(a, b), min(a, b))
 
 
 @entry
@@ -131,8 +137,6 @@ def collect(points: Points, out: Frontier) -> None:
 @kernel
 def _absorbs(points: Points, keeper: int, i: int) -> bool:
     """Drop point i if the keeper dominates or duplicates it."""
-    if points.sweep[keeper] < 0:
-        return False
     q, needed, is_close, is_no_worse = len(points.dual[0]), 0.0, True, True
     for k in range(len(points.dual)):
         excess = dot(points.dual[k], points.table[keeper], 0, q)

@@ -1,20 +1,23 @@
 """Drive Numba's compiler. Imported only when something has to compile.
 
 An `njit` function is optimised and turned into machine code once for itself and again for every
-caller above it. Here a step stops at LLVM IR, and only the finished entry is optimised.
+caller above it. Here a step stops at LLVM IR, and only the finished entry is linked and
+optimised.
 """
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import compiler, cpu, targetconfig
+from numba.core import compiler, cpu, targetconfig, typed_passes, untyped_passes
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
@@ -52,11 +55,40 @@ class _UnoptimisedLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def with_callees(self) -> list[Any]:
+        """Return this library and all that it needs, each after one that refers to it."""
+        libraries = [self]
+        for library in libraries:
+            if isinstance(library, _UnoptimisedLibrary):
+                libraries += [
+                    c for c in dict.fromkeys(library._linking_libraries) if c not in libraries
+                ]
+        return libraries
+
+
+class _PlainCompiler(compiler.CompilerBase):
+    """Only the passes that plain loops need."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = PassManager("plain")
+        for stage in (
+            untyped_passes.TranslateByteCode,
+            untyped_passes.FixupArgs,
+            untyped_passes.IRProcessing,
+            untyped_passes.ReconstructSSA,
+            typed_passes.NopythonTypeInference,
+            typed_passes.PreLowerStripPhis,
+            typed_passes.IRLegalization,
+            typed_passes.AnnotateTypes,
+            typed_passes.NativeLowering,
+            typed_passes.NoPythonBackend,
+        ):
+            passes.add_pass(stage)
+        passes.finalize()
+        return [passes]
 
 
 @cache
@@ -69,7 +101,7 @@ def declare_step(function: Callable[..., Any], fastmath: frozenset[str]) -> None
     @lower_builtin(function, *signature.args)
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         step = _compile_step(function, fastmath)
-        context.add_linking_libs([step.library])
+        context.add_linking_libs(step.library.with_callees())
         return context.call_internal_no_propagate(builder, step.fndesc, signature, arguments)[1]
 
 
@@ -92,6 +124,7 @@ def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any
             flags,
             locals={},
             library=library,
+            pipeline_class=_PlainCompiler,
         )
 
 
@@ -99,5 +132,12 @@ def compile_entry(function: Callable[..., Any], options: dict[str, Any]) -> tupl
     """Return the C symbol of an entry and the library that defines it."""
     signature = signature_of(function)
     compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options)
-    compiled.compile()
+    # The compiler makes millions of short-lived objects; collecting them costs a tenth of its time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        compiled.compile()
+    finally:
+        if was_collecting:
+            gc.enable()
     return compiled.native_name, compiled._library

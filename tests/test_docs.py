@@ -1,0 +1,83 @@
+"""The examples and the manual's code run, and what they compute is right."""
+
+import re
+import runpy
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from sklearn.linear_model import ElasticNet
+
+import fastcvop as fc
+
+from .conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+def example(name):
+    return runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_the_code_of_a_page_runs(page):
+    namespace = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(block, namespace)
+        assert namespace["result"].status == "optimal"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = re.findall(r"^python3 .*pytest$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_portfolio_meets_its_limits():
+    found = example("portfolio")
+    holdings = found["holdings"]
+    assert holdings.sum() == pytest.approx(1) and 0 <= holdings.min() <= holdings.max() <= 0.25
+    assert 0.109**2 <= found["problem"].objectives[0](holdings) <= 0.11**2
+
+
+def test_the_elastic_net_agrees_with_scikit_learn():
+    found = example("elastic_net")
+    # Half of: mean squared error + 0.1 l1 + 0.05 squared l2.
+    fitted = ElasticNet(0.1, l1_ratio=0.5, tol=1e-12).fit(found["X"], found["y"]).coef_
+    assert fc.weighted_sum(found["problem"], [1, 0.1, 0.05]).x[0] == pytest.approx(fitted, abs=1e-7)
+    assert found["coefficients"] == pytest.approx(fitted, abs=0.03)
+
+
+def test_the_cvxpy_example_runs_natively_and_can_meet_all_demand():
+    found = example("cvxpy_model")
+    result = found["result"]
+    assert result.stats["kernel"] != "cvxpy"
+    plan = result.value(found["shipped"])[result.y[:, 1].argmin()]
+    assert plan.sum(axis=0) == pytest.approx(found["demand"], abs=1e-3)
+
+
+def test_the_algorithm_of_ones_own_encloses_the_frontier():
+    found = example("own_algorithm")
+    outer, y = found["outer"], fc.solve(found["problem"]).y
+    assert found["found"].distance.max() <= found["tolerance"]
+    assert (y @ outer.normals.T >= outer.offsets - 1e-9).all()
+
+
+def test_the_oracle_of_ones_own_finds_the_hyperbola():
+    result = fc.solve(example("own_oracle")["problem"], rtol=1e-3)
+    assert result.status == "optimal" and result.y.prod(axis=1) == pytest.approx(1)
+    assert result.initial_error == pytest.approx(0.9 * np.sqrt(2))

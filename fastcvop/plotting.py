@@ -105,6 +105,7 @@ def _curve(result: Result, ax: Any, shown: list[int]) -> None:
     ax.dataLim.set(data_limits)
     ax.autoscale_view()
     if not had_data:
+        ax.locator_params(nbins=6)
         # The corner opposite the ideal point is empty, or least informative.
         right, upper = result._ordering.signs[shown] > 0
         ax.legend(

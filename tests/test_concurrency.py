@@ -42,9 +42,9 @@ from fastcvop_kernels.runtime import on_compile
 on_compile.append(lambda name: print("compiled", end=" "))
 points = pruning.Points(
     table=np.array([[3.0, 4.0]]), dual=np.eye(2), lowest=np.ones(2), keys=np.zeros(1),
-    sweep=np.zeros(1, np.int32),
+    listed=1,
 )
-pruning.fill_keys(points, 1)
+pruning.list_by_coordinate(points, 1)
 print(points.keys[0])
 """
 

@@ -32,24 +32,25 @@ def efficient_points(
         table=table,
         dual=dual,
         generators=cone.generators,
-        heights=dual @ cone.generators.T,
         spread=start.spread + start.noise + 1e-300,
-        radius=radius,
+        radius=np.maximum(radius, 1e-20 * tolerance / start.costs),
         cost=start.costs,
         lowest=start.minima - start.noise,
         keys=np.empty(rows),
-        sweep=np.empty(rows, np.int32),
-        window=np.empty(rows),
+        is_kept=np.empty(rows, np.int32),
         drift=np.zeros(rows),
         budget=budget,
         row_mask=(1 << rows.bit_length()) - 1,
         orthant=cone._is_orthant,
     )
-    pruning.choose_sweeps(points)
-    for k in reversed(range(len(dual))):
-        pruning.fill_keys(points, k)
-        points.keys.sort()
-        pruning.sweep_coordinate(points, k)
+    pruning.list_by_mix(points)
+    points.keys[: points.listed].sort()
+    pruning.drop_duplicates(points)
+    # The last sweep also sorts a curve along its first objective.
+    for k in reversed(range(len(dual) if backend.has_ties else int(q == 2))):
+        pruning.list_by_coordinate(points, k)
+        points.keys[: points.listed].sort()
+        pruning.drop_dominated(points, k)
     m = points.kept
     frontier = pruning.Frontier(
         signs=backend.ordering.signs,
@@ -58,5 +59,5 @@ def efficient_points(
         weights=np.empty((m, q)),
         bounds=np.empty(m),
     )
-    pruning.collect(points, frontier)
+    pruning.collect(points, frontier, q == 2)
     return frontier, points.most_drift

@@ -44,6 +44,7 @@ class Backend(ABC):
 
     name: str
     least_slice = 1  # subproblems to hand over at a time, at least
+    has_ties = True  # some weights may have several minimisers, so a point can be dominated
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:

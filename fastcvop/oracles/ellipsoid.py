@@ -14,6 +14,7 @@ from .base import Backend, Geometry
 
 
 class EllipsoidBackend(Backend):
+    has_ties = False
     lazy_from = 6
 
     @staticmethod

@@ -62,7 +62,8 @@ class RemoteBackend(Backend):
                 f"got {type(executor).__name__}"
             )
         self._inner, self._executor, self._must_stop = inner, executor, must_stop
-        self.ordering, self.q, self.lazy_from = inner.ordering, inner.q, inner.lazy_from
+        self.ordering, self.q = inner.ordering, inner.q
+        self.has_ties, self.lazy_from = inner.has_ties, inner.lazy_from
         self._token, self._payload, self._scattered = os.urandom(16).hex(), b"", None
 
     def __getattr__(self, name: str) -> Any:

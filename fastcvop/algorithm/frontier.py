@@ -6,30 +6,24 @@ import numpy as np
 
 from fastcvop_kernels import pruning
 
-from ..model.arrays import Array
-from ..oracles.base import Backend
-from .start import Start
+from .outer import Outer
 
 _DUPLICATE = 1e-6  # relative to an objective's range, if the tolerance allows as much
 
 
-def efficient_points(
-    table: Array,
-    backend: Backend,
-    start: Start,
-    tolerance: float,
-    budget: float,
-    is_one_point: bool,
-) -> tuple[pruning.Frontier, float]:
-    """Return the points to keep, and what dropping the rest adds to the error: at most `budget`."""
-    cone, q, rows = backend.ordering.cone, backend.q, len(table)
+def efficient_points(outer: Outer) -> tuple[pruning.Frontier, float]:
+    """Return the points to keep, and what dropping the others adds to the error."""
+    start, backend, tolerance = outer.start, outer.dispatcher.backend, outer.tolerance
+    cone, q, rows = backend.ordering.cone, backend.q, outer.rows
+    # A frontier that is all noise is one point.
+    is_one_point = outer.initial_error <= tolerance <= outer.step.most_floor
     dual = cone.inequalities
     noise = tolerance / start.floor * start.noise if is_one_point else 1e-3 * start.noise
     radius = np.maximum(
         np.minimum(_DUPLICATE * start.spread, 1e-4 * tolerance / start.costs), noise
     )
     points = pruning.Points(
-        table=table,
+        table=outer.table,
         dual=dual,
         generators=cone.generators,
         spread=start.spread + start.noise + 1e-300,
@@ -39,7 +33,7 @@ def efficient_points(
         keys=np.empty(rows),
         is_kept=np.empty(rows, np.int32),
         drift=np.zeros(rows),
-        budget=budget,
+        budget=0.999 * (tolerance - outer.error) if outer.error <= tolerance else tolerance,
         row_mask=(1 << rows.bit_length()) - 1,
         orthant=cone._is_orthant,
     )
@@ -53,7 +47,6 @@ def efficient_points(
         pruning.drop_dominated(points, k)
     m = points.kept
     frontier = pruning.Frontier(
-        signs=backend.ordering.signs,
         x=np.empty((m, backend.n)),
         y=np.empty((m, q)),
         weights=np.empty((m, q)),

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from time import perf_counter
-from typing import Any
-
 import numpy as np
 
 from ..errors import FastcvopError
 from ..oracles.base import Backend
-from ..polyhedron import Polyhedron, generators_of
 from ..result import Result, Status
 from .dispatch import Dispatcher
 from .frontier import efficient_points
 from .monitor import Monitor
 from .options import Options
+from .outcome import Outcome, to_result
 from .outer import Outer
 from .refinement import resume
 from .start import Start
@@ -27,7 +24,6 @@ def approximate(
     start = Start(backend, options.norm, options.scale, options.slice_level)
     outer = Outer(start, Dispatcher(backend, options.workers, monitor), options.max_vertices)
     outer.begin(options.rtol, options.atol)
-    geometry = start.geometry(options.rtol, options.atol)
     strategy = choose_strategy(options, outer)
 
     with monitor:
@@ -36,12 +32,11 @@ def approximate(
         while not (status := _check(outer, monitor)):
             outer.cut(options.batch_size)
             if options.norm.is_adaptive and outer.cuts:
-                transform = start.metric.adapted(outer.cut_normals(), options.regularization)
-                backend.configure(
-                    geometry._replace(transform=transform, inverse=np.linalg.inv(transform))
-                )
+                _adapt_metric(outer, options)
             strategy.evaluate(outer)
-        return _result(outer, status, strategy, options, monitor)
+        return to_result(
+            _outcome(outer, status, strategy, options), backend.ordering, options, monitor
+        )
 
 
 def _check(outer: Outer, monitor: Monitor) -> Status | None:
@@ -56,58 +51,34 @@ def _check(outer: Outer, monitor: Monitor) -> Status | None:
     return limit or (None if outer.candidates else Status.INACCURATE)
 
 
-def _result(
-    outer: Outer, status: Status, strategy: Full, options: Options, monitor: Monitor
-) -> Result:
-    start, graph, backend = outer.start, outer.graph, outer.dispatcher.backend
-    ordering, signs = backend.ordering, backend.ordering.signs
-    table, tolerance = outer.table[: outer.rows], outer.tolerance
-    budget = 0.999 * (tolerance - outer.error) if outer.error <= tolerance else tolerance
-    is_one_point = outer.initial_error <= tolerance <= 1e4 * start.floor
-    points, drift = efficient_points(table, backend, start, tolerance, budget, is_one_point)
+def _adapt_metric(outer: Outer, options: Options) -> None:
+    transform = outer.start.metric.adapted(outer.cut_normals(), options.regularization)
+    geometry = outer.start.geometry(options.rtol, options.atol)
+    outer.dispatcher.backend.configure(
+        geometry._replace(transform=transform, inverse=np.linalg.inv(transform))
+    )
+
+
+def _outcome(outer: Outer, status: Status, strategy: Full, options: Options) -> Outcome:
+    backend = outer.dispatcher.backend
+    points, drift = efficient_points(outer)
     if not len(points.y) or outer.error == np.inf:
         raise FastcvopError("no subproblem could be solved, so there is no result to certify")
-
-    planes = graph.planes[1 : graph.plane_count]
-    size = start.spread if ordering.cone._is_orthant else np.full(backend.q, start.spread.min())
-    vertices, rays = generators_of(graph, np.minimum(size, tolerance * start.metric.scale))
-    vertices += outer.origin
-    normals, offsets = planes[:, :-1].copy(), planes[:, :-1] @ outer.origin - planes[:, -1]
-    if "max" in ordering.sense:
-        for array in (vertices, rays, normals):
-            array *= signs
-            array += 0.0  # turns −0.0 into 0.0
-
-    error = outer.error + drift
-    stats: dict[str, Any] = {
-        "kernel": backend.name,
-        "strategy": strategy.name,
-        "norm": options.norm.description,
-        "scale": None if options.scale is None else start.metric.scale.tolist(),
-        "slice_level": options.slice_level,
-        "workers": options.workers,
-        "vertices": len(vertices),
-        "cuts": outer.cuts,
-        "subproblems": outer.dispatcher.count,
-        "projection_seconds": outer.dispatcher.seconds,
-        "cut_seconds": outer.cut_seconds,
-        **backend.notes(),
-    }
-    if not np.isnan(strategy.probed_error):
+    stats = {"kernel": backend.name, "strategy": strategy.name, **backend.notes()}
+    if options.scale is not None:
+        stats["scale"] = outer.start.metric.scale.tolist()
+    if strategy.probed_error is not None:
         stats["probed_error"] = strategy.probed_error
-    stats["seconds"] = perf_counter() - monitor.began
-    return Result(
+    return Outcome(
         x=points.x,
         y=points.y,
         weights=points.weights,
-        outer=Polyhedron._known(normals, offsets, vertices, rays),
-        error=error,
-        tolerance=tolerance,
+        bounds=points.bounds,
+        outer=outer.description(),
+        rays=backend.ordering.cone.generators.copy(),
+        error=outer.error + drift,
+        tolerance=outer.tolerance,
         initial_error=outer.initial_error,
-        status=Status.OPTIMAL if error <= tolerance else status,
-        history=monitor.history(error),
+        status=status,
         stats=stats,
-        _ordering=ordering,
-        _bounds=points.bounds,
-        _rays=ordering.cone.generators * signs + 0.0,
     )

@@ -29,6 +29,16 @@ class Progress(NamedTuple):
     seconds: float
 
 
+class _Totals(NamedTuple):
+    error: float
+    vertices: int
+    cuts: int
+    subproblems: int
+    cut_seconds: float
+    projection_seconds: float
+    seconds: float
+
+
 class Monitor:
     """Use it as a context around the part of a run that can end early with a valid result."""
 
@@ -38,7 +48,7 @@ class Monitor:
             math.inf if options.time_limit is None else options.time_limit
         )
         self._interrupted = self._may_arm = self._is_armed = False
-        self._totals: list[tuple[float, ...]] = []
+        self._log: list[_Totals] = []
         self._bar = ProgressBar(options.progress)
 
     def must_stop(self) -> bool:
@@ -89,11 +99,11 @@ class Monitor:
         Returns the limit that has been reached, if any.
         """
         options, elapsed = self._options, perf_counter() - self.began
-        self._totals.append((error, *counts, *seconds, elapsed))
+        self._log.append(_Totals(error, *counts, *seconds, elapsed))
         if options.callback or self._bar.is_due(elapsed):
-            progress = Progress(len(self._totals), error, tolerance, *counts, elapsed)
+            progress = Progress(len(self._log), error, tolerance, *counts, elapsed)
             if self._bar.is_due(elapsed):
-                self._bar.show(self._totals[0][0], progress)
+                self._bar.show(self._log[0].error, progress)
             try:
                 wish = options.callback(progress) if options.callback else None
             except (StopIteration, KeyboardInterrupt):
@@ -101,22 +111,25 @@ class Monitor:
             self._interrupted |= isinstance(wish, bool | np.bool_) and bool(wish)
         if self.must_stop():
             return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if len(self._totals) == options.max_iterations else None
+        return Status.ITERATION_LIMIT if len(self._log) == options.max_iterations else None
+
+    def totals(self) -> dict[str, Any]:
+        last = self._log[-1]
+        return {
+            name: getattr(last, name)
+            for name in ("cuts", "subproblems", "projection_seconds", "cut_seconds")
+        }
 
     def history(self, final_error: float) -> np.recarray[Any, Any]:
-        """Return a record a round. A round's cuts, and their time, follow its subproblems."""
-        rows: list[tuple[float, ...]] = []
-        solved = projecting = cutting = elapsed = 0.0
-        for now, after in zip(self._totals, self._totals[1:] + self._totals[-1:], strict=True):
-            error, vertices, cuts, solved_now, cutting_now, projecting_now, elapsed_now = now
-            other = elapsed_now - elapsed - (projecting_now - projecting) - (cutting_now - cutting)
-            phases = projecting_now - projecting, after[4] - cutting_now, other
-            rows.append((error, vertices, after[2] - cuts, solved_now - solved, *phases))
-            solved, projecting, cutting, elapsed = (
-                solved_now,
-                projecting_now,
-                cutting_now,
-                elapsed_now,
+        """Return a record a round. Cuts follow subproblems, so the next entry counts them."""
+        rows, before, cuts, cutting = [], _Totals(0.0, 0, 0, 0, 0.0, 0.0, 0.0), 0, 0.0
+        for now, after in zip(self._log, self._log[1:] + self._log[-1:], strict=True):
+            projecting = now.projection_seconds - before.projection_seconds
+            other = (
+                now.seconds - before.seconds - projecting - (now.cut_seconds - before.cut_seconds)
             )
-        rows[-1] = (final_error, *rows[-1][1:])
+            counts = now.vertices, after.cuts - cuts, now.subproblems - before.subproblems
+            error = final_error if now is after else now.error
+            rows.append((error, *counts, projecting, after.cut_seconds - cutting, other))
+            before, cuts, cutting = now, after.cuts, after.cut_seconds
         return np.array(rows, HISTORY_FIELDS).view(np.recarray)

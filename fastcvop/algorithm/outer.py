@@ -15,6 +15,7 @@ from ..model.arrays import Array
 from ..polyhedron import (
     add_to_graph,
     build_graph,
+    generators_of,
     most_vertices,
     orthant_graph,
     with_room,
@@ -176,3 +177,13 @@ class Outer:
 
     def cut_normals(self) -> Array:
         return self.graph.planes[self.initial_planes : self.graph.plane_count, :-1]
+
+    def description(self) -> tuple[Array, Array, Array, Array]:
+        """Return the normals, offsets, vertices and rays."""
+        start, planes = self.start, self.graph.planes[1 : self.graph.plane_count]
+        spread = start.spread if start.metric.cone._is_orthant else start.spread.min()
+        vertices, rays = generators_of(
+            self.graph, np.minimum(spread, self.tolerance * start.metric.scale)
+        )
+        vertices += self.origin
+        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1], vertices, rays

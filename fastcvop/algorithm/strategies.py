@@ -12,7 +12,7 @@ class Full:
     """Solve every new vertex, as Algorithms 1 and 2 do."""
 
     name = "full"
-    probed_error = np.nan
+    probed_error: float | None = None
 
     def evaluate(self, outer: Outer) -> None:
         outer.evaluate(outer.list_open())

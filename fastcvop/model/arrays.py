@@ -92,7 +92,7 @@ def as_vector(value: Any, name: str, size: int | None = None, *, infinite: bool 
 def as_number(value: Any, name: str, *, infinite: bool = False) -> float:
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
-    if not isinstance(value, Real | np.ndarray | np.bool_) or getattr(value, "ndim", 0):
+    if not isinstance(value, Real | np.ndarray | np.bool_) or getattr(value, "ndim", 0) > 0:
         raise ModelError(f"{name} must be a number, got {value!r}")
     return float(as_array(value, name, infinite=infinite))
 

@@ -49,8 +49,8 @@ def from_cvxpy(
         creation, matrices column by column; `Result.value` gives each in its own shape.
     """
     cp = require("cvxpy", "from_cvxpy", extra="cvxpy")
+    from .cvxpy.affine import Untranslatable
     from .cvxpy.snapshot import CvxpyProblem, copy_model
-    from .cvxpy.translation import Untranslatable
 
     if backend not in ("auto", "native", "cvxpy"):
         raise ModelError(f'backend must be "auto", "native" or "cvxpy", got {backend!r}')
@@ -98,7 +98,8 @@ def _listed(items: Any, kind: Any, noun: str, wanted: str) -> list[Any]:
 def _translate(
     expressions: list[Any], constraints: list[Any], variables: list[Any], may_decline: bool
 ) -> tuple[list[Any], list[Any]]:
-    from .cvxpy.translation import Translator, Untranslatable
+    from .cvxpy.affine import Untranslatable
+    from .cvxpy.translation import Translator
 
     n = sum(variable.size for variable in variables)
     if n > (_AUTO_VARIABLES if may_decline else MAX_VARIABLES):

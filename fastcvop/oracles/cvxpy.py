@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InfeasibleError
 from ..model.arrays import Array
+from ..model.cvxpy.affine import dense
 from ..model.cvxpy.snapshot import CvxpyProblem, copy_model
 from .base import Geometry
 from .external import Answer, ExternalBackend
@@ -77,7 +78,7 @@ class CvxpyBackend(ExternalBackend):
                 continue
             if problem.status == cp.OPTIMAL:
                 x = np.concatenate(
-                    [np.ravel(_dense(v.value), order="F") for v in self._model.variables]
+                    [np.ravel(dense(v.value), order="F") for v in self._model.variables]
                 )
                 with np.errstate(all="ignore"):
                     y = np.array([np.asarray(e.value).item() for e in self._model.expressions])
@@ -158,7 +159,3 @@ class CvxpyBackend(ExternalBackend):
             return answer
         model.weights.value = _TIE_BREAK * (mix @ self._spread) * neglected / self._spread
         return self._tie_broken(answer, model.tie_break, 1e-4 * geometry.tolerance / geometry.unit)
-
-
-def _dense(value: Any) -> Any:
-    return value.toarray() if hasattr(value, "toarray") else value

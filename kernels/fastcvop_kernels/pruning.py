@@ -38,7 +38,6 @@ class Points(Struct):
 
 
 class Frontier(Struct):
-    signs: Vector  # (q,)
     x: Matrix  # (kept, n)
     y: Matrix  # (kept, q)
     weights: Matrix  # (kept, q), with absolute values that sum to 1
@@ -175,8 +174,8 @@ def _absorbs(points: Points, keeper: int, i: int) -> bool:
 
 @entry
 def collect(points: Points, out: Frontier, by_key: int) -> None:
-    """Copy out the kept rows in the user's signs, in the order of the keys or of the table."""
-    q, count = len(out.signs), 0
+    """Copy out the kept rows, in the order of the keys or of the table."""
+    q, count = len(points.dual[0]), 0
     for at in range(points.listed if by_key else len(points.keys)):
         i = _row_at(points, at) if by_key else at
         if points.is_kept[i]:
@@ -184,8 +183,8 @@ def collect(points: Points, out: Frontier, by_key: int) -> None:
             for j in range(q):
                 length += abs(row[q + j])
             for j in range(q):
-                out.y[count, j] = out.signs[j] * row[j] + 0.0  # the sum turns −0.0 into 0.0
-                out.weights[count, j] = out.signs[j] * row[q + j] / length + 0.0
+                out.y[count, j] = row[j]
+                out.weights[count, j] = row[q + j] / length
             for j in range(len(out.x[count])):
                 out.x[count, j] = row[2 * q + 1 + j]
             out.bounds[count] = row[2 * q] / length

@@ -13,6 +13,10 @@ from ...errors import ModelError
 from ..ordering import Ordering
 
 
+def set_attributes(variable: Any) -> dict[str, Any]:
+    return {k: v for k, v in variable.attributes.items() if v is not None and v is not False}
+
+
 def copy_model(trees: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
@@ -22,9 +26,7 @@ def copy_model(trees: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
     variables.sort(key=lambda variable: variable.id)
     fresh = []
     for variable in variables:
-        attributes = {
-            k: v for k, v in variable.attributes.items() if v is not None and v is not False
-        }
+        attributes = set_attributes(variable)
         for name in ("integer", "boolean", "complex", "imag", "hermitian"):
             if name in attributes:
                 raise ModelError(

@@ -1,7 +1,7 @@
 """Translate CVXPY expressions and constraints into the catalogue.
 
-An expression is split into an affine part and a mix of atoms of affine arguments. CVXPY itself
-supplies the coefficients of the affine parts, and the result is checked against its values.
+An expression is split into an affine part and a mix of atoms, by putting a variable in each atom's
+place and reading off the coefficients.
 """
 
 from __future__ import annotations
@@ -15,24 +15,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from ..algebra import Function, Inequality
-from ..arrays import Array
-from ..convexity import square_terms
-from ..terms import Kind, Term
+from ..arrays import Array, as_array
+from .affine import Untranslatable, coefficients
+from .atoms import match
+from .snapshot import set_attributes
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds"}
-# atom: its kind, the sign of its weight, and a shift of its argument
-_ELEMENTWISE = {
-    cp.exp: (Kind.EXP, 1.0, 0.0),
-    cp.log1p: (Kind.NEG_LOG, -1.0, 1.0),
-    cp.log: (Kind.NEG_LOG, -1.0, 0.0),
-    cp.entr: (Kind.X_LOG_X, -1.0, 0.0),
-    cp.logistic: (Kind.LOGISTIC, 1.0, 0.0),
-    cp.abs: (Kind.ABS, 1.0, 0.0),
-}
-
-
-class Untranslatable(Exception):
-    """The model is outside the catalogue; the message says how."""
 
 
 class Translator:
@@ -49,9 +37,7 @@ class Translator:
             start += variable.size
 
     def _add_attributes(self, variable: Any, columns: slice) -> None:
-        attributes = {
-            k: v for k, v in variable.attributes.items() if v is not None and v is not False
-        }
+        attributes = set_attributes(variable)
         if unknown := set(attributes) - _PLAIN_ATTRIBUTES:
             raise Untranslatable(f"variable {variable.name()} is {unknown.pop()}")
         for side, bound in zip(
@@ -70,12 +56,12 @@ class Translator:
     def add_constraint(self, constraint: Any) -> None:
         kinds = cp.constraints
         if isinstance(constraint, kinds.Equality | kinds.Zero):
-            A, b = self._sparse_affine(constraint.expr, self.variables)
+            A, b = coefficients(constraint.expr, self.variables)
             self._add_rows(A, -b, -b)
         elif isinstance(constraint, kinds.Inequality | kinds.NonPos | kinds.NonNeg):
             excess = -constraint.expr if isinstance(constraint, kinds.NonNeg) else constraint.expr
             if excess.is_affine():
-                A, b = self._sparse_affine(excess, self.variables)
+                A, b = coefficients(excess, self.variables)
                 self._add_rows(A, np.full(len(b), -np.inf), -b)
             else:
                 self.constraints += map(Inequality, self.functions(excess))
@@ -109,45 +95,9 @@ class Translator:
             raise Untranslatable("its matrices are too large for the dense kernels")
         return np.asarray(matrix.toarray())
 
-    def _sparse_affine(self, expression: Any, variables: list[Any]) -> tuple[Any, Array]:
-        """Return A and b with vec(expression) = A vec(variables) + b."""
-        for variable in variables:
-            variable.save_value(np.zeros(variable.shape))
-        b = np.asarray(_as_array(expression.value), float).ravel(order="F")
-        slopes = {variable.id: slope for variable, slope in expression.grad.items()}
-        blocks = [
-            sparse.csr_array(np.atleast_2d(slope) if np.ndim(slope) < 2 else slope)
-            .reshape((v.size, len(b)))
-            .T
-            if (slope := slopes.get(v.id)) is not None
-            else sparse.csr_array((len(b), v.size))
-            for v in variables
-        ]
-        A = sparse.hstack(blocks, format="csr")
-
-        point = np.random.default_rng(0).uniform(0.5, 1.5, A.shape[1])
-        for variable, part in zip(
-            variables, np.split(point, np.cumsum([v.size for v in variables])), strict=False
-        ):
-            variable.save_value(part.reshape(variable.shape, order="F"))
-        is_finite = np.isfinite(b)
-        change = _as_array(expression.value).ravel(order="F")[is_finite] - b[is_finite]
-        allowed = 1e-9 * (abs(A) @ point + np.abs(b))[is_finite]
-        if not (np.abs(change - (A @ point)[is_finite]) <= allowed).all():
-            raise Untranslatable("CVXPY gave no exact coefficients for one of its affine parts")
-        return A, b
-
-    def _affine(
-        self, argument: Any, atom: Any, shape: tuple[int, ...] | None = None
-    ) -> tuple[Array, Array]:
-        """Return the rows of an atom's argument, broadcast to a shape."""
-        if not argument.is_affine():
-            raise Untranslatable(f"it applies {_name(atom)} to an expression that is not affine")
-        A, b = self._sparse_affine(argument, self.variables)
-        if shape is not None:
-            rows = np.broadcast_to(_positions(argument.shape), shape).ravel(order="F")
-            A, b = A[rows], b[rows]
-        return self._dense(A), b
+    def _rows(self, expression: Any) -> tuple[Array, Array]:
+        A, b = coefficients(expression, self.variables)
+        return self._dense(A), as_array(b, "a constant of the CVXPY model")
 
     def functions(self, expression: Any) -> list[Function]:
         """Return a function for each entry of an expression."""
@@ -157,136 +107,30 @@ class Translator:
         def outline(node: Any) -> Any:
             if node.is_affine():
                 return node
-            is_product = isinstance(node, cp.atoms.MulExpression) and not any(
-                a.is_constant() for a in node.args
-            )
-            is_quotient = type(node).__name__ == "DivExpression" and not node.args[1].is_constant()
-            if isinstance(node, AffAtom) and not (is_product or is_quotient):
+            if isinstance(node, AffAtom) and node.is_atom_affine():
                 return node.copy([outline(argument) for argument in node.args])
             atoms.append(node)
             stand_ins.append(cp.Variable(node.shape))
             return stand_ins[-1]
 
         outlined = outline(expression)
-        A, b = self._sparse_affine(outlined, self.variables + stand_ins)
-        functions = list(map(Function, self._dense(A[:, : self.n]), b.tolist()))
+        A, b = coefficients(outlined, self.variables + stand_ins)
+        functions = list(
+            map(
+                Function,
+                self._dense(A[:, : self.n]),
+                as_array(b, "a constant of the CVXPY model").tolist(),
+            )
+        )
         start = self.n
         for atom in atoms:
-            build, mixes = self._builder(atom), sparse.csr_array(A[:, start : start + atom.size])
+            build, domain = match(atom, self._rows)
+            for constraint in domain:
+                self.add_constraint(constraint)
+            mixes = sparse.csr_array(A[:, start : start + atom.size])
             mixes.eliminate_zeros()
             for i in np.flatnonzero(np.diff(mixes.indptr)):
                 entries = slice(mixes.indptr[i], mixes.indptr[i + 1])
                 functions[i] += build(mixes.indices[entries], mixes.data[entries])
             start += atom.size
         return functions
-
-    def _builder(self, atom: Any) -> Any:
-        """Return a function from (entries, weights) to that mix of the atom's entries."""
-        argument, zeros = atom.args[0], np.zeros(self.n)
-
-        def elementwise(kind: Kind, A: Array, b: Array, sign: float = 1.0, p: float = 0.0) -> Any:
-            return lambda at, weights: Function(
-                zeros, 0.0, (Term(kind, A[at], b[at], sign * weights, p),)
-            )
-
-        def grouped(kind: Kind, A: Array, b: Array, groups: Any, sign: float = 1.0) -> Any:
-            return lambda at, weights: Function(
-                zeros,
-                0.0,
-                tuple(
-                    Term(kind, A[rows], b[rows], np.full(len(rows), sign * weight))
-                    for rows, weight in zip(groups[at], weights, strict=True)
-                ),
-            )
-
-        def reduction(kind: Kind, inner: Any, sign: float = 1.0, mirrored: bool = False) -> Any:
-            (A, b), groups = (
-                self._affine(inner, atom),
-                _groups(inner.shape, getattr(atom, "axis", None)),
-            )
-            if mirrored:
-                A, b, groups = (
-                    np.vstack([A, -A]),
-                    np.append(b, -b),
-                    np.hstack([groups, groups + len(b)]),
-                )
-            return grouped(kind, sign * A, sign * b, groups, sign)
-
-        for atom_type, (kind, sign, shift) in _ELEMENTWISE.items():
-            if isinstance(atom, atom_type):
-                A, b = self._affine(argument, atom)
-                return elementwise(kind, A, b + shift, sign)
-        if isinstance(atom, cp.huber):
-            return elementwise(Kind.HUBER, *self._affine(argument, atom), p=float(atom.M.value))
-        if isinstance(atom, cp.atoms.Power) and (p := float(atom.p.value)) > 1:
-            if p == 2 and _is_euclidean_norm(argument):
-                inner = argument.args[0]
-                return grouped(
-                    Kind.SQUARE, *self._affine(inner, atom), _groups(inner.shape, argument.axis)
-                )
-            if isinstance(argument, cp.abs):
-                argument = argument.args[0]
-            else:
-                for constraint in atom._domain():
-                    self.add_constraint(constraint)
-            kind, p = (Kind.SQUARE, 0.0) if p == 2 else (Kind.POWER, p)
-            return elementwise(kind, *self._affine(argument, atom), p=p)
-        if isinstance(atom, cp.quad_over_lin) and atom.args[1].is_constant():
-            inner = (
-                argument.args[0] if _is_euclidean_norm(argument) and atom.size == 1 else argument
-            )
-            build, divisor = reduction(Kind.SQUARE, inner), float(atom.args[1].value)
-            return lambda at, weights: build(at, weights / divisor)
-        if isinstance(atom, cp.atoms.QuadForm) and atom.args[1].is_constant():
-            A, b = self._affine(argument, atom)
-            terms = square_terms(self._dense(sparse.csr_array(atom.args[1].value)).astype(float))
-            form = Function(zeros, 0.0, tuple(t._replace(A=t.A @ A, b=t.A @ b) for t in terms))
-            return lambda at, weights: form * weights[0]
-        if _is_euclidean_norm(atom):
-            return reduction(Kind.NORM, argument)
-        if isinstance(atom, cp.norm1):
-            return reduction(Kind.ABS, argument)
-        if isinstance(atom, cp.norm_inf):
-            return reduction(Kind.MAX, argument, mirrored=True)
-        if isinstance(atom, cp.log_sum_exp):
-            return reduction(Kind.LOG_SUM_EXP, argument)
-        if isinstance(atom, cp.max) and isinstance(argument, cp.abs):
-            return reduction(Kind.MAX, argument.args[0], mirrored=True)
-        if isinstance(atom, cp.max | cp.min):
-            return reduction(Kind.MAX, argument, 1.0 if isinstance(atom, cp.max) else -1.0)
-        if isinstance(atom, cp.maximum | cp.minimum):
-            sign = 1.0 if isinstance(atom, cp.maximum) else -1.0
-            parts = [self._affine(part, atom, atom.shape) for part in atom.args]
-            if len(parts) > 2:
-                A, b = (sign * np.concatenate(side) for side in zip(*parts, strict=True))
-                return grouped(Kind.MAX, A, b, np.arange(len(b)).reshape(len(parts), -1).T, sign)
-            (A, b), (base, level) = parts
-            hinge = elementwise(Kind.HINGE, sign * (A - base), sign * (b - level), sign)
-            return lambda at, w: hinge(at, w) + Function(w @ base[at], float(w @ level[at]))
-        raise Untranslatable(f"the catalogue has no match for its use of {_name(atom)}")
-
-
-def _name(atom: Any) -> str:
-    return type(atom).__name__.removesuffix("Approx")
-
-
-def _as_array(value: Any) -> Array:
-    return np.asarray(value.toarray() if sparse.issparse(value) else value)
-
-
-def _is_euclidean_norm(atom: Any) -> bool:
-    return isinstance(atom, cp.atoms.Pnorm) and atom.p == 2
-
-
-def _positions(shape: tuple[int, ...]) -> Any:
-    return np.arange(int(np.prod(shape))).reshape(shape, order="F")
-
-
-def _groups(shape: tuple[int, ...], axis: Any) -> Any:
-    """Return, for each entry of a reduction along this axis, the entries that it reduces."""
-    positions = _positions(shape)
-    if axis is None:
-        return positions.reshape(1, -1)
-    axes = np.atleast_1d(axis).tolist()
-    moved = np.moveaxis(positions, axes, range(-len(axes), 0))
-    return moved.reshape(-1, int(np.prod([shape[a] for a in axes])), order="F")

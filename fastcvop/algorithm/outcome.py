@@ -1,0 +1,62 @@
+"""Turn what a run found, with all objectives minimised, into a `Result` in the user's signs."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from ..model.arrays import Array
+from ..model.ordering import Ordering
+from ..polyhedron import Polyhedron
+from ..result import Result, Status
+from .monitor import Monitor
+from .options import Options
+
+
+class Outcome(NamedTuple):
+    """The arrays are handed over: `to_result` changes their signs in place."""
+
+    x: Array
+    y: Array
+    weights: Array
+    bounds: Array  # lower bounds on the minima of the weighted sums
+    outer: tuple[Array, Array, Array, Array]  # normals, offsets, vertices, rays
+    rays: Array  # of the upper image
+    error: float
+    tolerance: float
+    initial_error: float
+    status: Status  # why the run ended, unless the error is within the tolerance
+    stats: dict[str, Any]  # what the monitor and the options do not tell
+
+
+def to_result(outcome: Outcome, ordering: Ordering, options: Options, monitor: Monitor) -> Result:
+    normals, _, vertices, rays = outcome.outer
+    if "max" in ordering.sense:
+        for array in (outcome.y, outcome.weights, normals, vertices, rays, outcome.rays):
+            array *= ordering.signs
+            array += 0.0  # turns −0.0 into 0.0
+    stats = {
+        "norm": options.norm.description,
+        "scale": None,
+        "slice_level": options.slice_level,
+        "workers": options.workers,
+        "vertices": len(vertices),
+        **monitor.totals(),
+        **outcome.stats,
+        "seconds": perf_counter() - monitor.began,
+    }
+    return Result(
+        x=outcome.x,
+        y=outcome.y,
+        weights=outcome.weights,
+        outer=Polyhedron._known(*outcome.outer),
+        error=outcome.error,
+        tolerance=outcome.tolerance,
+        initial_error=outcome.initial_error,
+        status=Status.OPTIMAL if outcome.error <= outcome.tolerance else outcome.status,
+        history=monitor.history(outcome.error),
+        stats=stats,
+        _ordering=ordering,
+        _bounds=outcome.bounds,
+        _rays=outcome.rays,
+    )

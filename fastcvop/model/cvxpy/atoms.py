@@ -1,0 +1,145 @@
+"""Match a CVXPY atom of affine arguments to the catalogue's terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..algebra import Function
+from ..arrays import Array
+from ..convexity import square_terms
+from ..terms import Kind, Term
+from .affine import Untranslatable, dense, positions
+
+Mix = Callable[[Array, Array], Function]  # from entries of an atom and weights, to their sum
+Rows = Callable[[Any], tuple[Array, Array]]  # from an affine expression to its dense A and b
+
+# For each: its kind, the sign of its weight, and a shift of its argument.
+_ELEMENTWISE = {
+    cp.exp: (Kind.EXP, 1.0, 0.0),
+    cp.log1p: (Kind.NEG_LOG, -1.0, 1.0),
+    cp.log: (Kind.NEG_LOG, -1.0, 0.0),
+    cp.entr: (Kind.X_LOG_X, -1.0, 0.0),
+    cp.logistic: (Kind.LOGISTIC, 1.0, 0.0),
+    cp.abs: (Kind.ABS, 1.0, 0.0),
+}
+
+
+def match(atom: Any, dense_rows: Rows) -> tuple[Mix, list[Any]]:
+    """Return how to sum an atom's entries, and the constraints that CVXPY's meaning of it adds."""
+    name, argument = type(atom).__name__.removesuffix("Approx"), atom.args[0]
+
+    def rows(expression: Any) -> tuple[Array, Array]:
+        if not expression.is_affine():
+            raise Untranslatable(f"it applies {name} to an expression that is not affine")
+        return dense_rows(expression)
+
+    if isinstance(atom, cp.atoms.Power) and (p := float(atom.p.value)) > 1:
+        if p == 2 and _is_euclidean_norm(argument):
+            return _reduction(Kind.SQUARE, argument, argument.args[0], rows), []
+        # Without abs, most powers are defined only for a nonnegative argument.
+        inner, domain = (
+            (argument.args[0], []) if isinstance(argument, cp.abs) else (argument, atom._domain())
+        )
+        kind, p = (Kind.SQUARE, 0.0) if p == 2 else (Kind.POWER, p)
+        return _elementwise(kind, *rows(inner), p=p), domain
+    if (
+        mix := _match_elementwise(atom, rows)
+        or _match_quadratic(atom, rows)
+        or _match_reduction(atom, rows)
+    ):
+        return mix, []
+    raise Untranslatable(f"the catalogue has no match for its use of {name}")
+
+
+def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:
+    for atom_type, (kind, sign, shift) in _ELEMENTWISE.items():
+        if isinstance(atom, atom_type):
+            A, b = rows(atom.args[0])
+            return _elementwise(kind, A, b + shift, sign)
+    if isinstance(atom, cp.huber):
+        return _elementwise(Kind.HUBER, *rows(atom.args[0]), p=float(atom.M.value))
+    if not isinstance(atom, cp.maximum | cp.minimum):
+        return None
+    sign, parts = 1.0 if isinstance(atom, cp.maximum) else -1.0, []
+    for argument in atom.args:
+        A, b = rows(argument)
+        repeated = np.broadcast_to(positions(argument.shape), atom.shape).ravel(order="F")
+        parts.append((A[repeated], b[repeated]))
+    if len(parts) > 2:
+        A, b = (sign * np.concatenate(side) for side in zip(*parts, strict=True))
+        return _grouped(Kind.MAX, A, b, np.arange(len(b)).reshape(len(parts), -1).T, sign)
+    (A, b), (base, level) = parts
+    hinge = _elementwise(Kind.HINGE, sign * (A - base), sign * (b - level), sign)
+    return lambda at, weights: (
+        hinge(at, weights) + Function(weights @ base[at], float(weights @ level[at]))
+    )
+
+
+def _match_quadratic(atom: Any, rows: Rows) -> Mix | None:
+    if not isinstance(atom, cp.quad_over_lin | cp.atoms.QuadForm) or not atom.args[1].is_constant():
+        return None
+    argument, constant = atom.args[0], dense(atom.args[1].value)
+    if isinstance(atom, cp.quad_over_lin):
+        inner = argument.args[0] if _is_euclidean_norm(argument) and atom.size == 1 else argument
+        squares = _reduction(Kind.SQUARE, atom, inner, rows)
+        return lambda at, weights: squares(at, weights / constant.item())
+    A, b = rows(argument)
+    terms = tuple(t._replace(A=t.A @ A, b=t.A @ b) for t in square_terms(np.atleast_2d(constant)))
+    return lambda at, weights: Function(np.zeros(A.shape[1]), 0.0, terms) * weights[0]
+
+
+def _match_reduction(atom: Any, rows: Rows) -> Mix | None:
+    argument = atom.args[0]
+    if _is_euclidean_norm(atom):
+        return _reduction(Kind.NORM, atom, argument, rows)
+    if isinstance(atom, cp.norm_inf):
+        return _reduction(Kind.MAX, atom, argument, rows, mirrored=True)
+    if isinstance(atom, cp.max) and isinstance(argument, cp.abs):
+        return _reduction(Kind.MAX, atom, argument.args[0], rows, mirrored=True)
+    for atom_type, kind, sign in (
+        (cp.norm1, Kind.ABS, 1.0),
+        (cp.log_sum_exp, Kind.LOG_SUM_EXP, 1.0),
+        (cp.max, Kind.MAX, 1.0),
+        (cp.min, Kind.MAX, -1.0),
+    ):
+        if isinstance(atom, atom_type):
+            return _reduction(kind, atom, argument, rows, sign)
+    return None
+
+
+def _is_euclidean_norm(atom: Any) -> bool:
+    return isinstance(atom, cp.atoms.Pnorm) and atom.p == 2
+
+
+def _elementwise(kind: Kind, A: Array, b: Array, sign: float = 1.0, p: float = 0.0) -> Mix:
+    zeros = np.zeros(A.shape[1])
+    return lambda at, weights: Function(zeros, 0.0, (Term(kind, A[at], b[at], sign * weights, p),))
+
+
+def _grouped(kind: Kind, A: Array, b: Array, groups: Array, sign: float) -> Mix:
+    """Entry i of the atom acts on the rows in groups[i]."""
+
+    def mix(at: Array, weights: Array) -> Function:
+        pairs = zip(groups[at], sign * weights, strict=True)
+        terms = (Term(kind, A[rows], b[rows], np.full(len(rows), weight)) for rows, weight in pairs)
+        return Function(np.zeros(A.shape[1]), 0.0, tuple(terms))
+
+    return mix
+
+
+def _reduction(
+    kind: Kind, atom: Any, argument: Any, rows: Rows, sign: float = 1.0, mirrored: bool = False
+) -> Mix:
+    """The atom reduces its argument (and, if mirrored, its negation) along its axis."""
+    (A, b), shape, axis = rows(argument), argument.shape, getattr(atom, "axis", None)
+    axes = list(range(len(shape))) if axis is None else np.atleast_1d(axis).tolist()
+    moved = np.moveaxis(positions(shape), axes, range(-len(axes), 0))
+    groups = moved.reshape(atom.size, -1, order="F")
+    if mirrored:
+        groups = np.hstack([groups, groups + len(b)])
+        A, b = np.vstack([A, -A]), np.append(b, -b)
+    return _grouped(kind, sign * A, sign * b, groups, sign)

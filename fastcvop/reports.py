@@ -44,6 +44,11 @@ def _details(result: Result) -> list[str]:
 
 
 def _advice(result: Result) -> list[str]:
+    if result.status == "inaccurate" and result.stats["strategy"] != "lp_probe":
+        return [
+            "some subproblems could not be solved accurately; look for huge values, missing "
+            "bounds, or a kink or an overflow in a Smooth function"
+        ]
     spans = np.ptp(result.y, axis=0)
     varies = spans > 1e-9 * np.abs(result.y).max(axis=0)
     is_balanced = result.stats["scale"] is not None or result.stats["norm"] == "matrix"
@@ -58,8 +63,17 @@ def _advice(result: Result) -> list[str]:
     ]
 
 
+def shown_ranges(result: Result) -> Array:
+    """Return the ranges, with an end that is zero but for the solver's noise as zero."""
+    ranges = result.ranges
+    # The median, since one far end of a frontier must not make real values look like noise.
+    sizes = np.median(np.abs(result.y[:: 1 + len(result.y) // 1000]), axis=0)
+    return np.where(np.abs(ranges) < 1e-8 * sizes[:, None], 0.0, ranges)
+
+
 def _objective_rows(result: Result) -> list[tuple[str, ...]]:
-    ends = np.where(result._ordering.signs[:, None] > 0, result.ranges, result.ranges[:, ::-1])
+    ranges = shown_ranges(result)
+    ends = np.where(result._ordering.signs[:, None] > 0, ranges, ranges[:, ::-1])
     return [
         (name, sense, f"{best:.6g}", f"{worst:.6g}")
         for name, sense, (best, worst) in zip(result.names, result.sense, ends, strict=True)

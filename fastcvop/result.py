@@ -174,8 +174,8 @@ class Result:
         columns = self._variables.get(getattr(variable, "id", -1))
         if columns is None:
             raise ModelError(
-                f"{variable} is not a variable of the from_cvxpy problem that gave this result; "
-                "a loaded result has only x, which holds the variables one after the other"
+                "that is not a variable of the CVXPY model behind this result; expressions have no "
+                "value here, and a loaded result has only x"
             )
         return self.x[:, columns]
 
@@ -207,6 +207,7 @@ class Result:
         *,
         objectives: Sequence[int | str] | None = None,
         kind: Literal["frontier", "parallel", "convergence"] = "frontier",
+        label: str | None = None,
     ) -> Axes:
         """Draw the result with Matplotlib.
 
@@ -219,6 +220,8 @@ class Result:
         kind : {"frontier", "parallel", "convergence"}
             "frontier" is a curve for two objectives, a surface for three, and parallel coordinates
             for more. "convergence" is the error against the cuts made.
+        label : str, optional
+            Names a curve in the legend, to compare several results on the same axes.
 
         Returns
         -------
@@ -227,7 +230,7 @@ class Result:
         require("matplotlib", "plotting", extra="plot")
         from .plotting import plot
 
-        return plot(self, ax, objectives, kind)
+        return plot(self, ax, objectives, kind, label)
 
     def _fingerprint(self) -> str | None:
         """Identify the problem; a user's oracle cannot be identified."""

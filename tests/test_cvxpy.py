@@ -108,3 +108,15 @@ def test_bad_models_are_refused_with_the_cause():
     ):
         with pytest.raises(fc.ModelError, match=cause):
             fc.from_cvxpy([cp.Minimize(x), objective])
+
+
+@pytest.mark.parametrize("size", [1e-2, 1e2, 1e5])
+def test_both_backends_agree_on_a_regression_in_raw_units(size):
+    x = cp.Variable(3)
+    goals = [cp.Minimize(cp.sum_squares(A @ x - size * b)), cp.Minimize(cp.norm1(x))]
+    native, fallback = (
+        fc.solve(fc.from_cvxpy(goals, backend=backend), scale=[size**2, size])
+        for backend in ("native", "cvxpy")
+    )
+    assert fallback.status == "optimal"
+    assert fallback.initial_error == pytest.approx(native.initial_error, rel=1e-4)

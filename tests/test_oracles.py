@@ -65,7 +65,7 @@ def test_a_passing_failure_is_retried():
     assert result.status == "optimal" and result.stats["failed_subproblems"] == 0
 
 
-@pytest.mark.filterwarnings("ignore:the user oracle failed")
+@pytest.mark.filterwarnings("ignore:the oracle failed")
 @pytest.mark.parametrize("strategy", ["full", "lazy", "hybrid"])
 @pytest.mark.parametrize(
     "spoil",

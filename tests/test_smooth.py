@@ -16,6 +16,7 @@ LINE = fc.Linear([1, 1])
 
 def test_three_lambdas_give_the_catalogues_frontier_and_compile_no_kernel():
     expected, compiled = fc.solve(fc.problems.ap1()), []
+    fc.Smooth(lambda x: x[0] ** 2, 1)(np.ones(1))
     on_compile.append(compiled.append)
     try:
         result = fc.solve(problem := smooth_ap1())
@@ -83,5 +84,18 @@ def test_unusable_code_gets_an_error_that_says_what_to_do(arguments, cause):
 
 @pytest.mark.parametrize("fun", [lambda x: -(x @ x), lambda x: x[0] * x[1], lambda x: np.cos(x[0])])
 def test_negative_curvature_is_an_error(fun):
-    with pytest.raises(fc.ModelError, match="negative curvature"):
+    with pytest.raises(fc.ModelError, match="objective 0 has negative curvature"):
         fc.solve(fc.Problem([fc.Smooth(fun, 2), LINE], [Bounds(-1, 1)]))
+
+
+def test_traced_derivatives_match_the_formulas_for_a_loss_over_much_data():
+    rng = np.random.default_rng(0)
+    D, x = rng.normal(size=(500, 12)), rng.uniform(0.1, 1, 12)
+    loss = fc.Smooth(lambda x: np.log(np.sum(np.exp(D @ x))) + x[0] ** 2 / x[1] + 2 ** x[2], 12)
+    shares, (a, b, c) = np.exp(D @ x) / np.exp(D @ x).sum(), x[:3]
+    gradient, hessian = shares @ D, (D.T * shares) @ D - np.outer(shares @ D, shares @ D)
+    gradient[:3] += [2 * a / b, -((a / b) ** 2), np.log(2) * 2**c]
+    hessian[:2, :2] += 2 / b * np.outer([1, -a / b], [1, -a / b])
+    hessian[2, 2] += np.log(2) ** 2 * 2**c
+    found = loss._terms[0].parameter.derivatives(x)
+    assert found[1] == pytest.approx(gradient) and found[2] == pytest.approx(hessian)

@@ -85,7 +85,7 @@ def test_a_bad_file_is_refused_with_its_line_and_cause(tmp_path, old, new, cause
 def test_cone_and_dualcone_describe_the_same_order(tmp_path):
     def cone(kind, entries):
         records = "".join(f"k {i} {j} {v}\n" for (i, j), v in np.ndenumerate(entries) if i and v)
-        return read(tmp_path, f"p vlp min 0 2 0 2 0 {kind} 2 4\n{records}e").cone.generators
+        return read(tmp_path, f"p vlp min 0 2 0 2 0 {kind} 2 4\n{records}j 1 f\ne").cone.generators
 
     primal = cone("cone", [[0, 0, 0], [1, 1, 2], [1, 2, 1]])
     assert_same_rows(primal, np.array([[1, 2], [2, 1]]) / np.sqrt(5))

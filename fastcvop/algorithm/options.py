@@ -81,6 +81,8 @@ class Options:
                     f'scale must be {q} positive weights or "range", got {self.scale!r}'
                 )
         elif self.scale is not None:
+            if isinstance(self.scale, bool):
+                raise ModelError(f'scale must be {q} positive weights or "range", got {self.scale}')
             self.scale = as_vector(self.scale, "scale", q)
             if self.scale.min() <= 0:
                 raise ModelError(f"scale must be positive, got {self.scale.tolist()}")

@@ -6,6 +6,7 @@ import codecs
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,8 @@ def read_vlp(path: str | os.PathLike[str]) -> Problem:
             f"{path} may be truncated: it has no final 'e', and {shortage}; "
             "if it is whole, add the 'e'"
         )
+    if not reader.has_variable_bounds:
+        warnings.warn(f"{path} has no 'j' record, so every variable is fixed at 0", stacklevel=2)
     try:
         return reader.problem()
     except ModelError as error:
@@ -166,6 +169,10 @@ class _Reader:
             raise ModelError(f"'{key} {label}' was already given, with another value")
         self._seen[key].add(place)
         array[place] = value
+
+    @property
+    def has_variable_bounds(self) -> bool:
+        return bool(self._seen["j"])
 
     def shortage(self) -> str | None:
         for key, declared in self._declared.items():

@@ -42,7 +42,9 @@ def as_array(value: Any, name: str, *, infinite: bool = False) -> Array:
         if np.ma.is_masked(value):
             raise TypeError("it has masked entries")
         given = np.asarray(value)
-        if value is None or given.dtype.kind not in "biufO":
+        if value is None or isinstance(value, dict | set):
+            raise TypeError(f"got a {type(value).__name__}")
+        if given.dtype.kind not in "biufO":
             raise TypeError(f"got {type(value).__name__} of {given.dtype}")
         array = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:

@@ -110,6 +110,8 @@ class Problem:
 def _as_functions(objectives: Any) -> tuple[Function, ...]:
     if isinstance(objectives, Function):
         return (objectives,)
+    if isinstance(objectives, dict):
+        raise ModelError("objectives must be a list, not a dict; give their names with names=")
     if isinstance(objectives, Iterable) and not hasattr(objectives, "shape"):
         objectives = list(objectives)
         if not objectives or any(callable(f) or hasattr(f, "is_dcp") for f in objectives):

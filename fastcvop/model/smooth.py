@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -10,14 +9,13 @@ from typing import Any
 import numpy as np
 from numba import cloudpickle
 
-from fastcvop_kernels import callbacks
+from fastcvop_kernels import callbacks, tape
 
 from ..errors import ModelError
 from .algebra import Function
 from .arrays import Array, check_size, positive_integer
 from .terms import Kind, Term
 
-_MOST_TRACED = 60  # variables; the symbolic Hessian of a dense function takes too long beyond this
 _MISMATCH = 1e-4  # between a derivative and its best finite difference, relative to its size
 
 
@@ -34,9 +32,9 @@ class Smooth(Function):
         Maps x, shape (n,), to a number.
     n : int
     grad, hess : callable, optional
-        Map x to shapes (n,) and (n, n); checked against finite differences. Missing ones are
-        derived by tracing, which handles arithmetic, ``@``, ``np.sum``, ``np.exp``, ``np.log`` and
-        the like, but no branch on x. With both given, any code that Numba compiles will do.
+        Map x to shapes (n,) and (n, n); checked against finite differences. They are needed
+        only if `fun` cannot be traced, and all three must then compile with Numba. Tracing
+        handles arithmetic, ``@``, ``np.sum``, ``np.exp`` and the like, but no branch on x.
     """
 
     def __init__(
@@ -51,10 +49,14 @@ class Smooth(Function):
         for name, function in (("fun", fun), ("grad", grad), ("hess", hess)):
             if not callable(function) and (function is not None or name == "fun"):
                 raise ModelError(f"{name} of Smooth must be a function, got {function!r}")
+        # Numba's own functions are traced, and compiled again, from their source.
+        plain: list[Any] = [getattr(f, "py_func", f) for f in (fun, grad, hess)]
+        fun, grad, hess = plain
         point = _point_in_domain(fun, grad, hess, n)
         callback = Callback(_recipe(fun, grad, hess, n), n)
         if point is not None:
-            _check_derivatives(callback, point, grad is not None, hess is not None)
+            _check_derivative("grad", grad, lambda x: callback.derivatives(x)[0], point)
+            _check_derivative("hess", hess, lambda x: callback.derivatives(x)[1], point)
         term = Term(Kind.SMOOTH, np.eye(n), np.zeros(n), np.ones(n), callback)
         super().__init__(np.zeros(n), 0.0, (term,))
 
@@ -62,33 +64,30 @@ class Smooth(Function):
 class Callback:
     """Machine code for a value, gradient and Hessian, and the recipe that rebuilds it elsewhere."""
 
-    def __init__(self, recipe: str | bytes, n: int) -> None:
-        self._recipe, self._n = recipe, n
-        try:
-            if isinstance(recipe, str):
-                self._compiled = callbacks.from_source(recipe)
-            else:
-                fun, grad, hess = cloudpickle.loads(recipe)
-                self._compiled = callbacks.from_functions(fun, grad, hess, n)
-        except Exception as error:
-            reason = " ".join(str(error).split())[:300]
-            raise ModelError(
-                "Smooth could not compile fun, grad and hess; write them with the NumPy features "
-                f"that Numba supports, or use from_cvxpy or an Oracle. Numba said: {reason}"
-            ) from error
-        self.address = self._compiled.address
+    def __init__(self, recipe: Any, n: int) -> None:
+        self._recipe, self._n, self.nodes = recipe, n, 0
+        if isinstance(recipe, bytes):
+            self._compiled, self.evaluator = _compile_functions(recipe, n), tape.evaluate_compiled
+            self.tape = tape.Tape(address=self._compiled.address)
+        else:
+            arrays = recipe._asdict()
+            self._compiled, self.evaluator = (
+                callbacks.from_source(arrays.pop("source")),
+                tape.evaluate_traced,
+            )
+            self.tape = tape.Tape(address=self._compiled.address, **arrays)
+            self.nodes = len(recipe.operations)
+            check_size("the traced function of Smooth", 2 * self.nodes, n)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Callback, (self._recipe, self._n)
 
     def derivatives(self, x: Array) -> tuple[float, Array, Array]:
-        n = self._n
-        buffers = np.array(x[:n], float), np.zeros(n), np.zeros(n * (n + 1) // 2)
-        pointer = ctypes.POINTER(ctypes.c_double)
-        value = self._compiled.ctypes(*(buffer.ctypes.data_as(pointer) for buffer in buffers))
-        hessian = np.empty((n, n))
-        hessian[self._triangle] = hessian.T[self._triangle] = buffers[2]
-        return value, buffers[1], hessian
+        out, hessian = tape.new_evaluation(self._n, self.nodes), np.empty((self._n, self._n))
+        out.x[:] = x[: self._n]
+        value = self.evaluator(self.tape, out, self._n)
+        hessian[self._triangle] = hessian.T[self._triangle] = out.hessian
+        return value, out.gradient, hessian
 
     @cached_property
     def _triangle(self) -> Any:
@@ -141,41 +140,52 @@ def _point_in_domain(fun: Any, grad: Any, hess: Any, n: int) -> Array | None:
     return None
 
 
-def _recipe(fun: Any, grad: Any, hess: Any, n: int) -> str | bytes:
-    """Return traced scalar code or, if tracing is impossible, the three functions, frozen."""
-    from .tracing import scalar_source
+def _recipe(fun: Any, grad: Any, hess: Any, n: int) -> Any:
+    """Return a recording of the function or, if it cannot be traced, all three, frozen."""
+    from .tracing import record
 
-    fun, grad, hess = (getattr(f, "py_func", f) for f in (fun, grad, hess))  # undo Numba's jit
-    is_complete = grad is not None and hess is not None
     try:
-        if n > (8 if is_complete else _MOST_TRACED):
-            raise ValueError(f"it has more than {_MOST_TRACED} variables")
-        return scalar_source(fun, grad, hess, n)
+        return record(fun, n)
     except Exception as error:
-        if not is_complete:
+        if grad is not None and hess is not None:
+            return cloudpickle.dumps((fun, grad, hess))
+        reason = str(error.__cause__ or error)
+        if not reason.startswith("it "):
+            reason = f"it calls something that needs plain floats ({reason[:120]})"
+        raise ModelError(
+            f"Smooth could not trace the function to differentiate it: {reason}. "
+            "Give both grad and hess, or state it with the catalogue's functions"
+        ) from error
+
+
+def _compile_functions(frozen: bytes, n: int) -> Any:
+    fun, grad, hess = cloudpickle.loads(frozen)
+    try:
+        return callbacks.from_functions(fun, grad, hess, n)
+    except Exception as error:
+        reason = " ".join(str(error).split())[:300]
+        raise ModelError(
+            "Smooth could not compile fun, grad and hess; write them with the NumPy features "
+            f"that Numba supports, or use from_cvxpy or an Oracle. Numba said: {reason}"
+        ) from error
+
+
+def _check_derivative(name: str, given: Any, integral: Callable[[Array], Any], x: Array) -> None:
+    """Compare a derivative that the user gave with central differences of what it derives from."""
+    if given is None:
+        return
+    exact, size = np.reshape(given(x.copy()), (len(x), -1)), np.abs(integral(x)).max()
+    for j, direction in enumerate(np.diag(np.abs(x))):
+        # One of several step lengths must agree; each has its own rounding and truncation.
+        for step in (1e-3, 1e-7, 1e-5):
+            estimate = (integral(x + step * direction) - integral(x - step * direction)) / (
+                2 * step * abs(x[j])
+            )
+            allowed = _MISMATCH * np.abs(exact[j]).max() + 1e-15 * size / (step * abs(x[j]))
+            if not np.abs(estimate - exact[j]).max() > allowed:
+                break
+        else:
             raise ModelError(
-                f"Smooth could not trace the function to differentiate it: {error}. "
-                "Give both grad and hess, or state it with the catalogue's functions"
-            ) from error
-    return bytes(cloudpickle.dumps((fun, grad, hess)))
-
-
-def _check_derivatives(callback: Callback, x: Array, has_grad: bool, has_hess: bool) -> None:
-    value, gradient, hessian = callback.derivatives(x)
-    for name, order, given in (("grad", 0, has_grad), ("hess", 1, has_hess)):
-        exact, size = (gradient, abs(value)) if order == 0 else (hessian, np.abs(gradient).max())
-        for j in range(len(x) * given):
-            # One of several step lengths must agree; each has its own rounding and truncation.
-            errors = []
-            for step in abs(x[j]) * np.array([1e-3, 1e-5, 1e-7]):
-                ahead, behind = (
-                    callback.derivatives(x + s * (np.arange(len(x)) == j)) for s in (step, -step)
-                )
-                estimate = (np.asarray(ahead[order]) - behind[order]) / (2 * step)
-                allowed = _MISMATCH * np.abs(exact[j]).max() + 1e-15 * size / step
-                errors.append((np.abs(estimate - exact[j]).max() - allowed, estimate))
-            if all(excess > 0 for excess, _ in errors):
-                raise ModelError(
-                    f"{name} of Smooth disagrees with finite differences at x = {x.round(4)}: "
-                    f"entry {j} is {np.round(exact[j], 6)}, not about {errors[1][1].round(6)}"
-                )
+                f"{name} of Smooth disagrees with finite differences at x = {x.round(4)}: "
+                f"entry {j} is {exact[j].squeeze().round(6)}, not about {np.round(estimate, 6)}"
+            )

@@ -1,39 +1,53 @@
-"""Run NumPy code on symbols, differentiate it with SymPy, and write it out as scalar code."""
+"""Run NumPy code on placeholders, and record it as a tape of elementary functions.
+
+Sums and multiples stay linear forms; each nonlinear operation becomes a node of the tape. SymPy
+differentiates each distinct operation once, and the kernel applies the chain rule. Differentiating
+the whole expression instead takes minutes for a loss over a few hundred data points.
+"""
 
 from __future__ import annotations
 
-import operator
+import heapq
+from collections import defaultdict
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
+from .arrays import Array
 
-def _expression(value: Any) -> Any:
-    if isinstance(value, Traced):
-        return value.expression
-    number = float(value)
-    return (
-        sympy.Integer(int(number))
-        if number.is_integer() and abs(number) < 1e9
-        else sympy.Float(number, 17)
-    )
+_U, _V = sympy.symbols("u v", real=True)
+_ONE = -1  # the source that stands for the constant 1
 
 
-def _binary(function: Callable[[Any, Any], Any]) -> Callable[[Traced, Any], Any]:
-    def method(self: Traced, other: Any) -> Any:
-        if not isinstance(other, Traced | Real):
-            return NotImplemented
-        return Traced(function(self.expression, _expression(other)))
+class Recording(NamedTuple):
+    """The fields of the kernel's `Tape`, and the source of its elementary functions."""
 
-    return method
+    source: str
+    operations: Array
+    starts: Array
+    sources: Array
+    coefficients: Array
 
 
-def _unary(function: Callable[[Any], Any]) -> Callable[[Traced], Traced]:
-    return lambda self: Traced(function(self.expression))
+class _Recorder:
+    def __init__(self, n: int) -> None:
+        self.n, self.created = n, 0
+        self.formulas: dict[Any, int] = {}
+        self.operations: list[int] = []
+        self.forms: list[dict[int, float]] = []  # two for each node, then the output
+
+    def node(self, formula: Any, first: Traced, second: Traced | None = None) -> Traced:
+        self.operations.append(self.formulas.setdefault(formula, len(self.formulas)))
+        self.forms += [first.flattened(), {} if second is None else second.flattened()]
+        return Traced(self, source=self.n + len(self.operations) - 1)
+
+
+def _unary(formula: Any) -> Callable[[Traced], Traced]:
+    return lambda self: self.recorder.node(formula, self)
 
 
 def _refuse(what: str) -> Callable[..., Any]:
@@ -44,27 +58,91 @@ def _refuse(what: str) -> Callable[..., Any]:
 
 
 class Traced:
-    """A number that records what is done to it; a NumPy ufunc calls the method of its name."""
+    """A variable, a node, or a linear mix of others. A NumPy ufunc calls the method of its name."""
 
-    def __init__(self, expression: Any) -> None:
-        self.expression = expression
+    def __init__(self, recorder: _Recorder, *parts: tuple[float, Any], source: int | None = None):
+        recorder.created += 1
+        self.recorder, self.parts, self.source, self.age = recorder, parts, source, recorder.created
 
-    __add__ = __radd__ = _binary(operator.add)
-    __mul__ = __rmul__ = _binary(operator.mul)
-    __sub__, __rsub__ = _binary(operator.sub), _binary(lambda a, b: b - a)
-    __truediv__, __rtruediv__ = _binary(operator.truediv), _binary(lambda a, b: b / a)
-    __pow__, __rpow__ = _binary(operator.pow), _binary(lambda a, b: b**a)
-    __neg__, __pos__ = _unary(operator.neg), _unary(operator.pos)
-    conjugate = __pos__
-    exp, log, sqrt = _unary(sympy.exp), _unary(sympy.log), _unary(sympy.sqrt)
-    sin, cos, tan, arctan = map(_unary, (sympy.sin, sympy.cos, sympy.tan, sympy.atan))
-    sinh, cosh, tanh = map(_unary, (sympy.sinh, sympy.cosh, sympy.tanh))
-    expm1, log1p = _unary(lambda a: sympy.exp(a) - 1), _unary(lambda a: sympy.log(1 + a))
-    exp2, log2 = _unary(lambda a: 2**a), _unary(lambda a: sympy.log(a, 2))
-    log10 = _unary(lambda a: sympy.log(a, 10))
-    hypot = _binary(lambda a, b: sympy.sqrt(a**2 + b**2))
+    def flattened(self) -> dict[int, float]:
+        """Return the coefficient of each source; the newest mixes go first, each only once."""
+        form: dict[int, float] = defaultdict(float)
+        weights, pending = {self.age: 1.0}, [(-self.age, self)]
+        while pending:
+            _, mix = heapq.heappop(pending)
+            weight = weights.pop(mix.age)
+            if mix.source is not None:
+                form[mix.source] += weight
+            for factor, part in mix.parts:
+                if not isinstance(part, Traced):
+                    form[_ONE] += weight * factor * float(part)
+                elif part.age in weights:
+                    weights[part.age] += weight * factor
+                else:
+                    weights[part.age] = weight * factor
+                    heapq.heappush(pending, (-part.age, part))
+        return {source: weight for source, weight in form.items() if weight}
+
+    def _mix(self, own: float, factor: float, other: Any) -> Any:
+        is_number = isinstance(other, Traced | Real | np.bool_)
+        return Traced(self.recorder, (own, self), (factor, other)) if is_number else NotImplemented
+
+    def __add__(self, other: Any) -> Any:
+        return self._mix(1.0, 1.0, other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self._mix(1.0, -1.0, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return self._mix(-1.0, 1.0, other)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Traced):
+            return self.recorder.node(_U * _V, self, other)
+        is_number = isinstance(other, Real | np.bool_)
+        return Traced(self.recorder, (float(other), self)) if is_number else NotImplemented
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Traced):
+            return self.recorder.node(_U / _V, self, other)
+        return self * (1.0 / float(other)) if isinstance(other, Real) else NotImplemented
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self**-1 * other
+
+    def __pow__(self, other: Any) -> Any:
+        if isinstance(other, Traced):
+            return (self.log() * other).exp()
+        if not isinstance(other, Real):
+            return NotImplemented
+        power = float(other)
+        exponent = sympy.Integer(int(power)) if power.is_integer() else sympy.Float(power, 17)
+        return self.recorder.node(_U**exponent, self)
+
+    def __rpow__(self, other: Any) -> Any:
+        return (
+            (self * float(np.log(float(other)))).exp()
+            if isinstance(other, Real)
+            else NotImplemented
+        )
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __pos__(self) -> Traced:
+        return self
+
+    __radd__, __rmul__, conjugate = __add__, __mul__, __pos__
+    exp, log, sqrt = _unary(sympy.exp(_U)), _unary(sympy.log(_U)), _unary(sympy.sqrt(_U))
+    sin, cos, tan = _unary(sympy.sin(_U)), _unary(sympy.cos(_U)), _unary(sympy.tan(_U))
+    sinh, cosh, tanh = _unary(sympy.sinh(_U)), _unary(sympy.cosh(_U)), _unary(sympy.tanh(_U))
+    expm1, log1p = _unary(sympy.exp(_U) - 1), _unary(sympy.log(1 + _U))
+    log2, log10 = _unary(sympy.log(_U, 2)), _unary(sympy.log(_U, 10))
+    exp2, arctan = _unary(2**_U), _unary(sympy.atan(_U))
     __abs__ = fabs = _refuse("takes an absolute value, which has a kink (see Norm and Power)")
-    __float__ = __int__ = _refuse("turns x into plain numbers (use np.exp, not math.exp)")
+    __float__ = __int__ = _refuse(
+        "turns x into plain numbers (use np.exp, not math.exp; avoid float() and float arrays)"
+    )
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refuse(
         "compares or branches on x (see Max for a maximum)"
     )
@@ -81,26 +159,26 @@ class _Printer(PythonCodePrinter):
         return str(super()._print_Pow(power, rational))
 
 
-def scalar_source(fun: Any, grad: Any, hess: Any, n: int) -> str:
-    """Return the source of `callback(x, gradient, hessian)`, deriving what is not given."""
-    symbols = sympy.symbols(f"x0:{n}", real=True)
+def _elementary_source(formulas: list[Any]) -> str:
+    """Return code that writes a formula's value and its first and second derivatives."""
+    lines, printer = ["def elementary(operation, u, v, out):"], _Printer()
+    for operation, formula in enumerate(formulas):
+        lines.append(f"    if operation == {operation}:")
+        for i, by in enumerate([(), (_U,), (_V,), (_U, _U), (_U, _V), (_V, _V)]):
+            lines.append(
+                f"        out[{i}] = {printer.doprint(formula.diff(*by) if by else formula)}"
+            )
+    return "\n".join([*lines, "    return out[0]"])
 
-    def trace(function: Any, shape: tuple[int, ...]) -> Any:
-        output = function(np.array([Traced(symbol) for symbol in symbols], object))
-        return np.vectorize(_expression, otypes=[object])(np.array(output, object).reshape(shape))
 
-    value = trace(fun, ())[()]
-    gradient = list(trace(grad, (n,))) if grad else [value.diff(symbol) for symbol in symbols]
-    pairs = [(i, j) for i in range(n) for j in range(i + 1)]
-    matrix = trace(hess, (n, n)) if hess else None
-    hessian = [gradient[i].diff(symbols[j]) if matrix is None else matrix[i, j] for i, j in pairs]
-    shared, outputs = sympy.cse(
-        [value, *gradient, *hessian], sympy.numbered_symbols("t"), order="none"
+def record(fun: Callable[[Array], Any], n: int) -> Recording:
+    recorder = _Recorder(n)
+    output = fun(np.array([Traced(recorder, source=j) for j in range(n)], object))
+    forms = [*recorder.forms, Traced(recorder, (1.0, np.array(output, object).item())).flattened()]
+    return Recording(
+        source=_elementary_source(list(recorder.formulas)),
+        operations=np.array(recorder.operations, np.int32),
+        starts=np.cumsum([0, *map(len, forms)], dtype=np.int32),
+        sources=np.array([source for form in forms for source in form], np.int32),
+        coefficients=np.array([weight for form in forms for weight in form.values()], float),
     )
-    targets = ["value", *(f"gradient[{i}]" for i in range(n))]
-    targets += [f"hessian[{k}]" for k in range(len(pairs))]
-    printer = _Printer({"order": "none"})
-    lines = [f"x{i} = x[{i}]" for i in range(n)]
-    for target, expression in [*shared, *zip(targets, outputs, strict=True)]:
-        lines.append(f"{target} = {printer.doprint(expression)}")
-    return "\n    ".join(["def callback(x, gradient, hessian):", *lines, "return value"])

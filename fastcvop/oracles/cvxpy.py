@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InfeasibleError
 from ..model.arrays import Array
 from ..model.cvxpy.affine import dense
+from ..model.cvxpy.balancing import balanced, measure_units
 from ..model.cvxpy.snapshot import CvxpyProblem, copy_model
 from .base import Geometry
 from .external import Answer, ExternalBackend
@@ -30,10 +31,13 @@ _TIE_BREAK = 1e-5  # the weight given to an objective that had none, relative to
 
 class CvxpyBackend(ExternalBackend):
     name = "cvxpy"
+    title = "CVXPY with Clarabel"
 
     def __init__(self, problem: CvxpyProblem, p: float) -> None:
         super().__init__(problem._ordering, problem.n)
         self._problem, self._p = problem, p
+        self._units: list[float] = []  # see `balanced`
+        self._variable_units: list[float] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_model"}
@@ -43,13 +47,16 @@ class CvxpyBackend(ExternalBackend):
 
     @cached_property
     def _model(self) -> SimpleNamespace:
-        trees, _, variables = copy_model(self._problem._trees)
-        expressions, constraints = trees[: self.q], trees[self.q :]
+        trees, _, variables = copy_model(self._problem._trees, self._variable_units)
+        balanced_trees = balanced(trees, self._units)
+        expressions, constraints = balanced_trees[: self.q], balanced_trees[self.q :]
         ordered = cp.hstack(
             [cp.reshape(g, (), order="F") for g in self._problem._ordered(expressions)]
         )
         orders, q = ordered.size, self.q
-        model = SimpleNamespace(expressions=expressions, variables=variables, step=cp.Variable(q))
+        model = SimpleNamespace(
+            trees=trees, expressions=expressions, variables=variables, step=cp.Variable(q)
+        )
         model.weights, model.gains = (
             cp.Parameter(orders, nonneg=True),
             cp.Parameter(orders, nonneg=True),
@@ -77,15 +84,19 @@ class CvxpyBackend(ExternalBackend):
             except cp.SolverError:
                 continue
             if problem.status == cp.OPTIMAL:
-                x = np.concatenate(
-                    [np.ravel(dense(v.value), order="F") for v in self._model.variables]
-                )
+                x = self._x()
                 with np.errstate(all="ignore"):
                     y = np.array([np.asarray(e.value).item() for e in self._model.expressions])
                 return x, y * self.ordering.signs, gap
             if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
                 break
-        raise cp.SolverError(f"Clarabel ended with status {problem.status}")
+        raise cp.SolverError(f"it ended with status {problem.status}; data near unit size may help")
+
+    def _x(self) -> Array:
+        variables = self._model.variables
+        units = self._variable_units or [1.0] * len(variables)
+        values = (unit * dense(v.value) for unit, v in zip(units, variables, strict=True))
+        return np.concatenate([value.ravel(order="F") for value in values])
 
     def _minimise(self, multipliers: Array) -> list[Answer]:
         return [self._minimise_one(mix) for mix in multipliers]
@@ -102,7 +113,8 @@ class CvxpyBackend(ExternalBackend):
             if model.weighted.status == cp.UNBOUNDED:
                 raise self.unbounded(mix) from None
             raise
-        least = model.weighted.solution.opt_val * size
+        reported = model.weighted.solution.opt_val * size
+        least = np.fmin(reported, normal @ y)
         answer = Answer(x, y, normal, least - gap * (size + 0.1 * abs(least)))
         if mix.all():
             return answer
@@ -123,8 +135,16 @@ class CvxpyBackend(ExternalBackend):
 
     def anchors(self, multipliers: Array) -> Array:
         table = super().anchors(multipliers)
-        # Clarabel's tolerances are absolute, so objectives far from unit size need a second pass.
-        return table if (np.abs(np.log10(self._spread)) < 2).all() else super().anchors(multipliers)
+        model = self._model
+        units, variable_units = measure_units(
+            model.trees, model.variables, table[:, self.columns.x]
+        )
+        # Clarabel's tolerances are absolute, so values far from unit size need a second pass.
+        if (np.abs(np.log10([*self._spread, *units, *variable_units])) < 1.5).all():
+            return table
+        self._units, self._variable_units = units, variable_units
+        del self._model
+        return super().anchors(multipliers)
 
     def configure(self, geometry: Geometry) -> None:
         super().configure(geometry)
@@ -142,6 +162,8 @@ class CvxpyBackend(ExternalBackend):
             try:
                 answers.append(self._project_one(point))
             except cp.SolverError:
+                if len(points) == 1:
+                    raise
                 answers.append(Answer(np.full(self.n, np.nan), point, point, np.nan))
         return answers
 

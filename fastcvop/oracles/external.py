@@ -31,6 +31,7 @@ class Answer(NamedTuple):
 
 
 class ExternalBackend(Backend):
+    title: str  # in messages
     lazy_from = 3
 
     def __init__(self, ordering: Ordering, n: int) -> None:
@@ -59,9 +60,7 @@ class ExternalBackend(Backend):
         for row, answer, mix in zip(table, answers, multipliers, strict=True):
             if answer is None:
                 name, _ = self.ordering.describe(mix @ self.ordering.cone.inequalities)
-                raise FastcvopError(
-                    f"the {self.name} could not optimise {name}: {error}"
-                ) from error
+                raise FastcvopError(f"{self.title} could not optimise {name}: {error}") from error
             self._write(row, answer)
         return table
 
@@ -88,7 +87,7 @@ class ExternalBackend(Backend):
                 depth = max(answer.offset - answer.normal @ point, 0.0)
                 batch.nearest[i] += depth * answer.normal / (answer.normal @ answer.normal)
         if any(answer is None for answer in answers):
-            warnings.warn(f"the {self.name} failed on a projection: {error}", stacklevel=2)
+            warnings.warn(f"{self.title} failed on a projection: {error}", stacklevel=2)
 
     def _ask(
         self, method: Callable[[Array], list[Answer]], inputs: Array, verdicts: tuple[type, ...]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,7 +142,7 @@ class Lowering:
         else:
             if kind is Kind.SMOOTH:
                 self.has_domain, self.callbacks[len(self.terms)] = True, parameter
-                parameter = float(parameter.address)
+                parameter = float(parameter.evaluator.load())
             self.terms.append((_ATOMS[kind], k, parameter, _Rows(A, b, column, weights=weights)))
 
     def _add_term_with_domain(self, k: int, term: Term) -> None:
@@ -209,8 +210,6 @@ class Lowering:
         for index, (atom, k, _, _) in enumerate(self.terms):
             if atom == storage.CONE:
                 cone[k] = index
-        for count, index in enumerate(self.callbacks):
-            terms[index, storage.STORE] = (count + 1) * n * (n + 1) // 2
         linear = np.zeros((functions, variables))
         for k, columns, coefficients in self.costs:
             linear[k, columns] += coefficients
@@ -223,7 +222,7 @@ class Lowering:
             upper[columns] = 0.0
         scales[:n], scales[n:core] = 0.0 if scale is None else scale, 1.0
         center = np.zeros(n) if center is None else center
-        return Program(
+        program = Program(
             q=self.q,
             n=n,
             core=core,
@@ -250,8 +249,17 @@ class Lowering:
             x_bounds=np.array([self.lower, self.upper]),
             euclidean=self.is_euclidean,
             use_active_set=use_active_set,
-            callbacks=len(self.callbacks),
         )
+        if self.callbacks:
+            self._attach_callbacks(program)
+        return program
+
+    def _attach_callbacks(self, program: Program) -> None:
+        program.tapes = np.zeros(len(self.terms))
+        for count, (index, callback) in enumerate(self.callbacks.items(), 1):
+            program.terms[index, storage.STORE] = count * self.n * (self.n + 1) // 2
+            program.tapes[index] = ctypes.addressof(callback.tape)
+            program.callbacks, program.tape_nodes = count, max(program.tape_nodes, callback.nodes)
 
 
 def _compressed(term: Term) -> tuple[Term, float]:

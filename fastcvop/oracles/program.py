@@ -25,6 +25,10 @@ _ACCURACY = 1e-9  # gap of a projection, relative to a typical distance
 _NOISE = 1e-10  # of an objective, relative to its nominal size
 _RUNAWAY = 1e-4  # a gap this large, relative to the nominal size, may be a solve that never ended
 _INFEASIBLE = 1e-9  # the least violation, relative to each constraint's size, that proves it
+_SMOOTH_ADVICE = (
+    "a Smooth function must not overflow, have a kink or leave its domain inside the Bounds "
+    "(Norm, Max and LogSumExp handle these)"
+)
 
 
 class ProgramBackend(Backend):
@@ -65,9 +69,12 @@ class ProgramBackend(Backend):
             self._workspaces.append(new_workspace(self._program))
         parallel.run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
         if self._lowering.callbacks and NONCONVEX in batch.status[batch.start : batch.stop]:
+            k = max(work.nonconvex for work in self._workspaces) - 1
+            dual = self.ordering.cone.inequalities
+            where = self.ordering.describe(dual[k])[0] if 0 <= k < len(dual) else "a constraint"
             raise ModelError(
-                "a Smooth function has negative curvature where it must be convex (or positive "
-                "where it is maximised); restrict it with Bounds to a region where it is convex"
+                f"a Smooth function in {where} has negative curvature where it must be convex (or "
+                "positive where it must be concave); restrict it with Bounds to where it has not"
             )
 
     def _attempt(self, multipliers: Array, workers: int = 1) -> Batch:
@@ -120,9 +127,7 @@ class ProgramBackend(Backend):
                 return batch
             self._check_bounded(batch, batch.status != SOLVED)
         direction = multipliers[batch.status != SOLVED][0] @ self.ordering.cone.inequalities
-        hint = "; use Bounds to keep Smooth functions in their domains" * bool(
-            self._lowering.callbacks
-        )
+        hint = f"; {_SMOOTH_ADVICE}" if self._lowering.callbacks else ""
         raise FastcvopError(
             f"could not optimise {self.ordering.describe(direction)[0]}: its optimum may not be "
             f"attained, or the feasible set may have no point inside the functions' domains{hint}"

@@ -47,7 +47,7 @@ class Oracle(Protocol):
 
 
 class OracleBackend(ExternalBackend):
-    name = "user oracle"
+    name, title = "user oracle", "the oracle"
 
     def __init__(self, oracle: Oracle) -> None:
         described = (getattr(oracle, name, None) for name in ("cone", "names"))

@@ -1,7 +1,4 @@
-"""Compile a user's smooth function to `double f(double *x, double *gradient, double *hessian)`.
-
-The Hessian is the lower triangle, row by row. Kernels call it by address, so they stay cached.
-"""
+"""Compile the user's side of a smooth function, which `tape` calls by address."""
 
 from __future__ import annotations
 
@@ -18,10 +15,11 @@ _SIGNATURE = numba.float64(_POINTER, _POINTER, _POINTER)
 
 @lru_cache(maxsize=256)
 def from_source(source: str) -> Any:
-    """Compile the function `callback` that this scalar code defines."""
+    """Compile the function `elementary` that this scalar code defines."""
     namespace: dict[str, Any] = {"math": math}
     exec(source, namespace)
-    return numba.cfunc(_SIGNATURE, error_model="numpy")(namespace["callback"])
+    signature = numba.float64(numba.int64, numba.float64, numba.float64, _POINTER)
+    return numba.cfunc(signature, error_model="numpy")(namespace["elementary"])
 
 
 def from_functions(fun: Any, grad: Any, hess: Any, n: int) -> Any:

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..convexity import square_terms
 from ..terms import Kind, Term
 from .affine import Untranslatable, dense, positions
+from .snapshot import brief
 
 Mix = Callable[[Array, Array], Function]  # from entries of an atom and weights, to their sum
 Rows = Callable[[Any], tuple[Array, Array]]  # from an affine expression to its dense A and b
@@ -30,11 +31,11 @@ _ELEMENTWISE = {
 
 def match(atom: Any, dense_rows: Rows) -> tuple[Mix, list[Any]]:
     """Return how to sum an atom's entries, and the constraints that CVXPY's meaning of it adds."""
-    name, argument = type(atom).__name__.removesuffix("Approx"), atom.args[0]
+    name, argument = brief(atom), atom.args[0]
 
     def rows(expression: Any) -> tuple[Array, Array]:
         if not expression.is_affine():
-            raise Untranslatable(f"it applies {name} to an expression that is not affine")
+            raise Untranslatable(f"{name} has an argument that is not affine")
         return dense_rows(expression)
 
     if isinstance(atom, cp.atoms.Power) and (p := float(atom.p.value)) > 1:
@@ -52,7 +53,7 @@ def match(atom: Any, dense_rows: Rows) -> tuple[Mix, list[Any]]:
         or _match_reduction(atom, rows)
     ):
         return mix, []
-    raise Untranslatable(f"the catalogue has no match for its use of {name}")
+    raise Untranslatable(f"the catalogue has no match for {name}")
 
 
 def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:

@@ -17,15 +17,19 @@ def set_attributes(variable: Any) -> dict[str, Any]:
     return {k: v for k, v in variable.attributes.items() if v is not None and v is not False}
 
 
-def copy_model(trees: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
+def copy_model(
+    trees: list[Any], units: list[float] | None = None
+) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
-    Solving or evaluating the copies leaves the user's variables, and other threads, alone.
+    Solving or evaluating the copies leaves the user's variables, and other threads, alone. With
+    `units`, each variable is replaced by its unit times its copy.
     """
     variables = list({v.id: v for tree in trees for v in tree.variables()}.values())
     variables.sort(key=lambda variable: variable.id)
     fresh = []
-    for variable in variables:
+    units = units or [1.0] * len(variables)
+    for variable, unit in zip(variables, units, strict=True):
         attributes = set_attributes(variable)
         for name in ("integer", "boolean", "complex", "imag", "hermitian"):
             if name in attributes:
@@ -33,11 +37,13 @@ def copy_model(trees: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
                     f"variable {variable.name()} is {name}; only real, continuous ones are"
                 )
         if "bounds" in attributes:
-            attributes["bounds"] = [
-                _value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"]
-            ]
+            sides = (_value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"])
+            attributes["bounds"] = [None if side is None else side / unit for side in sides]
         fresh.append(cp.Variable(variable.shape, name=variable.name(), **attributes))
-    by_id = {old.id: new for old, new in zip(variables, fresh, strict=True)}
+    by_id = {
+        old.id: new if unit == 1 else unit * new
+        for old, new, unit in zip(variables, fresh, units, strict=True)
+    }
     copies: dict[int, Any] = {}
 
     def copy(node: Any) -> Any:
@@ -63,7 +69,7 @@ def _value(expression: Any) -> Any:
             raise ModelError(f"parameter {parameter.name()} has no value")
     value = expression.value
     if np.isnan(value.data if sparse.issparse(value) else value).any():
-        raise ModelError(f"the constant {_brief(expression)} contains NaN")
+        raise ModelError(f"the constant {brief(expression)} contains NaN")
     return value.copy() if hasattr(value, "copy") else value
 
 
@@ -75,7 +81,7 @@ def _constant(expression: Any) -> Any:
     return constant
 
 
-def _brief(tree: Any) -> str:
+def brief(tree: Any) -> str:
     text = " ".join(str(tree).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -97,7 +103,7 @@ class CvxpyProblem:
         for i, constraint in enumerate(constraints):
             if not constraint.is_dcp():
                 raise ModelError(
-                    f"constraint {i} is not convex by CVXPY's rules (DCP): {_brief(constraint)}"
+                    f"constraint {i} is not convex by CVXPY's rules (DCP): {brief(constraint)}"
                 )
         for direction, total in zip(
             self.cone.inequalities, self._ordered(expressions), strict=True

@@ -39,7 +39,7 @@ class Translator:
     def _add_attributes(self, variable: Any, columns: slice) -> None:
         attributes = set_attributes(variable)
         if unknown := set(attributes) - _PLAIN_ATTRIBUTES:
-            raise Untranslatable(f"variable {variable.name()} is {unknown.pop()}")
+            raise Untranslatable(f"variable {variable.name()} has the attribute {min(unknown)}")
         for side, bound in zip(
             (self._lower, self._upper), attributes.get("bounds", ()), strict=False
         ):

@@ -6,7 +6,7 @@ import math
 
 from ..linalg import dot
 from ..runtime import kernel
-from ..runtime.foreign import call_smooth
+from ..runtime.foreign import call_evaluator
 from .storage import (
     CALLBACK,
     CONE,
@@ -123,22 +123,27 @@ def _cone(program: Program, work: Workspace, term: int, start: int, stop: int) -
 def _callback(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
     """Call the user's function, and note if its Hessian is not positive semidefinite."""
     weight, store, hessian = program.weight[start], program.terms[term, STORE], work.hessians
-    address = int(program.parameter[term])
-    value = weight * call_smooth(address, (work.u, start), (work.slope, start), (hessian, store))
-    floor = 1e-300
-    for i in range(stop - start):
-        work.slope[start + i] *= weight
+    n, floor = stop - start, 1e-300
+    for i in range(n):
+        work.smooth_x[i] = work.u[start + i]
+    evaluator, tape = int(program.parameter[term]), int(program.tapes[term])
+    value = weight * call_evaluator(evaluator, tape, work.evaluation, n)
+    for e in range(n * (n + 1) // 2):
+        hessian[store + e] = work.smooth_hessian[e]
+    for i in range(n):
+        work.slope[start + i] = weight * work.smooth_gradient[i]
         diagonal = hessian[store + i * (i + 3) // 2] * program.scale[i] * program.scale[i]
         change = work.slope[start + i] * program.scale[i]
         floor = max(floor, _NEGATIVE_CURVATURE * (abs(weight * diagonal) + 1e-3 * abs(change)))
     # Cholesky's method, on the spare triangle at the start of `hessians`.
-    for i in range(stop - start):
+    for i in range(n):
         row = i * (i + 1) // 2
         for j in range(i + 1):
             rest = weight * hessian[store + row + j] * program.scale[i] * program.scale[j]
             for e in range(j):
                 rest -= hessian[row + e] * hessian[j * (j + 1) // 2 + e]
-            work.nonconvex |= j == i and rest + floor < 0.0 and abs(value) < math.inf
+            if j == i and rest + floor < 0.0 and abs(value) < math.inf:
+                work.nonconvex = 1 + program.terms[term, FUNCTION]
             hessian[row + j] = (
                 math.sqrt(rest + floor) if j == i else rest / hessian[j * (j + 3) // 2]
             )

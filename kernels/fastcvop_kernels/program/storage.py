@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+
 import numpy as np
 
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
+from ..tape import new_evaluation
 
 # Atoms: a term is Σ weight_i atom(u_i) over its rows or, from LOG_SUM_EXP on, weight · atom(u).
 SQUARE, POWER, EXP, LOGISTIC, NEG_LOG, X_LOG_X, HUBER = range(7)
@@ -31,7 +34,8 @@ class Program(Struct):
     span: IndexMatrix  # (R, 2): the columns outside which a row is zero
     row_size: Vector  # (R,): a row's largest coefficient
     terms: IndexMatrix  # (T, 5)
-    parameter: Vector  # (T,): an exponent, Huber's threshold, a cone's t or a callback's address
+    parameter: Vector  # (T,): an exponent, Huber's threshold, a cone's t or an evaluator's address
+    tapes: Vector  # (T,): the address of a callback's `Tape`
     grams: Matrix  # (·, n): stacked Hessians of large SQUARE terms
     linear: Matrix  # (K, N)
     constant: Vector  # (K,)
@@ -59,6 +63,7 @@ class Program(Struct):
     euclidean: int  # the norm's function is ‖ζ‖² / 2, and has no term
     use_active_set: int
     callbacks: int
+    tape_nodes: int  # of the longest tape
 
 
 class Workspace(Struct):
@@ -106,12 +111,16 @@ class Workspace(Struct):
     factor: Matrix  # (D + 1, D)
     solution: Vector  # (D + lifted,)
     hessians: Vector  # lower triangles: a spare one, then one for each callback
+    smooth_x: Vector  # the arrays of `evaluation`; like it, set only if there are callbacks
+    smooth_gradient: Vector
+    smooth_hessian: Vector
+    evaluation: int  # the address of an `Evaluation`
     votes: Vector  # scratch for estimating scales
     free_count: int
     border_count: int
     conic: int  # CONE terms are linearised by their dual variables
     weighted: int
-    nonconvex: int
+    nonconvex: int  # 1 + a function in which a callback had negative curvature, or 0
     relaxation: float  # of the constraints, in the interior-point method
     gap: float  # the rest describe the current iterate; see `optimality.measure`
     goal: float
@@ -148,7 +157,7 @@ def new_workspace(program: Program) -> Workspace:
         fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=True))
     indices = np.zeros((5, constraints + unknowns), np.int32)
     fields.update(zip(("active", "place", "free", "border", "order"), indices, strict=True))
-    return Workspace(
+    work = Workspace(
         coupling=np.zeros(len(program.terms)),
         votes=np.empty(256),
         gradient=np.zeros((functions, size)),
@@ -158,3 +167,8 @@ def new_workspace(program: Program) -> Workspace:
         hessians=np.empty((program.callbacks + 1) * triangle if program.callbacks else 0),
         **fields,
     )
+    if program.callbacks:
+        work.keep_alive = out = new_evaluation(program.n, program.tape_nodes)
+        work.update(smooth_x=out.x, smooth_gradient=out.gradient, smooth_hessian=out.hessian)
+        work.evaluation = ctypes.addressof(out)
+    return work

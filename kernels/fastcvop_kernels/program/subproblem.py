@@ -31,7 +31,7 @@ def solve_batch(program: Program, batch: Batch, work: Workspace, threads: int) -
 def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
     q, row, given = program.q, batch.table[batch.first + i], batch.inputs[i]
     row[0] = row[2 * q] = math.nan
-    work.weighted, work.nonconvex = batch.weighted, 0
+    work.weighted = batch.weighted
     _pose(program, work, given)
     _load_start(program, batch, work, i)
     status = _optimise(program, work)

@@ -11,22 +11,37 @@ from numba.extending import intrinsic
 _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
 
 
+def _call(builder: Any, address: Any, result: Any, arguments: Any) -> Any:
+    """Call C code, passing each vector as a pointer to its first entry."""
+    values = [
+        builder.extract_value(a, 0) if isinstance(a.type, ir.Aggregate) else a for a in arguments
+    ]
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+
+
+def _returning_double(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _call(builder, arguments[0], _DOUBLE, arguments[1:])
+
+
 @intrinsic
 def call_smooth(typing_context: Any, address: Any, x: Any, gradient: Any, hessian: Any) -> Any:
-    """Call `double f(double *x, double *gradient, double *hessian)`.
+    """Call `double f(double *x, double *gradient, double *hessian)`."""
+    return numba.float64(numba.int64, x, gradient, hessian), _returning_double
 
-    Each array is given as a pair: a vector, and the index in it where the array starts.
-    """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointers = [
-            builder.gep(builder.extract_value(pair, [0, 0]), [builder.extract_value(pair, 1)])
-            for pair in arguments[1:]
-        ]
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE.as_pointer()] * 3)
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
+@intrinsic
+def call_elementary(
+    typing_context: Any, address: Any, operation: Any, u: Any, v: Any, out: Any
+) -> Any:
+    """Call `double f(int64 operation, double u, double v, double *out)`."""
+    return numba.float64(numba.int64, numba.int64, u, v, out), _returning_double
 
-    return numba.float64(numba.int64, x, gradient, hessian), generate
+
+@intrinsic
+def call_evaluator(typing_context: Any, address: Any, tape: Any, out: Any, n: Any) -> Any:
+    """Call an entry of `tape`; its structs are given as addresses."""
+    return numba.float64(*[numba.int64] * 4), _returning_double
 
 
 @intrinsic
@@ -38,10 +53,7 @@ def call_share(typing_context: Any, *arguments: Any) -> Any:
             builder.extract_value(packed[0], i) for i in range(6)
         )
         slot = builder.gep(builder.inttoptr(workspaces, _WORD.as_pointer()), [share])
-        callee = builder.inttoptr(
-            function, ir.FunctionType(ir.VoidType(), [_WORD] * 4).as_pointer()
-        )
-        builder.call(callee, [model, batch, builder.load(slot), shares])
+        _call(builder, function, ir.VoidType(), [model, batch, builder.load(slot), shares])
         return context.get_dummy_value()
 
     return numba.void(numba.types.StarArgTuple.from_types([numba.int64] * 6)), generate

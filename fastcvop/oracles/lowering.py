@@ -131,12 +131,12 @@ class Lowering:
                 (storage.CONE, len(self.constants), t, _Rows(A, b, weights=weights * 0 + 1))
             )
             self.constants.append(0.0)
-        elif kind is Kind.POWER and parameter < 2:
-            # Its curvature is infinite at zero, which t ≥ abs(u) turns into a plain bound.
+        elif kind is Kind.HUBER or (kind is Kind.POWER and parameter < 2):
+            # The curvature gathers at zero, a near-kink that t ≥ abs(u) turns into a plain bound.
             t = self._lift(len(b))
             self.nonnegative.append(t)
             self.inequalities += [_Rows(A, b, column, t, -1.0), _Rows(-A, -b, column, t, -1.0)]
-            self.terms.append((storage.POWER, k, parameter, _Rows(None, 0 * b, 0, t, 1.0, weights)))
+            self.terms.append((_ATOMS[kind], k, parameter, _Rows(None, 0 * b, 0, t, 1.0, weights)))
         elif kind is Kind.NEG_LOG or kind is Kind.X_LOG_X:
             self._add_term_with_domain(k, term)
         else:

@@ -43,6 +43,26 @@ def test_translated_atoms_have_cvxpys_optimum(name):
     )
 
 
+SMOOTHED_KINKS = {
+    "huber": lambda u: cp.sum(cp.huber(u)),
+    "logistic": lambda u: cp.sum(cp.logistic(u) + 2 * cp.logistic(-u)),
+    "log_sum_exp": lambda u: cp.log_sum_exp(cp.hstack([u, -u])),
+}
+
+
+@pytest.mark.parametrize("size", [1e2, 1e4])
+@pytest.mark.parametrize("name", SMOOTHED_KINKS)
+def test_smooth_losses_converge_on_data_far_past_their_bend(name, size):
+    rng, x = np.random.default_rng(1), cp.Variable(10)
+    loss = SMOOTHED_KINKS[name](rng.normal(size=(40, 10)) @ x - size * rng.normal(size=40))
+    problem = fc.from_cvxpy([cp.Minimize(loss), cp.Minimize(cp.norm1(x))], backend="native")
+    result = fc.solve(problem)
+    assert result.status == "optimal"
+    assert_certified(result)
+    expected = cvxpy_optimum(loss + 0.1 * cp.norm1(x), [])
+    assert fc.weighted_sum(problem, [1, 0.1]).value[0] == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("backend", ["native", "cvxpy"])
 def test_variables_come_back_in_their_own_shape_and_parameters_are_frozen(backend):
     X, t, goal = cp.Variable((2, 3), nonneg=True), cp.Variable(), cp.Parameter((2, 3), value=M + 1)

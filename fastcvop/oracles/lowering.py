@@ -25,13 +25,14 @@ _ATOMS = {
     Kind.NEG_LOG: storage.NEG_LOG,
     Kind.X_LOG_X: storage.X_LOG_X,
     Kind.HUBER: storage.HUBER,
-    Kind.LOG_SUM_EXP: storage.LOG_SUM_EXP,
     Kind.NORM: storage.CONE,
     Kind.SQUARED_P_NORM: storage.SQUARED_P_NORM,
     Kind.SMOOTH: storage.CALLBACK,
 }
 # The active-set method treats lifted variables as dense; past this many it is the slower one.
 _ACTIVE_SET_LIFTS = 64
+# With data this large a logistic's bend acts as a kink, and lifting it is worth the cost.
+_SHARP_BEND = 100.0
 
 
 class _Rows(NamedTuple):
@@ -109,6 +110,13 @@ class Lowering:
         self.variables += count
         return np.arange(self.variables - count, self.variables)
 
+    def _lift_magnitudes(self, term: Term, column: int) -> Any:
+        """Return new variables t ≥ abs(u)."""
+        t = self._lift(len(term.b))
+        self.nonnegative.append(t)
+        self.inequalities += [_Rows(s * term.A, s * term.b, column, t, -1.0) for s in (1, -1)]
+        return t
+
     def _add_term(self, k: int, term: Term, column: int) -> None:
         kind, A, b, weights, parameter = term
         if kind is Kind.MAX:
@@ -133,10 +141,22 @@ class Lowering:
             self.constants.append(0.0)
         elif kind is Kind.HUBER or (kind is Kind.POWER and parameter < 2):
             # The curvature gathers at zero, a near-kink that t ≥ abs(u) turns into a plain bound.
-            t = self._lift(len(b))
-            self.nonnegative.append(t)
-            self.inequalities += [_Rows(A, b, column, t, -1.0), _Rows(-A, -b, column, t, -1.0)]
+            t = self._lift_magnitudes(term, column)
             self.terms.append((_ATOMS[kind], k, parameter, _Rows(None, 0 * b, 0, t, 1.0, weights)))
+        elif kind is Kind.LOG_SUM_EXP:
+            # It is the least t + Σ exp(u − t) − 1. The rows u − t ≤ 1 never bind, but they warn
+            # a Newton step of the entries whose exponentials have vanished.
+            (t,) = self._lift(1)
+            self.inequalities.append(_Rows(A, b - 1, column, t, -1.0))
+            self.costs.append((k, t, weights[0]))
+            self.constants[k] -= float(weights[0])
+            self.terms.append((storage.LOG_SUM_EXP, k, t, _Rows(A, b, column, t, -1.0, weights)))
+        elif kind is Kind.LOGISTIC and max(np.abs(A).max(), np.abs(b).max()) > _SHARP_BEND:
+            # logistic(u) = logistic(−abs(u)) + max(u, 0), and the sum grows with abs(u).
+            t = self._lift_magnitudes(term, column)
+            self.costs += [(k, t, weights / 2), (k, slice(0, self.n), weights @ A / 2)]
+            self.constants[k] += float(weights @ b) / 2
+            self.terms.append((storage.LOGISTIC, k, 0.0, _Rows(None, 0 * b, 0, t, -1.0, weights)))
         elif kind is Kind.NEG_LOG or kind is Kind.X_LOG_X:
             self._add_term_with_domain(k, term)
         else:

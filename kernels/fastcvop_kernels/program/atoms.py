@@ -44,11 +44,9 @@ def evaluate_term(program: Program, work: Workspace, term: int) -> float:
             work.curvature[i] = 2.0 * program.weight[i]
             work.slope[i] = work.curvature[i] * work.u[i]
             total += 0.5 * work.slope[i] * work.u[i]
-    elif kind < LOG_SUM_EXP:
+    elif kind < CONE:
         for i in range(start, stop):
             total += _separable(program, work, kind, program.parameter[term], i)
-    elif kind == LOG_SUM_EXP:
-        total = _log_sum_exp(program, work, term, start, stop)
     elif kind == CONE:
         total = _cone(program, work, term, start, stop)
     elif kind == CALLBACK:
@@ -67,7 +65,7 @@ def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -
         power = size * size if p == 4.0 else inside ** (p - 2.0)
         slope = p * u * power if size == inside or p >= 2.0 else p * size ** (p - 1.0)
         value, curvature = slope * u / p, p * (p - 1.0) * power
-    elif kind == EXP:
+    elif kind == EXP or kind == LOG_SUM_EXP:
         value = slope = curvature = math.exp(u)
     elif kind == LOGISTIC:
         tail = math.exp(-size)
@@ -89,20 +87,6 @@ def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -
     weight = program.weight[i]
     work.slope[i], work.curvature[i] = weight * slope, weight * curvature
     return weight * value
-
-
-@kernel
-def _log_sum_exp(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
-    weight, top, total = program.weight[start], -math.inf, 0.0
-    for i in range(start, stop):
-        top = max(top, work.u[i])
-    for i in range(start, stop):
-        work.slope[i] = math.exp(work.u[i] - top)
-        total += work.slope[i]
-    for i in range(start, stop):
-        work.slope[i] = work.curvature[i] = weight * work.slope[i] / total
-    work.coupling[term] = -1.0 / weight
-    return weight * (top + math.log(total))
 
 
 @kernel

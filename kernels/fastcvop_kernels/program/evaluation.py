@@ -7,7 +7,7 @@ import math
 from ..linalg import add_scaled, dot
 from ..runtime import Vector, kernel
 from .atoms import evaluate_term
-from .storage import FUNCTION, START, STOP, Program, Workspace
+from .storage import CONE, FUNCTION, KIND, LOG_SUM_EXP, START, STOP, Program, Workspace
 
 
 @kernel
@@ -108,12 +108,16 @@ def tighten(program: Program, work: Workspace) -> None:
                 inner = dot(program.rows[i], point, program.span[i, 0], program.span[i, 1])
                 least = -(inner + program.offsets[i]) / program.lift_factor[i]
                 point[j] = min(max(point[j], least), program.upper[j])
-        for k in range(len(work.raw)):
-            term = program.cone[k]
-            if term >= 0:
-                squares = 0.0
+        for term in range(len(program.terms)):
+            kind, total = program.terms[term, KIND], 0.0
+            if kind == CONE or kind == LOG_SUM_EXP:
                 for i in range(program.terms[term, START], program.terms[term, STOP]):
-                    squares += (program.offsets[i] + row_times(program, i, point)) ** 2
-                point[int(program.parameter[term])] = math.sqrt(squares)
+                    u = program.offsets[i] + row_times(program, i, point)
+                    total += u * u if kind == CONE else math.exp(u)
+                j = int(program.parameter[term])
+                if kind == CONE:
+                    point[j] = math.sqrt(total)
+                else:
+                    point[j] += math.log(total) / program.scale[j]
     work.conic = 0
     evaluate(program, work)

@@ -9,9 +9,10 @@ import numpy as np
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
 from ..tape import new_evaluation
 
-# Atoms: a term is Σ weight_i atom(u_i) over its rows or, from LOG_SUM_EXP on, weight · atom(u).
-SQUARE, POWER, EXP, LOGISTIC, NEG_LOG, X_LOG_X, HUBER = range(7)
-LOG_SUM_EXP, CONE, SQUARED_P_NORM, CALLBACK = range(7, 11)
+# Atoms: a term is Σ weight_i atom(u_i) over its rows or, from CONE on, weight · atom(u).
+# LOG_SUM_EXP is EXP on rows that are shifted by a lifted t, which makes them sum to one.
+SQUARE, POWER, EXP, LOGISTIC, NEG_LOG, X_LOG_X, HUBER, LOG_SUM_EXP = range(8)
+CONE, SQUARED_P_NORM, CALLBACK = range(8, 11)
 
 # Columns of `Program.terms`. STORE is where a term's Gram or callback Hessian starts, or −1.
 KIND, START, STOP, FUNCTION, STORE = range(5)
@@ -34,7 +35,7 @@ class Program(Struct):
     span: IndexMatrix  # (R, 2): the columns outside which a row is zero
     row_size: Vector  # (R,): a row's largest coefficient
     terms: IndexMatrix  # (T, 5)
-    parameter: Vector  # (T,): an exponent, Huber's threshold, a cone's t or an evaluator's address
+    parameter: Vector  # (T,): an exponent, Huber's threshold, the lifted t, an evaluator's address
     tapes: Vector  # (T,): the address of a callback's `Tape`
     grams: Matrix  # (·, n): stacked Hessians of large SQUARE terms
     linear: Matrix  # (K, N)

@@ -13,9 +13,9 @@ import fastcvop as fc
 
 from . import baseline
 from .instances import PAPER, Instance
-from .timing import machine, seconds, table
+from .timing import machine, paired, seconds, table
 
-_TURNS = 5
+_SECONDS_OF_TURNS = 4.0
 
 
 def baseline_and_ours(instance: Instance, *settings: dict) -> tuple[float, str, list[float]]:
@@ -37,9 +37,9 @@ def baseline_and_ours(instance: Instance, *settings: dict) -> tuple[float, str, 
     turns = [
         [seconds(first[faster][1], instance.cvxpy, budget=0.2)]
         + [seconds(run, instance.native, budget=0.05) for run in ours]
-        for _ in range(_TURNS if first[faster][0] < 1 else 3)
+        for _ in range(min(max(round(_SECONDS_OF_TURNS / first[faster][0]), 3), 21))
     ]
-    slow, *fast = map(statistics.median, zip(*turns, strict=True))
+    slow, *fast = paired(turns)
     return slow, faster, fast
 
 

@@ -15,7 +15,7 @@ from typing import Any
 def seconds(
     run: Callable[..., Any], build: Callable[[], Any] | None = None, budget: float = 0.5
 ) -> float:
-    """Return the median time of `run(build())`, building untimed,within the budget."""
+    """Return the median time of `run(build())`, building untimed, within the budget."""
     times: list[float] = []
     while sum(times) < budget and len(times) < 200:
         arguments = () if build is None else (build(),)
@@ -25,12 +25,23 @@ def seconds(
     return statistics.median(times)
 
 
+def paired(turns: Sequence[Sequence[float]]) -> list[float]:
+    """Summarise times taken in turns, so that each one's ratio to the first is a median ratio.
+
+    A machine's speed drifts, and separate medians could each come from a different spell.
+    """
+    first = statistics.median(turn[0] for turn in turns)
+    return [
+        first * statistics.median(turn[column] / turn[0] for turn in turns)
+        for column in range(len(turns[0]))
+    ]
+
+
 def side_by_side(*runs: Callable[[], Any], rounds: int = 7, budget: float = 0.1) -> list[float]:
     """Time several runs in turns, after one untimed call of each, so that noise hits them alike."""
     for run in runs:
         run()
-    times = [[seconds(run, budget=budget) for run in runs] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    return paired([[seconds(run, budget=budget) for run in runs] for _ in range(rounds)])
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

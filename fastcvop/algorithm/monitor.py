@@ -77,12 +77,10 @@ class Monitor:
             self.interrupt()
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        self._may_arm, self._is_armed = (
-            False,
-            (
-                threading.current_thread() is threading.main_thread()
-                and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-            ),
+        self._may_arm = False
+        self._is_armed = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         )
         if self._is_armed:
             signal.signal(signal.SIGINT, on_interrupt)

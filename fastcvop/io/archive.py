@@ -17,6 +17,8 @@ from ..result import HISTORY_FIELDS, Result, Status
 
 FORMAT = "fastcvop result"
 VERSION = 1
+OUTER_NAMES = ("normals", "offsets", "vertices", "rays")
+HISTORY_NAMES = HISTORY_FIELDS.names or ()
 
 # Each array's shape, in letters that must agree throughout a file.
 _SHAPES = {
@@ -31,7 +33,7 @@ _SHAPES = {
     "outer_rays": "rq",
     "cone_generators": "gq",
     "cone_inequalities": "jq",
-    **{f"history_{name}": "i" for name in HISTORY_FIELDS.names or ()},
+    **{f"history_{name}": "i" for name in HISTORY_NAMES},
 }
 
 
@@ -62,9 +64,9 @@ def write(result: Result, file: IO[bytes]) -> None:
         "cone_generators": cone.generators,
         "cone_inequalities": cone.inequalities,
     }
-    for name in ("normals", "offsets", "vertices", "rays"):
+    for name in OUTER_NAMES:
         arrays[f"outer_{name}"] = getattr(result.outer, name)
-    for name in HISTORY_FIELDS.names or ():
+    for name in HISTORY_NAMES:
         arrays[f"history_{name}"] = result.history[name]
     np.savez(file, **arrays)  # type: ignore[arg-type]
 
@@ -125,8 +127,8 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
         ordering = Ordering(sizes["q"], header["sense"], cone, header["names"])
     except ModelError as error:
         raise ValueError(str(error)) from None
-    outer = (arrays[f"outer_{name}"] for name in ("normals", "offsets", "vertices", "rays"))
-    columns = [arrays[f"history_{name}"] for name in HISTORY_FIELDS.names or ()]
+    outer = (arrays[f"outer_{name}"] for name in OUTER_NAMES)
+    columns = [arrays[f"history_{name}"] for name in HISTORY_NAMES]
     return Result(
         x=arrays["x"],
         y=arrays["y"],

@@ -12,19 +12,18 @@ import numpy as np
 
 from ..errors import ModelError
 from ..reports import point_table
-from ..result import HISTORY_FIELDS, Result
+from ..result import Result
 from . import archive
 from .atomic import replacing
 
 
 def as_json(result: Result) -> dict[str, Any]:
-    outer = ("normals", "offsets", "vertices", "rays")
     return archive.description(result) | {
         "x": result.x.tolist(),
         "y": result.y.tolist(),
         "weights": result.weights.tolist(),
-        "outer": {name: getattr(result.outer, name).tolist() for name in outer},
-        "history": {name: result.history[name].tolist() for name in HISTORY_FIELDS.names or ()},
+        "outer": {name: getattr(result.outer, name).tolist() for name in archive.OUTER_NAMES},
+        "history": {name: result.history[name].tolist() for name in archive.HISTORY_NAMES},
     }
 
 

@@ -49,7 +49,7 @@ def from_cvxpy(
         creation, matrices column by column; `Result.value` gives each in its own shape.
     """
     cp = require("cvxpy", "from_cvxpy", extra="cvxpy")
-    from .cvxpy.affine import Untranslatable
+    from .cvxpy.affine import Untranslatable, split
     from .cvxpy.snapshot import CvxpyProblem, copy_model
 
     if backend not in ("auto", "native", "cvxpy"):
@@ -79,11 +79,8 @@ def from_cvxpy(
             warnings.warn(
                 f"the model will be solved through CVXPY, which is slower: {cause}", stacklevel=2
             )
-    starts = np.cumsum([0] + [variable.size for variable in originals])
-    problem._variables = {
-        variable.id: np.arange(start, start + variable.size).reshape(variable.shape, order="F")
-        for variable, start in zip(originals, starts, strict=False)
-    }
+    columns = split(originals, np.arange(problem.n))
+    problem._variables = {v.id: part for v, part in zip(originals, columns, strict=True)}
     return problem
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .runtime import Indices, Matrix, Struct, kernel
+from .runtime import Indices, Matrix, Struct, Vector, kernel
 from .runtime.foreign import fetch_and_add
 
 SOLVED, FAILED, DIVERGED, NONCONVEX = 0, 1, 2, 3
@@ -25,7 +25,7 @@ class Batch(Struct):
     start: int  # solve only subproblems start ≤ i < stop
     stop: int
     weighted: int  # weighted sums, not projections
-    claimed: int  # how many threads have taken so far; zero before a call
+    claimed: int  # subproblems that threads have taken so far; zero before a call
 
 
 @kernel
@@ -38,3 +38,12 @@ def block_length(batch: Batch, threads: int) -> int:
 def claim(batch: Batch, length: int) -> int:
     """Take the next block of subproblems from the other threads; return its first."""
     return batch.start + fetch_and_add(batch, "claimed", length)
+
+
+@kernel
+def weighted_gap(row: Vector, q: int) -> float:
+    """Return by how much an answer's point may miss its weighted minimum."""
+    gap = -row[2 * q]
+    for j in range(q):
+        gap += row[q + j] * row[j]
+    return gap

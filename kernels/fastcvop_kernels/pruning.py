@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from .batch import weighted_gap
 from .linalg import dot
 from .runtime import Indices, Matrix, Struct, Vector, entry, kernel
 
@@ -122,10 +123,9 @@ def _window(points: Points, row: Vector, k: int) -> float:
         share = row[q + other] if points.orthant else _weight_along(points, row, other)
         if share * points.spread[other] > weight * points.spread[heaviest]:
             heaviest, weight = other, share
-    gap = -row[2 * q]
-    for j in range(q):
-        gap += row[q + j] * row[j]
-    return -1.0 if heaviest != k else 2.0 * abs(gap) / weight if weight > 0.0 else math.inf
+    if heaviest != k:
+        return -1.0
+    return 2.0 * abs(weighted_gap(row, q)) / weight if weight > 0.0 else math.inf
 
 
 @kernel

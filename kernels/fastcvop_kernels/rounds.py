@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from .batch import Batch
+from .batch import Batch, weighted_gap
 from .graph.cutting import CUT, NO_ROOM, cut
 from .graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
 from .graph.walks import claim_coincident, descend, seed_by_walk
@@ -118,7 +118,7 @@ def _record_answer(
     if length == 0.0:
         _borrow_normal(graph, step, node, vertex, row)
         length = dual_norm(metric, row, q)
-    gap, depth = _gap(row, q) / length, row[2 * q]
+    gap, depth = weighted_gap(row, q) / length, row[2 * q]
     for j in range(q):
         depth -= row[q + j] * vertex[j]
     # An offset above its own point's value is no lower bound.
@@ -137,21 +137,14 @@ def _record_answer(
     graph.state[node] = SOLVED if is_deep else SETTLED
 
 
-@kernel
-def _gap(row: Vector, q: int) -> float:
-    """Return by how much an answer's point may miss its weighted minimum."""
-    gap = -row[2 * q]
-    for j in range(q):
-        gap += row[q + j] * row[j]
-    return gap
-
-
 @entry
 def admit_points(step: Round, metric: Metric, start: int, stop: int) -> None:
     """Hold rows of the table that no vertex produced to the same standard."""
     for i in range(start, stop):
         row, q = step.table[i], len(step.origin)
-        if not abs(_gap(row, q)) <= _WEIGHT_GAP * step.tolerance * dual_norm(metric, row, q):
+        if not abs(weighted_gap(row, q)) <= _WEIGHT_GAP * step.tolerance * dual_norm(
+            metric, row, q
+        ):
             row[0] = math.nan
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .linalg import add_scaled, fill
+from .linalg import add_scaled, copy, fill
 from .runtime import Indices, Matrix, Struct, Vector, entry, kernel
 from .runtime.foreign import call_elementary, call_smooth
 
@@ -56,8 +56,7 @@ def evaluate_traced(tape: Tape, out: Evaluation, n: int) -> float:
         call_elementary(tape.address, tape.operations[k], u, v, out.local[k])
         out.local[k, 6] = 0.0
     value = _form(tape, out, n, 2 * nodes)
-    for j in range(n):
-        out.gradient[j] = out.slopes[2 * nodes, j]
+    copy(out.gradient, out.slopes[2 * nodes], n)
 
     fill(out.hessian, 0.0, 0, n * (n + 1) // 2)
     _pass_back(tape, out, n, 2 * nodes, 1.0)

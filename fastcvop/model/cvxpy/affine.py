@@ -24,17 +24,27 @@ def positions(shape: tuple[int, ...]) -> Array:
     return np.arange(int(np.prod(shape))).reshape(shape, order="F")
 
 
+def split(variables: list[Any], x: Array) -> list[Array]:
+    """Return each variable's part of x, in its own shape."""
+    parts = np.split(x, np.cumsum([variable.size for variable in variables])[:-1])
+    return [part.reshape(v.shape, order="F") for v, part in zip(variables, parts, strict=True)]
+
+
+def assign(variables: list[Any], x: Array) -> None:
+    for variable, part in zip(variables, split(variables, x), strict=True):
+        variable.save_value(part)
+
+
 def coefficients(expression: Any, variables: list[Any]) -> tuple[Any, Array]:
     """Return a sparse A and b with vec(expression) = A vec(variables) + b."""
-    sizes = [variable.size for variable in variables]
+    n = sum(variable.size for variable in variables)
 
     def value_at(point: Array) -> Array:
-        for variable, part in zip(variables, np.split(point, np.cumsum(sizes)[:-1]), strict=True):
-            variable.save_value(part.reshape(variable.shape, order="F"))
+        assign(variables, point)
         with np.errstate(invalid="ignore"):
             return dense(expression.value).ravel(order="F")
 
-    b = value_at(np.zeros(sum(sizes)))
+    b = value_at(np.zeros(n))
     if np.isnan(b).any():
         raise ModelError("the CVXPY model has an infinite coefficient")
     slopes = {variable.id: slope for variable, slope in expression.grad.items()}
@@ -47,7 +57,7 @@ def coefficients(expression: Any, variables: list[Any]) -> tuple[Any, Array]:
         blocks.append(sparse.csr_array(block).reshape(shape).T)
     A = sparse.hstack(blocks, format="csr")
 
-    point, is_finite = np.random.default_rng(0).uniform(0.5, 1.5, sum(sizes)), np.isfinite(b)
+    point, is_finite = np.random.default_rng(0).uniform(0.5, 1.5, n), np.isfinite(b)
     mismatch = (value_at(point) - A @ point)[is_finite] - b[is_finite]
     if not (np.abs(mismatch) <= 1e-9 * (abs(A) @ point + np.abs(b))[is_finite]).all():
         raise Untranslatable("CVXPY gave no exact coefficients for one of its affine parts")

@@ -13,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..arrays import Array
+from .affine import assign, split
 
 
 def _degree(node: Any) -> float | None:
@@ -45,13 +46,11 @@ def measure_units(
         return atom
 
     _rebuilt(trees, note)
-    sizes, ends = np.zeros(len(atoms)), np.cumsum([variable.size for variable in variables])[:-1]
+    sizes = np.zeros(len(atoms))
     for point in points:
-        parts = np.split(point, ends)
-        for variable, part in zip(variables, parts, strict=True):
-            variable.save_value(part.reshape(variable.shape, order="F"))
+        assign(variables, point)
         sizes = np.fmax(sizes, [np.abs(atom.value).max() ** (1 / degree) for atom, degree in atoms])
-    extents = [part.max() for part in np.split(np.abs(points).max(axis=0), ends)]
+    extents = [part.max() for part in split(variables, np.abs(points).max(axis=0))]
     return _units(sizes), _units(np.array(extents))
 
 

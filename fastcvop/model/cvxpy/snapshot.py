@@ -75,10 +75,7 @@ def _value(expression: Any) -> Any:
 
 def _constant(expression: Any) -> Any:
     constant = cp.Constant(_value(expression))
-    is_wrapped = isinstance(expression, cp.atoms.psd_wrap)
-    if not isinstance(expression, cp.Constant) and expression.ndim == 2 and is_wrapped:
-        return cp.psd_wrap(constant)
-    return constant
+    return cp.psd_wrap(constant) if isinstance(expression, cp.atoms.psd_wrap) else constant
 
 
 def brief(tree: Any) -> str:

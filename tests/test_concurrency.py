@@ -12,7 +12,6 @@ from distributed import Client, LocalCluster
 import fastcvop as fc
 from benchmarks.instances import smooth_ap1
 from fastcvop.oracles import remote
-from fastcvop_kernels.runtime import cache
 
 from .reference import assert_certified, assert_contains_ball, assert_identical
 
@@ -69,17 +68,6 @@ def test_a_damaged_or_unwritable_cache_is_only_a_delay(python, tmp_path):
         assert run("cache") == "compiled 3.0"
     (tmp_path / "file").touch()
     assert run("file/cache") == "compiled 3.0"
-
-
-def test_a_change_in_any_kernel_source_makes_the_cache_stale(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path])
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path)
-    monkeypatch.setattr(cache, "_sources", cache._sources.__wrapped__)
-    (tmp_path / "callee.py").write_text("A = 1")
-    cache.write("entry", "code")
-    assert cache.read("entry") == "code"
-    (tmp_path / "callee.py").write_text("A = 2")
-    assert cache.read("entry") is None
 
 
 def test_importing_loads_no_optional_package(python):

@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from . import cache
+from .settings import jit_enabled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,6 +44,7 @@ class Entry:
         self._function, self._options = function, options
         self._call: Callable[..., Any] = self._load_and_call
         self._name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
+        self._source = Path(function.__globals__["__file__"])
         self._library: Any = None
         self._address = 0
 
@@ -57,7 +60,7 @@ class Entry:
         return self._address
 
     def is_cached(self) -> bool:
-        return cache.read(self._name) is not None
+        return cache.read(self._name, self._source) is not None
 
     def _load_and_call(self, *arguments: Any) -> Any:
         self.load()
@@ -65,14 +68,15 @@ class Entry:
 
     def _link(self) -> None:
         name = self._name
-        if stored := cache.read(name):
+        if stored := cache.read(name, self._source):
             symbol, code = stored
             self._library = cpu_target.target_context.codegen().unserialize_library(code)
         else:
             for listener in on_compile:
                 listener(name)
-            symbol, self._library = self._compile()
-            cache.write(name, (symbol, self._library.serialize_using_object_code()))
+            with jit_enabled():
+                symbol, self._library = self._compile()
+            cache.write(name, self._source, (symbol, self._library.serialize_using_object_code()))
         *arguments, result = (
             _C_TYPES[kind] if kind in _C_TYPES else ctypes.POINTER(self._function.__globals__[kind])
             for kind in self._function.__annotations__.values()

@@ -20,6 +20,7 @@ from numba.core.registry import cpu_target
 
 from .compiler import Entry
 from .foreign import call_share
+from .settings import jit_enabled, keeping_start_method
 from .structs import Struct
 
 # Work below these durations, in seconds, is done before sleeping threads would have joined in.
@@ -59,8 +60,9 @@ _fan_out_entry = Entry(_fan_out, parallel=True, _nrt=True)
 @cache
 def load_pool() -> None:
     """Start Numba's threads and load the loop, which refers to them and to Numba's allocator."""
-    numba.get_num_threads()
-    numba.core.runtime.rtsys.initialize(cpu_target.target_context)
+    with jit_enabled(), keeping_start_method():
+        numba.get_num_threads()
+        numba.core.runtime.rtsys.initialize(cpu_target.target_context)
     _fan_out_entry.load()
 
 

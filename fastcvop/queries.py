@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
-from .model.arrays import Array, as_number, as_vector
+from .model.arrays import Array, as_number
+from .model.labels import axes_of
 
 if TYPE_CHECKING:
     from .result import Result
@@ -21,9 +22,8 @@ class Point(NamedTuple):
     y: Array
 
 
-def best(result: Result, weights: ArrayLike) -> Point:
-    vector = as_vector(weights, "weights", len(result.names))
-    result._ordering.check_weights(vector[None])
+def best(result: Result, weights: ArrayLike | Mapping[Any, float]) -> Point:
+    vector = result._ordering.signed_weights(weights)
     if (result._rays @ vector < -1e-9 * np.abs(vector).max()).any():
         raise UnboundedError("these weights have no best point: their sum falls along a ray")
     i = (result.y @ vector).argmin()
@@ -32,6 +32,8 @@ def best(result: Result, weights: ArrayLike) -> Point:
 
 def best_under(result: Result, objective: int | str, limits: Mapping[Any, float]) -> Point:
     ordering = result._ordering
+    if len(axes_of(limits)) == 1:
+        limits = dict(cast(Any, limits))
     if not isinstance(limits, Mapping):
         raise ModelError(
             f"limits must map objectives to values, such as {{{result.names[1]!r}: 1.0}}"

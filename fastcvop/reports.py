@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -97,14 +97,19 @@ def html(result: Result) -> str:
     return f"<div><p><b>{escape(headline(result))}</b>{notes}</p><table>{body}</table></div>"
 
 
-def point_table(result: Result) -> tuple[list[str], Array]:
-    """Return distinct column names and a row a point: objectives, variables, weights."""
+def point_table(result: Result, *, keep_labels: bool = False) -> tuple[list[Any], Array]:
+    """Return distinct column names and a row a point: objectives, variables, weights.
+
+    With `keep_labels`, a variable whose label was not a string has that label, and not its text.
+    """
+    variables = result.variable_names or [f"x{j}" for j in range(result.x.shape[1])]
+    if keep_labels:
+        variables = getattr(variables, "labels", variables)
     header = list(result.names)
-    extra = [f"x{j}" for j in range(result.x.shape[1])] + [f"weight_{n}" for n in result.names]
     taken = set(header)
-    for name in extra:
+    for name in (*variables, *(f"weight_{n}" for n in result.names)):
         while name in taken:
-            name += "_"
+            name = f"{name}_"
         header.append(name)
         taken.add(name)
     return header, np.hstack([result.y, result.x, result.weights])

@@ -77,6 +77,8 @@ class Result:
         and `other_seconds`.
     stats : dict
         Totals, and the kernel, strategy and norm used.
+    variable_names : tuple of str, or None
+        The names of the columns of `x`, if the problem has them.
     """
 
     x: Array
@@ -89,6 +91,7 @@ class Result:
     status: Status
     history: np.recarray[Any, Any]
     stats: dict[str, Any]
+    variable_names: tuple[str, ...] | None = None
     _ordering: Ordering
     _bounds: Array  # (m,): lower bounds on the minima of the weighted sums
     _rays: Array  # (r, q): of the upper image
@@ -131,13 +134,14 @@ class Result:
         """The best value of each objective among the points; shape (q,)."""
         return np.where(self._ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
 
-    def best(self, weights: ArrayLike) -> queries.Point:
-        """Return the point that minimises ``weights @ y``.
+    def best(self, weights: ArrayLike | Mapping[Any, float]) -> queries.Point:
+        """Return the point that is best in a weighted sum of the objectives.
 
         Parameters
         ----------
-        weights : array_like, shape (q,)
-            As in `weights`: at most zero for a maximised objective.
+        weights : array_like of shape (q,), or mapping or Series by name
+            An objective that is left out has weight zero. A maximised objective is rewarded,
+            whether its weight is positive or, as in `weights`, negative.
 
         Returns
         -------
@@ -185,8 +189,9 @@ class Result:
 
     def to_dataframe(self) -> pandas.DataFrame:
         """Return a row a point: the objectives, the variables, then the weights."""
-        header, rows = reports.point_table(self)
-        return require("pandas", "to_dataframe").DataFrame(rows, columns=header)
+        pandas = require("pandas", "to_dataframe")
+        header, rows = reports.point_table(self, keep_labels=True)
+        return pandas.DataFrame(rows, columns=pandas.Index(header, tupleize_cols=False))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, replacing the file only once it is complete.

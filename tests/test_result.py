@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import Bounds, linprog
 
 import fastcvop as fc
+from fastcvop.io import archive
 
 from .reference import (
     assert_certified,
@@ -53,8 +54,8 @@ def test_bad_queries_are_explained(result):
         result.best_under(1, {0: -0.9, 2: -0.9})
     with pytest.raises(fc.ModelError, match="no objective 'cost'"):
         result.best_under("cost", {})
-    with pytest.raises(fc.ModelError, match="at most 0 for maximised"):
-        result.best([1, 1, 1])
+    with pytest.raises(fc.ModelError, match="at least 0 for minimised"):
+        result.best([-1, 1, 1])
 
 
 @pytest.mark.parametrize("problem", [fc.problems.jahn(), fc.problems.molp(3), fc.problems.ball(4)])
@@ -95,7 +96,7 @@ def test_damaged_foreign_and_newer_files_are_refused(tmp_path):
         with pytest.raises(fc.ModelError, match="damaged"):
             fc.load(path)
     arrays = dict(np.load(SAMPLE))
-    header = json.dumps(json.loads(arrays["header"].item()) | {"version": 2})
+    header = json.dumps(json.loads(arrays["header"].item()) | {"version": archive.VERSION + 1})
     for change, cause in (
         ({"header": header}, "upgrade fastcvop"),
         ({"y": arrays["y"][1:]}, "wrong shape"),

@@ -136,4 +136,5 @@ def solve(
             backend = RemoteBackend(backend, executor, monitor.must_stop)
         result = approximate(backend, options, monitor, warm_start)
     result._source, result._variables = problem, getattr(problem, "_variables", {})
+    result.variable_names = getattr(problem, "variable_names", None)
     return result

@@ -11,12 +11,13 @@ import numpy as np
 
 from ..errors import ModelError
 from ..model.cones import Cone
+from ..model.labels import VariableNames
 from ..model.ordering import Ordering
 from ..polyhedron import Polyhedron
 from ..result import HISTORY_FIELDS, Result, Status
 
 FORMAT = "fastcvop result"
-VERSION = 1
+VERSION = 2  # 1 has no names of variables
 OUTER_NAMES = ("normals", "offsets", "vertices", "rays")
 HISTORY_NAMES = HISTORY_FIELDS.names or ()
 
@@ -47,12 +48,41 @@ def description(result: Result) -> dict[str, Any]:
         "iterations": result.iterations,
         "names": list(result.names),
         "sense": list(result.sense),
+        "variable_names": result.variable_names and list(result.variable_names),
         "stats": result.stats,
     }
 
 
+def _stored_labels(names: Any) -> Any:
+    """Return the labels behind the names, if they are not the names and JSON can hold them."""
+
+    def is_storable(key: Any) -> bool:
+        return (
+            all(map(is_storable, key))
+            if isinstance(key, tuple)
+            else isinstance(key, str | int | float)
+        )
+
+    labels = getattr(names, "labels", names)
+    return labels if labels != names and is_storable(labels) else None
+
+
+def _variable_names(header: dict[str, Any], n: int) -> VariableNames | None:
+    def as_key(stored: Any) -> Any:
+        return tuple(map(as_key, stored)) if isinstance(stored, list) else stored
+
+    listed = header.get("variable_names")
+    if listed is None:
+        return None
+    names = VariableNames.of(as_key(header.get("variable_labels") or listed))
+    if len(names) != n or list(names) != listed:
+        raise ValueError("variable_names do not name the columns of x")
+    return names
+
+
 def write(result: Result, file: IO[bytes]) -> None:
     header = {"format": FORMAT, "version": VERSION, "problem": result._fingerprint()}
+    header["variable_labels"] = _stored_labels(result.variable_names)
     cone = result._ordering.cone
     arrays = {
         "header": np.array(json.dumps(header | description(result))),
@@ -140,6 +170,7 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
         status=Status(header["status"]),
         history=np.rec.fromarrays(columns, dtype=HISTORY_FIELDS),
         stats=dict(header["stats"]),
+        variable_names=_variable_names(header, sizes["n"]),
         _ordering=ordering,
         _bounds=arrays["weighted_bounds"],
         _rays=arrays["rays"],

@@ -11,20 +11,41 @@ from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from .arrays import Array, as_matrix, as_number
-from .terms import Term
+from .labels import Labels, Part, Table, label_columns, match, take
+from .terms import Kind, Term
 
 
 class Function:
     """A function of n variables: what the catalogue's constructors and their arithmetic return.
 
     Functions add, subtract, negate, shift by and scale with numbers, evaluate (``f(x)``), and make
-    constraints (``f <= 3``, ``g >= 0``, ``f <= g``).
+    constraints (``f <= 3``, ``g >= 0``, ``f <= g``). Where both sides have pandas labels,
+    the variables are matched by label.
     """
 
     __array_ufunc__ = None  # makes NumPy scalars defer to the operators below
+    _labels: Labels | None = None
 
-    def __init__(self, linear: Array, constant: float = 0.0, terms: tuple[Term, ...] = ()) -> None:
-        self._linear, self._constant, self._terms = linear, constant, terms
+    def __init__(
+        self,
+        linear: Array,
+        constant: float = 0.0,
+        terms: tuple[Term, ...] = (),
+        labels: Labels | None = None,
+    ) -> None:
+        self._linear, self._constant, self._terms, self._labels = linear, constant, terms, labels
+
+    def _part(self, name: str) -> Part:
+        tables: list[Table] = [(self._linear[None],)]
+        for term in self._terms:
+            # A user's code may tell any two variables apart.
+            is_opaque = term.kind is Kind.SMOOTH
+            tables.append((term.A, np.arange(len(term.b)) if is_opaque else term.b, term.weights))
+        return Part(name, self._labels, tuple(tables))
+
+    def _in_order(self, order: Array | None, labels: Labels | None) -> Function:
+        terms = tuple(term._replace(A=take(term.A, order)) for term in self._terms)
+        return Function(take(self._linear, order), self._constant, terms, labels)
 
     @property
     def n(self) -> int:
@@ -34,6 +55,9 @@ class Function:
     def __call__(self, x: ArrayLike) -> Any:
         """Evaluate at a point (n,), giving a float, or at many (m, n), giving an array (m,)."""
         points = as_matrix(x, "x", columns=self.n)
+        labels = label_columns(x, points, "x")
+        if labels and self._labels:
+            points = take(points, match([self._part("the function"), Part("x", labels)])[1][1])
         values = points @ self._linear + self._constant
         for term in self._terms:
             values += term.evaluate(points)
@@ -42,18 +66,23 @@ class Function:
     def __add__(self, other: Function | float) -> Function:
         if not isinstance(other, Function):
             shift = as_number(other, "a constant added to a function")
-            return Function(self._linear, self._constant + shift, self._terms)
+            return Function(self._linear, self._constant + shift, self._terms, self._labels)
+        labels = None
+        if self._labels or other._labels:
+            parts = [self._part("the left function"), other._part("the right function")]
+            labels, (_, order) = match(parts)
+            other = other._in_order(order, labels)
         if other.n != self.n:
             raise ModelError(f"cannot combine functions of {self.n} and {other.n} variables")
         constant = self._constant + other._constant
-        return Function(self._linear + other._linear, constant, self._terms + other._terms)
+        return Function(self._linear + other._linear, constant, self._terms + other._terms, labels)
 
     def __mul__(self, factor: float) -> Function:
         if isinstance(factor, Function):
             raise ModelError("functions cannot be multiplied; use Quadratic, SumSquares or Smooth")
         factor = as_number(factor, "a function's factor")
         terms = tuple(term.scaled(factor) for term in self._terms) if factor else ()
-        return Function(factor * self._linear, factor * self._constant, terms)
+        return Function(factor * self._linear, factor * self._constant, terms, self._labels)
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..errors import InfeasibleError, ModelError
 from .algebra import Function, Inequality
 from .arrays import Array, as_array, as_coefficients, as_number, as_vector, check_size
 from .convexity import convex_form
+from .labels import Labels, Part, Table, axes_of, axis_labels, match, take, vector_labels
 from .rows import one_sided
 from .terms import Kind, Term
 
@@ -30,6 +32,8 @@ class Ellipsoid:
         semi-axes: the set is then ``center + semi_axes @ u`` for ‖u‖ ≤ 1.
     """
 
+    _labels: Labels | None = None
+
     def __init__(self, center: ArrayLike, semi_axes: ArrayLike) -> None:
         self._center = as_vector(center, "center of Ellipsoid")
         n, name = len(self._center), "semi_axes of Ellipsoid"
@@ -43,6 +47,28 @@ class Ellipsoid:
             self._axes = as_vector(self._axes, name, n)
             if self._axes.min() <= 0:
                 raise ModelError(f"{name} must be positive, got {self._axes.min():g}")
+        is_matrix, axes = self._axes.ndim == 2, axes_of(semi_axes)
+        labels = axis_labels(axes[0]) if is_matrix and axes else vector_labels(semi_axes)
+        center_table, axes_table = self._tables()
+        self._labels, (_, order) = match(
+            [
+                Part("center of Ellipsoid", vector_labels(center), (center_table,)),
+                Part("semi_axes", labels, (axes_table,)),
+            ]
+        )
+        self._axes = take(self._axes, order, axis=0)
+
+    def _tables(self) -> tuple[Table, Table]:
+        return (self._center[None],), (np.atleast_2d(self._axes.T),)
+
+    def _part(self, name: str) -> Part:
+        return Part(name, self._labels, self._tables())
+
+    def _in_order(self, order: Array | None, labels: Labels | None) -> Ellipsoid:
+        moved = copy.copy(self)
+        moved._center, moved._axes = take(self._center, order), take(self._axes, order, axis=0)
+        moved._labels = labels
+        return moved
 
     def _function(self) -> Function:
         inverse = np.linalg.inv(self._axes) if self._axes.ndim == 2 else np.diag(1 / self._axes)
@@ -67,6 +93,14 @@ class Ball(Ellipsoid):
         if radius < 0:
             raise ModelError(f"radius of Ball must not be negative, got {radius:g}")
         self._axes = np.full(len(self._center), radius)
+        self._labels = vector_labels(center)
+
+
+def as_constraint_list(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    is_single = not isinstance(constraints, Iterable) or isinstance(constraints, str | dict)
+    return [constraints] if is_single else list(constraints)
 
 
 class FeasibleSet:
@@ -80,11 +114,7 @@ class FeasibleSet:
         self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
         self.functions: list[Function] = []
         self._blocks = [(np.empty((0, n)), np.empty(0), np.empty(0))]
-        if constraints is None:
-            constraints = ()
-        elif not isinstance(constraints, Iterable) or isinstance(constraints, str | dict):
-            constraints = [constraints]
-        given = list(constraints)
+        given = as_constraint_list(constraints)
         for index, constraint in enumerate(given):
             self._add(constraint, f"constraint {index}")
         check_size("the linear constraints", sum(len(block[0]) for block in self._blocks), n)

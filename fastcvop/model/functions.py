@@ -2,14 +2,33 @@
 
 from __future__ import annotations
 
+import functools
+import warnings
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, TypeVar, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from .algebra import Function
-from .arrays import as_coefficients, as_number, as_vector
+from .arrays import Array, as_coefficients, as_number, as_vector
 from .convexity import square_terms
+from .labels import (
+    Labels,
+    Part,
+    axes_of,
+    axis_labels,
+    label_columns,
+    match,
+    match_rows,
+    take,
+    vector_labels,
+)
 from .terms import Kind, Term
+
+_Init = TypeVar("_Init", bound=Callable[..., None])
 
 
 class Linear(Function):
@@ -22,8 +41,8 @@ class Linear(Function):
     """
 
     def __init__(self, c: ArrayLike, d: float = 0.0) -> None:
-        linear = as_vector(c, "c of Linear")
-        super().__init__(as_coefficients(linear, "c of Linear")[0], as_number(d, "d of Linear"))
+        linear = as_coefficients(as_vector(c, "c of Linear"), "c of Linear")[0]
+        super().__init__(linear, as_number(d, "d of Linear"), (), vector_labels(c))
 
 
 class Quadratic(Function):
@@ -44,7 +63,15 @@ class Quadratic(Function):
         if matrix.shape != (n, n):
             raise ModelError(f"Q of Quadratic must be square, got shape {matrix.shape}")
         linear = np.zeros(n) if c is None else as_vector(c, "c of Quadratic", n)
-        super().__init__(linear, as_number(d, "d of Quadratic"), square_terms(matrix))
+        labels = label_columns(Q, matrix, "Q of Quadratic")
+        if len(axes := axes_of(Q)) == 2:
+            rows = Part("the index of Q", axis_labels(axes[0]))
+            labels, (_, order) = match([Part("the header of Q of Quadratic", labels), rows])
+            matrix = take(matrix, order, axis=0)
+        super().__init__(np.zeros(n), as_number(d, "d of Quadratic"), square_terms(matrix), labels)
+        slopes = Part("c", vector_labels(c), ((linear[None],),))
+        self._labels, (_, order) = match([self._part("Q of Quadratic"), slopes])
+        self._linear = take(linear, order)
 
 
 class _OfAffine(Function):
@@ -53,10 +80,37 @@ class _OfAffine(Function):
     ) -> None:
         name = type(self).__name__
         matrix = as_coefficients(A, f"A of {name}")
-        term = Term(
-            kind, matrix, as_vector(b, f"b of {name}", len(matrix)), np.ones(len(matrix)), p
-        )
-        Function.__init__(self, np.zeros(matrix.shape[1]), 0.0, (term.scaled(weight),))
+        offsets = take(as_vector(b, f"b of {name}", len(matrix)), match_rows(A, b, name))
+        labels = label_columns(A, matrix, f"A of {name}") or _labels_through(matrix, b)
+        term = Term(kind, matrix, offsets, np.ones(len(matrix)), p)
+        Function.__init__(self, np.zeros(matrix.shape[1]), 0.0, (term.scaled(weight),), labels)
+
+
+def _labels_through(matrix: Array, b: Any) -> Labels | None:
+    """Return the labels of b if the matrix is diagonal, so that they may name the variables."""
+    labels = vector_labels(b)
+    if not labels or matrix.shape != (len(labels.keys),) * 2:
+        return None
+    if np.count_nonzero(matrix) > np.count_nonzero(matrix.diagonal()):
+        return None
+    return Labels(labels.keys, is_firm=False, by_position=((matrix.diagonal()[None],),))
+
+
+def _warning_of_p_as_b(init: _Init) -> _Init:
+    """Wrap Norm's constructor, which cannot see for itself which arguments were named."""
+
+    @functools.wraps(init)
+    def checked(self: Any, *args: Any, **named: Any) -> None:
+        b = args[1] if len(args) == 2 and "p" not in named else None
+        if isinstance(b, Real) and b in (1, 2, np.inf):
+            warnings.warn(
+                f"Norm(A, {b}) is the 2-norm of A x + {b}: the second argument is b. Write "
+                f"Norm(A, p={b}) for the {b}-norm, or Norm(A, b={b}) if the shift is meant",
+                stacklevel=2,
+            )
+        init(self, *args, **named)
+
+    return cast(_Init, checked)
 
 
 class SumSquares(_OfAffine):
@@ -112,8 +166,10 @@ class Norm(_OfAffine):
     A : array_like, shape (m, n) or (n,)
     b : float or array_like, shape (m,)
     p : {1, 2, inf}
+        Give it by name: ``Norm(A, 1)`` sets b, and warns.
     """
 
+    @_warning_of_p_as_b
     def __init__(self, A: ArrayLike, b: ArrayLike = 0.0, p: float = 2) -> None:
         p = (
             np.inf

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from ..errors import ModelError
 from .algebra import Function
 from .arrays import Array, as_coefficients
 from .cones import Cone
-from .constraints import FeasibleSet
+from .constraints import FeasibleSet, as_constraint_list
 from .convexity import convex_form
+from .labels import axes_of, label_columns
 from .ordering import Ordering
+from .variables import Variables
 
 
 class Problem:
@@ -32,7 +34,12 @@ class Problem:
     cone : Cone, optional
         Orders the objectives after the maximised ones are negated. Default: the orthant.
     names : sequence of str, optional
-        Used in summaries, plots, files and errors. Default: "f0", "f1", ...
+        Used in summaries, plots, files and errors. Default: the index of a DataFrame of
+        objectives, if it holds different strings, or else "f0", "f1", ...
+    variable_names : sequence of str, optional
+        Names for the entries of x, in tables and files. Default: the pandas labels of the input,
+        which is matched by label and put in the order of the first that has them. Listing those
+        same labels sets their order; other names replace them.
 
     Attributes
     ----------
@@ -40,12 +47,13 @@ class Problem:
     n, q : int
         The numbers of variables and objectives.
     sense, names : tuple of str
+    variable_names : tuple of str, or None
     cone : Cone
 
     Raises
     ------
     ModelError
-        If shapes disagree, data is not finite, or the problem is not convex.
+        If shapes or labels disagree, data is not finite, or the problem is not convex.
     """
 
     def __init__(
@@ -56,9 +64,14 @@ class Problem:
         sense: str | Sequence[str] = "min",
         cone: Cone | None = None,
         names: Sequence[str] | None = None,
+        variable_names: Iterable[Hashable] | None = None,
     ) -> None:
-        self.objectives = _as_functions(objectives)
-        self._ordering = ordering = Ordering(len(self.objectives), sense, cone, names)
+        objectives, names = _named_rows(objectives, names)
+        functions = _as_functions(objectives)
+        self._ordering = ordering = Ordering(len(functions), sense, cone, names)
+        variables = Variables(functions, as_constraint_list(constraints), ordering, variable_names)
+        self.objectives = variables.objectives
+        self.variable_names: tuple[str, ...] | None = variables.names
         self.n, self.q = self.objectives[0].n, ordering.q
         self.sense, self.names, self.cone = ordering.sense, ordering.names, ordering.cone
         for i, function in enumerate(self.objectives):
@@ -66,7 +79,8 @@ class Problem:
                 raise ModelError(
                     f"{ordering.label(i)} has {function.n} variables, but objective 0 has {self.n}"
                 )
-        self._feasible = FeasibleSet(self.n, constraints)
+        self._feasible = FeasibleSet(self.n, variables.constraints)
+        variables.warn_of_doubtful_positions()
         self._ordered = [self._along(direction) for direction in self.cone.inequalities]
 
     def _along(self, direction: Array) -> Function:
@@ -107,6 +121,20 @@ class Problem:
         return f"<Problem: {self.q} objectives, {self.n} variables>"
 
 
+def _named_rows(objectives: Any, names: Any) -> tuple[Any, Any]:
+    """Let a DataFrame's index name the objectives, or put its rows in the order of their names."""
+    axes = axes_of(objectives)
+    if len(axes) < 2 or not axes[0].is_unique or not all(isinstance(s, str) for s in axes[0]):
+        return objectives, names
+    if names is None:
+        return objectives, list(axes[0])
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        names = list(names)
+        if sorted(map(str, names)) == sorted(axes[0]):
+            return objectives.loc[list(map(str, names))], names
+    return objectives, names
+
+
 def _as_functions(objectives: Any) -> tuple[Function, ...]:
     if isinstance(objectives, Function):
         return (objectives,)
@@ -122,4 +150,6 @@ def _as_functions(objectives: Any) -> tuple[Function, ...]:
                         "wrap NumPy code in Smooth(fun, n), or pass CVXPY models to from_cvxpy"
                     )
             return tuple(objectives)
-    return tuple(Function(row) for row in as_coefficients(objectives, "objectives"))
+    matrix = as_coefficients(objectives, "objectives")
+    labels = label_columns(objectives, matrix, "objectives")
+    return tuple(Function(row, labels=labels) for row in matrix)

@@ -1,66 +1,26 @@
 """Certified Pareto frontiers of convex problems, in milliseconds."""
 
-from . import problems
-from ._version import __version__
-from .algorithm.blocks import project, weighted_sum
-from .algorithm.solve import solve
-from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
-from .io.archive import load
-from .io.vlp import read_vlp, write_vlp
-from .model.bridge import from_cvxpy
-from .model.cones import Cone
-from .model.constraints import Ball, Ellipsoid
-from .model.functions import (
-    Entropy,
-    Exp,
-    Linear,
-    Log,
-    Logistic,
-    LogSumExp,
-    Max,
-    Norm,
-    Power,
-    Quadratic,
-    SumSquares,
-)
-from .model.problem import Problem
-from .model.smooth import Smooth
-from .oracles.protocol import Oracle
-from .polyhedron import Polyhedron
-from .result import Result, Status
+# The public names load on first use, so that the command can take charge of Ctrl-C before the
+# slow imports begin. Even `typing` waits.
+TYPE_CHECKING = False
 
-__all__ = [
-    "Ball",
-    "Cone",
-    "Ellipsoid",
-    "Entropy",
-    "Exp",
-    "FastcvopError",
-    "InfeasibleError",
-    "Linear",
-    "Log",
-    "LogSumExp",
-    "Logistic",
-    "Max",
-    "ModelError",
-    "Norm",
-    "Oracle",
-    "Polyhedron",
-    "Power",
-    "Problem",
-    "Quadratic",
-    "Result",
-    "Smooth",
-    "Status",
-    "SumSquares",
-    "UnboundedError",
-    "__version__",
-    "from_cvxpy",
-    "load",
-    "problems",
-    "project",
-    "read_vlp",
-    "solve",
-    "weighted_sum",
-    "write_vlp",
-]
+if TYPE_CHECKING:
+    from ._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module, util
+
+        if name.isidentifier() and util.find_spec(f"{__name__}.{name}"):
+            return import_module(f"{__name__}.{name}")
+        public = import_module(f"{__name__}._public")
+        globals().update({key: getattr(public, key) for key in (*public.__all__, "__all__")})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})
+
+
+del TYPE_CHECKING

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LightSource
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import AutoLocator, ScalarFormatter
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .errors import ModelError
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .result import Result
 
 _PLAIN = {"parse_math": False, "usetex": False}
+_PIECES = 16  # of an edge on logarithmic axes, where it is a curve
 _MOST_LINES = 1500  # in parallel coordinates; more only saturate the picture
 _MOST_VECTOR_MARKS = 3000  # beyond this, marks are rasterised to keep PDF files small
 
@@ -64,6 +65,24 @@ def plot(
         for axis, j in zip("xyz", shown, strict=False):
             getattr(ax, f"set_{axis}label")(result.names[j], **_PLAIN)
     return ax
+
+
+def _thin_ticks(axis: Any, bins: int, powers: tuple[int, int]) -> None:
+    """Keep tick labels few and short, unless the user has chosen a scale, locator or formatter."""
+    locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
+    if type(locator) is AutoLocator:
+        locator.set_params(nbins=bins)
+    if type(formatter) is ScalarFormatter and axis.isDefault_majfmt:
+        formatter.set_powerlimits(powers)
+        formatter.set_useMathText(True)
+
+
+def _as_drawn(ax: Any, chain: Array) -> Array:
+    """Return a chain of points with its edges subdivided, if the axes' scales bend them."""
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        return chain
+    corners, steps = np.arange(len(chain)), np.arange((len(chain) - 1) * _PIECES + 1) / _PIECES
+    return np.column_stack([np.interp(steps, corners, column) for column in chain.T])
 
 
 def _projected_hull(result: Result, shown: list[int]) -> Hull | None:
@@ -109,8 +128,8 @@ def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None
     limits, data_limits = (ax.get_xlim(), ax.get_ylim()), ax.dataLim.frozen()
     reach = 10 * np.hypot(*np.ptp(limits, axis=1))
     if is_whole:
-        inner = _boundary(result.inner, result._rays, shown, reach)
-        outer = _boundary(_without_slice(result), result._rays, shown, reach)
+        inner = _as_drawn(ax, _boundary(result.inner, result._rays, shown, reach))
+        outer = _as_drawn(ax, _boundary(_without_slice(result), result._rays, shown, reach))
         band = np.vstack([inner, outer[::-1]])
         ax.fill(
             *band.T, color=color, alpha=0.25, lw=0, label=key(f"{measure} ≤ {result.error:.2g}")
@@ -119,15 +138,14 @@ def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None
         ax.plot(*outer.T, color="0.25", lw=0.8, ls="--", label=key("outer approximation"))
     elif hull := _projected_hull(result, shown):
         polygon = hull.polyhedron()
-        chain = _boundary(polygon, polygon.rays, [0, 1], 0.0)
+        chain = _as_drawn(ax, _boundary(polygon, polygon.rays, [0, 1], 0.0))
         ax.plot(*chain.T, color="0.15", lw=1.3, zorder=4, label=key("frontier of this pair"))
     # The rays run off the picture; they must not widen it, now or when more is drawn.
     ax.dataLim.set(data_limits)
     ax.autoscale_view()
     if label is not None or not is_quiet:
-        ax.locator_params(nbins=6)
-        if ax.get_xscale() == ax.get_yscale() == "linear":
-            ax.ticklabel_format(scilimits=(-3, 5), useMathText=True)
+        for axis in (ax.xaxis, ax.yaxis):
+            _thin_ticks(axis, bins=6, powers=(-3, 5))
         # The corner opposite the ideal point is empty, or least informative.
         right, upper = result._ordering.signs[shown] > 0
         ax.legend(
@@ -196,10 +214,9 @@ def _surface(result: Result, ax: Any, shown: list[int]) -> None:
     ax.zaxis.label.set_rotation(90)
     ax.set_box_aspect(None, zoom=0.88)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        _thin_ticks(axis, bins=4, powers=(-3, 4))
         axis.set_tick_params(labelsize="small")
         axis.labelpad = 8
-        axis.get_major_formatter().set_powerlimits((-3, 4))
         axis.set_pane_color((1.0, 1.0, 1.0, 0.0))
 
 
@@ -217,6 +234,7 @@ def _parallel(result: Result, ax: Any, shown: list[int]) -> None:
         linewidths=0.7,
         alpha=float(np.clip(8 / np.sqrt(len(heights)), 0.15, 0.9)),
     )
+    ax.set(xscale="linear", yscale="linear")  # positions and shares, not values
     ax.add_collection(lines)
     ax.vlines(positions, 0, 1, color="0.15", lw=0.9)
     for position, bottom, top in zip(positions, low, high, strict=True):
@@ -234,13 +252,19 @@ def _convergence(result: Result, ax: Any, label: str | None) -> None:
     history, q = result.history, len(result.names)
     halfspaces = 1 + np.cumsum(history.cuts) - history.cuts
     errors = np.maximum(history.error, 1e-3 * result.tolerance)
-    ax.loglog(
+    for axis, set_scale in (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale):
+        if axis.get_scale() != "log":
+            chosen = None if axis.isDefault_majfmt else axis.get_major_formatter()
+            set_scale("log")
+            if chosen is not None:
+                axis.set_major_formatter(chosen)
+    ax.plot(
         halfspaces, errors, marker="o" if len(errors) < 60 else None, ms=3.5, label=label or "error"
     )
     if halfspaces[-1] > 1:
         span = np.array([halfspaces[-1] ** 0.25, halfspaces[-1]])
         theory = 1.8 * max(errors[-1], result.tolerance) * (span / span[-1]) ** (2 / (1 - q))
-        ax.loglog(
+        ax.plot(
             span, theory, color="0.25", ls="--", lw=1, label=f"theory: slope −{2 / (q - 1):.3g}"
         )
     ax.axhline(result.tolerance, color="0.5", ls=":", lw=1, label="tolerance")

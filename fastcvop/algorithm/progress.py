@@ -4,12 +4,28 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
+
+from fastcvop_kernels.runtime.settings import keeping_start_method
 
 if TYPE_CHECKING:
     from .monitor import Progress
 
 _DELAY = 1.0  # seconds before a bar that was not asked for appears
+
+
+def _new_bar() -> Any:
+    from tqdm import TqdmWarning
+
+    with warnings.catch_warnings():
+        # A notebook without ipywidgets gets a text bar, which needs no apology.
+        warnings.simplefilter("ignore", TqdmWarning)
+        from tqdm.auto import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
+    with keeping_start_method():
+        return tqdm(total=100, bar_format=layout, leave=False, miniters=0, mininterval=0.1)
 
 
 class ProgressBar:
@@ -27,10 +43,7 @@ class ProgressBar:
 
     def show(self, initial_error: float, progress: Progress) -> None:
         if self._bar is None:
-            from tqdm.auto import tqdm
-
-            layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
-            self._bar = tqdm(total=100, bar_format=layout, leave=False, miniters=0, mininterval=0.1)
+            self._bar = _new_bar()
         error, tolerance = progress.error, progress.tolerance
         share = 1.0
         if error > tolerance:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import io
 import json
 import os
 import sys
@@ -22,16 +23,18 @@ from ..algorithm.solve import solve
 from ..errors import FastcvopError, ModelError
 from ..extras import require
 from ..io.archive import load
-from ..io.atomic import check_writable, replacing
+from ..io.atomic import check_writable, naming, replacing
 from ..io.saving import as_json, check_format
 from ..result import Result, Status
+from . import INTERRUPTED
 from .arguments import SOLVER_OPTIONS, parser
 from .sources import load_problem
 
-_MISTAKE, _INTERRUPTED = 1, 130
+_MISTAKE = 1
+_OUTPUT = "standard output"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run(argv: Sequence[str] | None) -> int:
     arguments = parser().parse_args(argv)
     command = {"solve": _solve, "list": _list, "plot": _plot, "compile": _compile}[
         arguments.command
@@ -46,18 +49,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return command(arguments)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _MISTAKE
     except OSError as error:
+        if isinstance(error, BrokenPipeError) and error.filename == _OUTPUT:
+            return _MISTAKE  # the reader has seen enough
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return _MISTAKE
     except FastcvopError as error:
         _say(f"error: {error}")
         return _MISTAKE
-    except KeyboardInterrupt:
-        _say("interrupted")
-        return _INTERRUPTED
+    except SystemExit as stop:  # from a model's own function, called during the solve
+        _say(f"error: the model called sys.exit({stop.code!r}) before there was a result")
+        return _MISTAKE
     finally:
         if announce in on_compile:
             on_compile.remove(announce)
@@ -65,6 +67,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print("fastcvop:", *message.split(), file=sys.stderr, flush=True)
+
+
+def _show(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        with naming(_OUTPUT):
+            print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except OSError:
+        # Python would try again as it exits, and print a second error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
+def _disconnect(client: Any) -> None:
+    with contextlib.suppress(Exception):  # a lost scheduler must not cost the result
+        client.close()
 
 
 def _solve(arguments: Namespace) -> int:
@@ -86,16 +104,15 @@ def _solve(arguments: Namespace) -> int:
     with contextlib.ExitStack() as stack:
         if arguments.scheduler:
             client = require("distributed", "--scheduler", extra="dask").Client
-            options["executor"] = stack.enter_context(client(arguments.scheduler))
+            options["executor"] = client(arguments.scheduler)
+            stack.callback(_disconnect, options["executor"])
         result = solve(problem, **options)
     for path in arguments.out:
         result.save(path)
-    text = json.dumps(as_json(result)) if arguments.json else result.summary()
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    _show(json.dumps(as_json(result)) if arguments.json else result.summary())
     if arguments.plot:
         _draw(result, arguments.plot)
-    return _INTERRUPTED if result.status == Status.INTERRUPTED else 0
+    return INTERRUPTED if result.status == Status.INTERRUPTED else 0
 
 
 def _check_picture(path: str) -> None:
@@ -113,8 +130,10 @@ def _check_picture(path: str) -> None:
 
 def _draw(result: Result, path: str, **how: Any) -> None:
     figure: Any = result.plot(**how).figure
+    picture = io.BytesIO()  # some image writers hide or garble a failed write
+    figure.savefig(picture, format=Path(path).suffix.lower()[1:], dpi=200)
     with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=200)
+        file.write(picture.getbuffer())
 
 
 def _plot(arguments: Namespace) -> int:
@@ -126,7 +145,7 @@ def _plot(arguments: Namespace) -> int:
         for key in arguments.objectives
     ]
     _draw(result, path, objectives=shown, kind=arguments.kind)
-    print(f"wrote {path}")
+    _show(f"wrote {path}")
     return 0
 
 
@@ -134,13 +153,13 @@ def _list(_: Namespace) -> int:
     for name in problems.__all__:
         build = getattr(problems, name)
         flags = "".join(f" [--{flag}]" for flag in inspect.signature(build).parameters)
-        print(f"{name + flags:<21}{(build.__doc__ or '').strip()}")
+        _show(f"{name + flags:<21}{(build.__doc__ or '').strip()}")
     return 0
 
 
 def _compile(_: Namespace) -> int:
     began = perf_counter()
     if not everything.load_all():
-        raise FastcvopError("no cache folder is writable; set NUMBA_CACHE_DIR to one that is")
-    print(f"all kernels are in the cache ({perf_counter() - began:.1f} s)")
+        raise FastcvopError("no cache folder is writable by you alone; set NUMBA_CACHE_DIR")
+    _show(f"all kernels are in the cache ({perf_counter() - began:.1f} s)")
     return 0

@@ -37,11 +37,18 @@ def _run_model_file(path: Path) -> Any:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # keeps --json output clean
             namespace = runpy.run_path(str(path))
-    except Exception as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         lines = [
             f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
         ]
         where = f"{path}, line {lines[-1]}" if lines else str(path)
+        if isinstance(error, SystemExit):
+            raise ModelError(
+                f"{where}: the file called sys.exit({error.code!r}), so nothing was solved; "
+                'put a script\'s own steps under `if __name__ == "__main__":`'
+            ) from error
         raise ModelError(f"{where}: {type(error).__name__}: {error}") from error
     if "problem" not in namespace:
         raise ModelError(f"{path} must define a variable named `problem`")

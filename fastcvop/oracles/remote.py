@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import os
-import queue
 import threading
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,9 @@ from fastcvop_kernels.batch import Batch
 from ..errors import ModelError
 from ..model.arrays import Array
 from .base import Backend, Geometry
+from .link import Link
 
+_LOST = object()  # in place of a task's answer
 _ATTEMPTS = 3  # on the executor, before a task is solved here instead
 _TASKS_PER_WORKER = 2
 _KEPT_MODELS = 4  # in each worker
@@ -55,13 +55,8 @@ class RemoteBackend(Backend):
     least_slice = 2**62  # a round goes out whole; `solve` watches the clock itself
 
     def __init__(self, inner: Backend, executor: Any, must_stop: Callable[[], bool]) -> None:
-        self._is_dask = hasattr(executor, "scatter") and hasattr(executor, "submit")
-        if not (self._is_dask or isinstance(executor, Executor)):
-            raise ModelError(
-                "executor must be a Dask client or a concurrent.futures executor, "
-                f"got {type(executor).__name__}"
-            )
-        self._inner, self._executor, self._must_stop = inner, executor, must_stop
+        self._inner, self._link, self._must_stop = inner, Link(executor), must_stop
+        self._has_warned = False
         self.ordering, self.q = inner.ordering, inner.q
         self.has_ties, self.lazy_from = inner.has_ties, inner.lazy_from
         self._token, self._payload, self._scattered = os.urandom(16).hex(), b"", None
@@ -80,7 +75,7 @@ class RemoteBackend(Backend):
         return self._inner.noise()
 
     def notes(self) -> dict[str, Any]:
-        return self._inner.notes() | {"executor": type(self._executor).__name__}
+        return self._inner.notes() | {"executor": type(self._link.executor).__name__}
 
     def configure(self, geometry: Geometry) -> None:
         self._inner.configure(geometry)
@@ -94,64 +89,63 @@ class RemoteBackend(Backend):
     def solve(self, batch: Batch, threads: int) -> None:
         indices = np.arange(batch.start, batch.stop)
         batch.table[batch.first + indices] = np.nan
-        if self._is_dask:
-            workers = sum(self._executor.nthreads().values())
-        else:
-            workers = getattr(self._executor, "_max_workers", os.cpu_count() or 1)
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        running: dict[Any, tuple[Any, int]] = {}
-
-        def submit(part: Any, failures: int, with_model: bool) -> None:
-            task = self._extract(batch, part)
-            try:
-                if failures >= _ATTEMPTS or not workers:
-                    raise RuntimeError("it lost the same task repeatedly, or has no workers")
-                future = self._submit(task, with_model)
-            except Exception as error:
-                warnings.warn(f"solving here, as the executor failed: {error}", stacklevel=2)
-                self._inner.solve(task, 1)
-                self._insert(batch, part, task)
-                return
-            running[future] = part, failures
-            future.add_done_callback(lambda _: finished.put(future))
-
-        for part in np.array_split(indices, max(1, min(len(indices), _TASKS_PER_WORKER * workers))):
-            if len(part):
-                submit(part, 0, False)
         # The first vertices are solved whatever the time: without them there is no result.
         is_first = not (batch.parents[indices] >= 0).any()
+        must_stop = bool if is_first else self._must_stop
+        workers = self._link.workers(must_stop)
+        parts = np.array_split(indices, max(1, _TASKS_PER_WORKER * workers))
+        waiting = [(part, 0, False) for part in reversed(parts) if len(part)]
+        running: dict[Any, tuple[Any, int]] = {}
         try:
-            while running and (is_first or not self._must_stop()):
-                try:
-                    part, failures = running.pop(future := finished.get(timeout=0.1))
-                except queue.Empty:
-                    continue
-                try:
-                    answered = future.result()
-                except BaseException as error:
-                    if isinstance(error, ModelError | KeyboardInterrupt):
-                        raise
-                    self._scattered = None
-                    submit(part, failures + 1, True)
-                    continue
-                if answered is None:
-                    submit(part, failures, True)
-                else:
-                    self._insert(batch, part, answered)
+            while (waiting or running) and not must_stop():
+                if waiting:
+                    part, failures, with_model = waiting.pop()
+                    task = self._extract(batch, part)
+                    if failures >= _ATTEMPTS or not workers:
+                        self._solve_here(task, threads)
+                        self._insert(batch, part, task)
+                    elif (future := self._submit(task, with_model, must_stop)) is None:
+                        waiting.append((part, failures + 1, True))
+                    else:
+                        running[future] = part, failures
+                elif (future := self._link.next_finished(running)) is not None:
+                    part, failures = running.pop(future)
+                    answered = self._link.attempt(future.result, must_stop, otherwise=_LOST)
+                    if isinstance(answered, Batch):
+                        self._insert(batch, part, answered)
+                    else:
+                        waiting.append((part, failures + (answered is _LOST), True))
+                elif not (workers := self._link.workers(must_stop)):
+                    waiting += [(part, failures, True) for part, failures in running.values()]
+                    self._link.cancel(running)
+                    running.clear()
         finally:
-            for future in running:
-                future.cancel()
+            self._link.cancel(running)
+        # Rounds that are solved here go in slices again, so that the clock is watched.
+        self.least_slice = RemoteBackend.least_slice if workers else self._inner.least_slice
 
-    def _submit(self, task: Batch, with_model: bool) -> Any:
-        if not self._is_dask:
-            payload = self._payload if with_model else None
-            return self._executor.submit(
-                _solve_remotely, self._token, payload, self._geometry, task
+    def _solve_here(self, task: Batch, threads: int) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            reason = self._link.failure
+            warnings.warn(f"solving here, as the executor failed: {reason}", stacklevel=2)
+        self._inner.solve(task, threads)
+
+    def _submit(self, task: Batch, with_model: bool, must_stop: Callable[[], bool]) -> Any:
+        """Return the task's future, or None if the executor would not take it."""
+        executor, payload = self._link.executor, self._payload
+        if not self._link.is_dask:
+            arguments = self._token, payload if with_model else None, self._geometry, task
+            return self._link.submit(_solve_remotely, *arguments)
+        if self._scattered is None or with_model:
+            self._scattered = self._link.attempt(
+                lambda: executor.scatter([payload], broadcast=True, hash=False)[0], must_stop
             )
         if self._scattered is None:
-            (self._scattered,) = self._executor.scatter([self._payload], broadcast=True, hash=False)
-        arguments = self._token, self._scattered, self._geometry, task
-        return self._executor.submit(_solve_remotely, *arguments, pure=False)
+            return None
+        return self._link.submit(
+            _solve_remotely, self._token, self._scattered, self._geometry, task, pure=False
+        )
 
     def _extract(self, batch: Batch, part: Any) -> Batch:
         """Return a batch of these subproblems whose table starts with their parents' rows."""

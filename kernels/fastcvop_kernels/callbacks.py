@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from .runtime.settings import jit_enabled
 
 _POINTER = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.float64(_POINTER, _POINTER, _POINTER)
@@ -19,9 +24,11 @@ def from_source(source: str) -> Any:
     namespace: dict[str, Any] = {"math": math}
     exec(source, namespace)
     signature = numba.float64(numba.int64, numba.float64, numba.float64, _POINTER)
-    return numba.cfunc(signature, error_model="numpy")(namespace["elementary"])
+    with jit_enabled():
+        return numba.cfunc(signature, error_model="numpy")(namespace["elementary"])
 
 
+@global_compiler_lock  # so that no other thread enables the JIT halfway
 def from_functions(fun: Any, grad: Any, hess: Any, n: int) -> Any:
     """Compile three NumPy functions of x. If one raises, the value is NaN."""
     value_of, gradient_of, hessian_of = (
@@ -47,4 +54,18 @@ def from_functions(fun: Any, grad: Any, hess: Any, n: int) -> Any:
         except Exception:
             return math.nan
 
-    return numba.cfunc(_SIGNATURE)(callback)
+    return _interpreted(evaluate) if numba.config.DISABLE_JIT else numba.cfunc(_SIGNATURE)(callback)
+
+
+def _interpreted(evaluate: Any) -> Any:
+    """Give Python code an address. With the JIT off, the user's `njit` helpers are plain Python."""
+
+    @ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.POINTER(ctypes.c_double)] * 3)
+    def callback(x: Any, gradient: Any, hessian: Any) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(evaluate(x, gradient, hessian))
+        except BaseException:  # nothing can be raised through a kernel
+            return math.nan
+
+    return SimpleNamespace(address=ctypes.cast(callback, ctypes.c_void_p).value, owner=callback)

@@ -62,8 +62,8 @@ def is_plain(keys: Keys) -> bool:
 
 def axis_labels(axis: Any) -> Labels:
     keys = axis.tolist()
-    if axis.nlevels == 1 and axis.hasnans:  # NaN would not equal itself
-        keys = [None if is_nan else key for key, is_nan in zip(keys, axis.isna(), strict=True)]
+    if axis.nlevels == 1 and axis.hasnans:  # a NaN matches only the very same object
+        keys = [np.nan if is_nan else key for key, is_nan in zip(keys, axis.isna(), strict=True)]
     return Labels(tuple(keys), not is_plain(tuple(keys)))
 
 

@@ -59,7 +59,7 @@ class Variables:
         elif labels.is_reordered:
             self._doubtful = list(zip(parts, items, strict=True))
         common = Labels(labels.keys, labels.is_firm)
-        moved = [
+        moved: list[Any] = [
             item._in_order(order, common) if isinstance(item, Function | Ellipsoid) else item
             for item, order in zip(items, orders, strict=True)
         ]

@@ -13,7 +13,6 @@ from ..extras import require
 from .arrays import MAX_ENTRIES, MAX_VARIABLES
 from .cones import Cone
 from .ordering import Ordering
-from .problem import Problem
 
 # Past these sizes CVXPY's sparse solvers are usually faster, so "auto" leaves them the job.
 _AUTO_VARIABLES = 1_500
@@ -50,7 +49,9 @@ def from_cvxpy(
     """
     cp = require("cvxpy", "from_cvxpy", extra="cvxpy")
     from .cvxpy.affine import Untranslatable, split
-    from .cvxpy.snapshot import CvxpyProblem, copy_model
+    from .cvxpy.dcp import check_dcp
+    from .cvxpy.problems import CvxpyProblem, TranslatedProblem
+    from .cvxpy.snapshot import copy_model
 
     if backend not in ("auto", "native", "cvxpy"):
         raise ModelError(f'backend must be "auto", "native" or "cvxpy", got {backend!r}')
@@ -65,20 +66,29 @@ def from_cvxpy(
         raise ModelError("the CVXPY model has no variables")
     expressions, limits = trees[: len(goals)], trees[len(goals) :]
 
-    problem: Any
-    if backend == "cvxpy":
-        problem = CvxpyProblem(expressions, limits, ordering, 'backend="cvxpy" was asked for')
-    else:
+    problem: Any = None
+    cause = 'backend="cvxpy" was asked for'
+    if backend != "cvxpy":
+        # A translation proves convexity by itself, also of some models that are not DCP.
         try:
             parts = _translate(expressions, limits, variables, backend == "auto")
-            problem = Problem(*parts, sense=sense, cone=cone, names=names)
-        except Untranslatable as cause:
-            if backend == "native":
-                raise ModelError(f"the model cannot run on the native kernels: {cause}") from None
-            problem = CvxpyProblem(expressions, limits, ordering, str(cause))
+            problem = TranslatedProblem(
+                parts, trees, variables, sense=sense, cone=cone, names=names
+            )
+        except Untranslatable as obstacle:
+            cause = str(obstacle)
+        except ModelError:
+            check_dcp(expressions, limits, ordering)  # names the user's own constraint
+            raise
+    if problem is None:
+        check_dcp(expressions, limits, ordering)
+        if backend == "native":
+            raise ModelError(f"the model cannot run on the native kernels: {cause}")
+        if backend == "auto":
             warnings.warn(
                 f"the model will be solved through CVXPY, which is slower: {cause}", stacklevel=2
             )
+        problem = CvxpyProblem(trees, variables, ordering, cause)
     columns = split(originals, np.arange(problem.n))
     problem._variables = {v.id: part for v, part in zip(originals, columns, strict=True)}
     return problem

@@ -14,7 +14,9 @@ from ..errors import InfeasibleError
 from ..model.arrays import Array
 from ..model.cvxpy.affine import dense
 from ..model.cvxpy.balancing import balanced, measure_units
-from ..model.cvxpy.snapshot import CvxpyProblem, copy_model
+from ..model.cvxpy.dcp import along_cone
+from ..model.cvxpy.problems import CvxpyProblem
+from ..model.cvxpy.snapshot import copy_model
 from .base import Geometry
 from .external import Answer, ExternalBackend
 from .feasibility import INFEASIBLE_MESSAGE
@@ -51,7 +53,7 @@ class CvxpyBackend(ExternalBackend):
         balanced_trees = balanced(trees, self._units)
         expressions, constraints = balanced_trees[: self.q], balanced_trees[self.q :]
         ordered = cp.hstack(
-            [cp.reshape(g, (), order="F") for g in self._problem._ordered(expressions)]
+            [cp.reshape(g, (), order="F") for g in along_cone(expressions, self.ordering)]
         )
         orders, q = ordered.size, self.q
         model = SimpleNamespace(

@@ -1,33 +1,80 @@
-"""The coefficients of affine CVXPY expressions, checked against their values."""
+"""The coefficients of CVXPY expressions, by one walk of the tree that assigns to no variable.
+
+Each linear atom is a sparse map from the entries of its arguments to its own, with NumPy's
+broadcasting. Any other atom gets columns of its own, after those of the variables.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.affine.concatenate import Concatenate
+from cvxpy.atoms.affine.diag import diag_mat, diag_vec
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.vstack import Vstack
 from scipy import sparse
 
 from ...errors import ModelError
 from ..arrays import Array
+
+# Atoms whose every entry is an entry of an argument, or zero.
+_SELECTIONS = {index, special_index, Promote, Hstack, Vstack, Concatenate, diag_mat, diag_vec}
+_SELECTIONS |= {cp.reshape, cp.transpose, cp.broadcast_to, cp.upper_tri}
+_SMALL_PRODUCT = 5_000  # multiplications that NumPy finishes before SciPy has built its matrices
+
+Entries = tuple[Array, Array, Array]  # the rows, columns and slopes of a sparse matrix
 
 
 class Untranslatable(Exception):
     """The model is outside the catalogue; the message says how."""
 
 
+class Affine(NamedTuple):
+    """vec(expression) = A x + vec(offset), with A's entries sorted by row, then by column."""
+
+    rows: Array
+    columns: Array
+    slopes: Array
+    offset: Any
+
+    def constants(self) -> Array:
+        constants = dense(self.offset).ravel(order="F")
+        if np.isnan(constants).any() or not np.isfinite(self.slopes).all():
+            raise ModelError("the CVXPY model has an infinite coefficient")
+        return constants
+
+
 def dense(value: Any) -> Array:
-    return np.asarray(value.toarray() if sparse.issparse(value) else value, float)
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value, float)
 
 
+@lru_cache(maxsize=32)
 def positions(shape: tuple[int, ...]) -> Array:
     """Return where each entry of an array stands in its vector, which goes column by column."""
-    return np.arange(int(np.prod(shape))).reshape(shape, order="F")
+    places = np.arange(math.prod(shape)).reshape(shape, order="F")
+    places.flags.writeable = False
+    return places
 
 
 def split(variables: list[Any], x: Array) -> list[Array]:
     """Return each variable's part of x, in its own shape."""
-    parts = np.split(x, np.cumsum([variable.size for variable in variables])[:-1])
-    return [part.reshape(v.shape, order="F") for v, part in zip(variables, parts, strict=True)]
+    parts, start = [], 0
+    for variable in variables:
+        stop = start + math.prod(variable.shape)
+        parts.append(x[start:stop].reshape(variable.shape, order="F"))
+        start = stop
+    return parts
 
 
 def assign(variables: list[Any], x: Array) -> None:
@@ -35,30 +82,194 @@ def assign(variables: list[Any], x: Array) -> None:
         variable.save_value(part)
 
 
-def coefficients(expression: Any, variables: list[Any]) -> tuple[Any, Array]:
-    """Return a sparse A and b with vec(expression) = A vec(variables) + b."""
-    n = sum(variable.size for variable in variables)
+def is_linear(node: Any) -> bool:
+    """Tell whether the atom is affine in those of its arguments that are not constant."""
+    kind = type(node)
+    if kind in _SELECTIONS or kind in (AddExpression, NegExpression, Sum):
+        return True
+    if isinstance(node, cp.atoms.Power):
+        return float(node.p.value) in (0, 1)
+    return isinstance(node, AffAtom) and node.is_atom_affine()
 
-    def value_at(point: Array) -> Array:
-        assign(variables, point)
-        with np.errstate(invalid="ignore"):
-            return dense(expression.value).ravel(order="F")
 
-    b = value_at(np.zeros(n))
-    if np.isnan(b).any():
-        raise ModelError("the CVXPY model has an infinite coefficient")
-    slopes = {variable.id: slope for variable, slope in expression.grad.items()}
-    blocks = []
-    for variable in variables:
-        slope, shape = slopes.get(variable.id), (variable.size, len(b))
-        block = (
-            shape if slope is None else slope if sparse.issparse(slope) else np.atleast_2d(slope)
-        )
-        blocks.append(sparse.csr_array(block).reshape(shape).T)
-    A = sparse.hstack(blocks, format="csr")
+def evaluate(node: Any, values: list[Any]) -> Any:
+    """Return an atom's value, in its stated shape, at these values of its arguments."""
+    if not isinstance(node, MulExpression):  # only products take sparse values reliably
+        values = [value.toarray() if hasattr(value, "toarray") else value for value in values]
+    value = node.numeric(values)
+    value = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    return value if value.shape == node.shape else value.reshape(node.shape, order="F")
 
-    point, is_finite = np.random.default_rng(0).uniform(0.5, 1.5, n), np.isfinite(b)
-    mismatch = (value_at(point) - A @ point)[is_finite] - b[is_finite]
-    if not (np.abs(mismatch) <= 1e-9 * (abs(A) @ point + np.abs(b))[is_finite]).all():
-        raise Untranslatable("CVXPY gave no exact coefficients for one of its affine parts")
-    return A, b
+
+def repeated(shape: tuple[int, ...], wider: tuple[int, ...]) -> Array:
+    """Return the entry that broadcasting puts at each place of the wider shape."""
+    places = positions(shape)
+    return (places if shape == wider else np.broadcast_to(places, wider)).ravel(order="F")
+
+
+class Reader:
+    """Reads expressions of a copied model, whose constant parts are already folded."""
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.n = 0
+        self._known: dict[int, tuple[Any, Affine]] = {}  # holds the node, so its id stays its own
+        for variable in variables:
+            self._known[id(variable)] = variable, _identity(variable.shape, self.n)
+            self.n += variable.size
+
+    def read(self, expression: Any) -> tuple[Affine, list[Any]]:
+        """Return the expression as affine in x and in the entries of the atoms listed."""
+        atoms: list[Any] = []
+        width = self.n
+
+        def visit(node: Any) -> Affine:
+            nonlocal width
+            if known := self._known.get(id(node)):
+                return known[1]
+            if type(node) is cp.Constant:
+                if node.value.dtype.kind == "c":
+                    raise Untranslatable("it has complex data")
+                return Affine(*_NOTHING, node.value)
+            if 0 in node.shape:
+                return Affine(*_NOTHING, np.zeros(node.shape))
+            if not is_linear(node):
+                atoms.append(node)
+                width += node.size
+                return _identity(node.shape, width - node.size)
+            count = len(atoms)
+            arguments = [visit(argument) for argument in node.args]
+            offset = evaluate(node, [argument.offset for argument in arguments])
+            form = Affine(*_entries(node, arguments, width), offset)
+            if len(atoms) == count:
+                self._known[id(node)] = node, form
+            return form
+
+        with np.errstate(all="ignore"):
+            return visit(expression), atoms
+
+
+_NOTHING: Entries = (np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
+def _identity(shape: tuple[int, ...], start: int) -> Affine:
+    rows = np.arange(math.prod(shape))
+    return Affine(rows, rows + start, np.ones(len(rows)), np.zeros(shape, order="F"))
+
+
+def _entries(node: Any, arguments: list[Affine], width: int) -> Entries:
+    kind, first = type(node), arguments[0]
+    varying = [i for i, argument in enumerate(arguments) if len(argument.rows)]
+    if not varying:
+        return _NOTHING
+    if kind is NegExpression:
+        return first.rows, first.columns, -first.slopes
+    if kind is AddExpression:
+        parts = [_broadcast(arguments[i], node.shape) for i in varying]
+        return parts[0] if len(parts) == 1 else _summed(parts, width)
+    if kind in _SELECTIONS:
+        return _selected(node, arguments)
+    if kind is Sum:
+        kept = first.offset.sum(axis=node.axis, keepdims=True).shape
+        totals = repeated(kept, first.offset.shape)
+        return _summed([(totals[first.rows], first.columns, first.slopes)], width)
+    if kind in (MulExpression, cp.multiply, DivExpression):
+        (side,) = varying
+        form, factor = arguments[side], arguments[1 - side].offset
+        ranks = factor.ndim, form.offset.ndim
+        if kind is not MulExpression or min(ranks) == 0:
+            rows, columns, slopes = _broadcast(form, node.shape)
+            factors = dense(factor).ravel(order="F")[repeated(factor.shape, node.shape)[rows]]
+            return rows, columns, slopes * (1 / factors if kind is DivExpression else factors)
+        if max(ranks) <= 2:
+            return _composed(_product_map(factor, form.offset.shape, side), form, width)
+    parts = [_composed(_probed(node, arguments, i), arguments[i], width) for i in varying]
+    return _summed(parts, width)
+
+
+def _gathered(form: Affine, wanted: Array) -> Entries:
+    """Return the matrix whose row i is the form's row wanted[i]."""
+    starts = form.rows.searchsorted(wanted)
+    counts = form.rows.searchsorted(wanted, "right") - starts
+    rows = np.arange(len(wanted)).repeat(counts)
+    at = np.arange(len(rows)) + (starts + counts - counts.cumsum())[rows]
+    return rows, form.columns[at], form.slopes[at]
+
+
+def _broadcast(form: Affine, shape: tuple[int, ...]) -> Entries:
+    own = form.offset.shape
+    return form[:3] if own == shape else _gathered(form, repeated(own, shape))
+
+
+def _summed(parts: list[Entries], width: int) -> Entries:
+    """Add matrices, and sort the entries."""
+    rows, columns, slopes = map(np.concatenate, zip(*parts, strict=True))
+    keys = rows * width + columns
+    if (keys[1:] > keys[:-1]).all():
+        return rows, columns, slopes
+    keys, places = np.unique(keys, return_inverse=True)
+    return keys // width, keys % width, np.bincount(places, slopes)
+
+
+def _selected(node: Any, arguments: list[Affine]) -> Entries:
+    """Run the atom on its arguments' positions, counted from one so that zero selects nothing."""
+    labels, parts, start = [], [], 1
+    for argument in arguments:
+        labels.append(positions(argument.offset.shape) + start)
+        parts.append((argument.rows + start, argument.columns, argument.slopes))
+        start += labels[-1].size
+    rows, columns, slopes = (
+        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    )
+    wanted = evaluate(node, labels).ravel(order="F").astype(int)
+    return _gathered(Affine(rows, columns, slopes, None), wanted)
+
+
+def _product_map(factor: Any, shape: tuple[int, ...], side: int) -> Entries:
+    """Return the map from vec(U) to vec(U @ factor) for side 0, or vec(factor @ U) for side 1."""
+    if factor.ndim == 1:
+        factor = dense(factor)[None]
+    elif side == 0:
+        factor = factor.T
+    if sparse.issparse(factor):
+        stored = sparse.coo_array(factor)
+        (outer, inner), slopes = (part.astype(int) for part in stored.coords), stored.data
+    else:
+        outer, inner = factor.nonzero()
+        slopes = factor[outer, inner]
+    if len(shape) == 1:
+        return outer, inner, slopes
+    count = shape[side]
+    other = np.arange(count)[:, None]
+    if side == 0:
+        rows, columns = other + count * outer, other + count * inner
+    else:
+        rows, columns = outer + factor.shape[0] * other, inner + shape[0] * other
+    return rows.ravel(), columns.ravel(), np.tile(slopes, count)
+
+
+def _probed(node: Any, arguments: list[Affine], which: int) -> Entries:
+    """Return the map from an argument to the atom, by evaluating it at each unit vector."""
+    values = [np.zeros(a.offset.shape) if len(a.rows) else a.offset for a in arguments]
+    base, shape = evaluate(node, values), values[which].shape
+    parts = []
+    for column in np.unique(arguments[which].rows):
+        values[which] = np.asarray(positions(shape) == column, float)
+        image = (evaluate(node, values) - base).ravel(order="F")
+        rows = np.flatnonzero(image)
+        parts.append((rows, np.full(len(rows), column), image[rows]))
+    rows, columns, slopes = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, slopes
+
+
+def _composed(outer: Entries, form: Affine, width: int) -> Entries:
+    """Return the product of a map and the form's matrix."""
+    targets, sources, weights = outer
+    if len(targets) * np.bincount(form.rows).max() <= _SMALL_PRODUCT:
+        at, columns, slopes = _gathered(form, sources)
+        return _summed([(targets[at], columns, weights[at] * slopes)], width)
+    size = form.offset.size
+    left = sparse.csr_array((weights, (targets, sources)), (targets.max() + 1, size))
+    product = left @ sparse.csr_array((form.slopes, (form.rows, form.columns)), (size, width))
+    product.sort_indices()
+    rows = np.arange(product.shape[0]).repeat(np.diff(product.indptr))
+    return rows, product.indices.astype(int), product.data

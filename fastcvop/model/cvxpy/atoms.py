@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..algebra import Function
 from ..arrays import Array
 from ..convexity import square_terms
 from ..terms import Kind, Term
-from .affine import Untranslatable, dense, positions
+from .affine import Untranslatable, dense, positions, repeated
 from .snapshot import brief
 
 Mix = Callable[[Array, Array], Function]  # from entries of an atom and weights, to their sum
@@ -29,31 +30,32 @@ _ELEMENTWISE = {
 }
 
 
-def match(atom: Any, dense_rows: Rows) -> tuple[Mix, list[Any]]:
-    """Return how to sum an atom's entries, and the constraints that CVXPY's meaning of it adds."""
-    name, argument = brief(atom), atom.args[0]
-
-    def rows(expression: Any) -> tuple[Array, Array]:
-        if not expression.is_affine():
-            raise Untranslatable(f"{name} has an argument that is not affine")
-        return dense_rows(expression)
-
+def match(atom: Any, rows: Rows) -> Mix:
+    """Return how to sum an atom's entries."""
     if isinstance(atom, cp.atoms.Power) and (p := float(atom.p.value)) > 1:
+        argument = atom.args[0]
         if p == 2 and _is_euclidean_norm(argument):
-            return _reduction(Kind.SQUARE, argument, argument.args[0], rows), []
-        # Without abs, most powers are defined only for a nonnegative argument.
-        inner, domain = (
-            (argument.args[0], []) if isinstance(argument, cp.abs) else (argument, atom._domain())
-        )
+            return _reduction(Kind.SQUARE, argument, argument.args[0], rows)
+        inner = argument.args[0] if isinstance(argument, cp.abs) else argument
         kind, p = (Kind.SQUARE, 0.0) if p == 2 else (Kind.POWER, p)
-        return _elementwise(kind, *rows(inner), p=p), domain
-    if (
-        mix := _match_elementwise(atom, rows)
-        or _match_quadratic(atom, rows)
-        or _match_reduction(atom, rows)
-    ):
-        return mix, []
-    raise Untranslatable(f"the catalogue has no match for {name}")
+        return _elementwise(kind, *rows(inner), p=p)
+    for matcher in (_match_elementwise, _match_quadratic, _match_reduction):
+        if mix := matcher(atom, rows):
+            return mix
+    raise Untranslatable(f"the catalogue has no match for {brief(atom)}")
+
+
+def domain_floor(atom: Any) -> float | None:
+    """Return the least argument that CVXPY's solvers allow a power, logarithm or entropy."""
+    if isinstance(atom, cp.atoms.Power):
+        # By value: CVXPY's own `domain` takes the exponent 2.0 for a fraction.
+        p = float(atom.p_used)
+        if isinstance(atom, cp.atoms.PowerApprox):
+            return None if p >= 1 and math.log2(p).is_integer() else 0.0
+        return None if p > 0 and p % 2 == 0 else 0.0
+    if isinstance(atom, cp.log | cp.entr):
+        return -1.0 if isinstance(atom, cp.log1p) else 0.0
+    return None
 
 
 def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:
@@ -68,8 +70,8 @@ def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:
     sign, parts = 1.0 if isinstance(atom, cp.maximum) else -1.0, []
     for argument in atom.args:
         A, b = rows(argument)
-        repeated = np.broadcast_to(positions(argument.shape), atom.shape).ravel(order="F")
-        parts.append((A[repeated], b[repeated]))
+        at = repeated(argument.shape, atom.shape)
+        parts.append((A[at], b[at]))
     if len(parts) > 2:
         A, b = (sign * np.concatenate(side) for side in zip(*parts, strict=True))
         return _grouped(Kind.MAX, A, b, np.arange(len(b)).reshape(len(parts), -1).T, sign)
@@ -83,8 +85,12 @@ def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:
 def _match_quadratic(atom: Any, rows: Rows) -> Mix | None:
     if not isinstance(atom, cp.quad_over_lin | cp.atoms.QuadForm) or not atom.args[1].is_constant():
         return None
+    if atom.args[1].is_complex():
+        return None
     argument, constant = atom.args[0], dense(atom.args[1].value)
     if isinstance(atom, cp.quad_over_lin):
+        if constant.item() <= 0:
+            return None
         inner = argument.args[0] if _is_euclidean_norm(argument) and atom.size == 1 else argument
         squares = _reduction(Kind.SQUARE, atom, inner, rows)
         return lambda at, weights: squares(at, weights / constant.item())

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from .affine import assign, split
+from .snapshot import rebuilt
 
 
 def _degree(node: Any) -> float | None:
@@ -23,12 +24,12 @@ def _degree(node: Any) -> float | None:
     return float(node.p.value) if isinstance(node, cp.atoms.Power) and node.p.value > 1 else None
 
 
-def _rebuilt(trees: list[Any], replace: Callable[[Any, float], Any]) -> list[Any]:
+def _replaced(trees: list[Any], replace: Callable[[Any, float], Any]) -> list[Any]:
     copies: dict[int, Any] = {}
 
     def visit(node: Any) -> Any:
         if node.args and id(node) not in copies:
-            copy = node.copy([visit(argument) for argument in node.args])
+            copy = rebuilt(node, visit)
             copies[id(node)] = replace(copy, degree) if (degree := _degree(copy)) else copy
         return copies.get(id(node), node)
 
@@ -45,7 +46,7 @@ def measure_units(
         atoms.append((atom, degree))
         return atom
 
-    _rebuilt(trees, note)
+    _replaced(trees, note)
     sizes = np.zeros(len(atoms))
     for point in points:
         assign(variables, point)
@@ -67,6 +68,6 @@ def balanced(trees: list[Any], units: list[float]) -> list[Any]:
         unit = next(remaining)
         if isinstance(atom, cp.huber):
             return unit**2 * cp.huber(atom.args[0] / unit, float(atom.M.value) / unit)
-        return unit**degree * atom.copy([atom.args[0] / unit, *atom.args[1:]])
+        return unit**degree * rebuilt(atom, lambda e: e / unit if e is atom.args[0] else e)
 
-    return _rebuilt(trees, rescale) if units else trees
+    return _replaced(trees, rescale) if units else trees

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-import hashlib
+from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.index import special_index
+from cvxpy.atoms.atom import Atom
+from cvxpy.lin_ops.lin_utils import get_id
 from scipy import sparse
 
 from ...errors import ModelError
-from ..ordering import Ordering
+from .affine import evaluate, positions
 
 
 def set_attributes(variable: Any) -> dict[str, Any]:
     return {k: v for k, v in variable.attributes.items() if v is not None and v is not False}
+
+
+def variables_of(trees: list[Any]) -> list[Any]:
+    """Return the variables in the order of their creation, which is their order in x."""
+    by_id = {variable.id: variable for tree in trees for variable in tree.variables()}
+    return [by_id[key] for key in sorted(by_id)]
 
 
 def copy_model(
@@ -25,21 +35,9 @@ def copy_model(
     Solving or evaluating the copies leaves the user's variables, and other threads, alone. With
     `units`, each variable is replaced by its unit times its copy.
     """
-    variables = list({v.id: v for tree in trees for v in tree.variables()}.values())
-    variables.sort(key=lambda variable: variable.id)
-    fresh = []
+    variables = variables_of(trees)
     units = units or [1.0] * len(variables)
-    for variable, unit in zip(variables, units, strict=True):
-        attributes = set_attributes(variable)
-        for name in ("integer", "boolean", "complex", "imag", "hermitian"):
-            if name in attributes:
-                raise ModelError(
-                    f"variable {variable.name()} is {name}; only real, continuous ones are"
-                )
-        if "bounds" in attributes:
-            sides = (_value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"])
-            attributes["bounds"] = [None if side is None else side / unit for side in sides]
-        fresh.append(cp.Variable(variable.shape, name=variable.name(), **attributes))
+    fresh = [_fresh(variable, unit) for variable, unit in zip(variables, units, strict=True)]
     by_id = {
         old.id: new if unit == 1 else unit * new
         for old, new, unit in zip(variables, fresh, units, strict=True)
@@ -48,93 +46,101 @@ def copy_model(
 
     def copy(node: Any) -> Any:
         if id(node) not in copies:
-            if isinstance(node, cp.Variable):
+            kinds = type(node).__mro__  # several times faster than isinstance on abstract classes
+            if cp.Variable in kinds:
                 copies[id(node)] = by_id[node.id]
-            elif isinstance(node, cp.Expression) and not node.variables():
+            elif cp.Expression in kinds and not (node.args and node.variables()):
                 copies[id(node)] = _constant(node)
-            elif isinstance(node, cp.atoms.Power) and node.p.parameters():
-                copies[id(node)] = cp.power(copy(node.args[0]), float(_value(node.p)))
-            elif isinstance(node, cp.huber) and node.M.parameters():
-                copies[id(node)] = cp.huber(copy(node.args[0]), float(_value(node.M)))
+            elif cp.atoms.Power in kinds and node.p.parameters():
+                copies[id(node)] = type(node)(copy(node.args[0]), float(_value(node.p)))
             else:
-                copies[id(node)] = node.copy([copy(argument) for argument in node.args])
+                copies[id(node)] = rebuilt(node, copy)
         return copies[id(node)]
 
     return [copy(tree) for tree in trees], variables, fresh
 
 
+def rebuilt(node: Any, convert: Callable[[Any], Any]) -> Any:
+    """Return a node like this one, with each expression that it holds converted.
+
+    CVXPY's own `copy` calls the constructor again, which is slow and forgets some options.
+    """
+    kinds = type(node).__mro__
+    if Atom not in kinds and cp.Constraint not in kinds:
+        return node.copy([convert(argument) for argument in node.args])
+    twin = _without_caches(node)
+    twin.args = [convert(argument) for argument in node.args]
+    for name, held in vars(twin).items():
+        if cp.Expression in type(held).__mro__:
+            vars(twin)[name] = convert(held)
+    if Atom in kinds:
+        twin.id = get_id()
+    else:
+        twin.dual_variables = [_without_caches(dual) for dual in node.dual_variables]
+    if special_index in kinds:
+        twin.key = _key_as_built(node)
+    return twin
+
+
+def _without_caches(node: Any) -> Any:
+    twin = object.__new__(type(node))
+    for name, held in vars(node).copy().items():
+        if not (name.endswith("__cache__") or name.startswith("_lazy")):
+            vars(twin)[name] = held
+    return twin
+
+
+def _key_as_built(node: Any) -> Any:
+    """CVXPY evaluates by the user's list of indices, which may have changed since it was used."""
+    shape, chosen = node.args[0].shape, node._select_mat
+    try:
+        if np.array_equal(positions(shape)[node.key], chosen):
+            return deepcopy(node.key)
+    except IndexError:
+        pass
+    return np.unravel_index(chosen, shape, order="F")
+
+
+def _fresh(variable: Any, unit: float) -> Any:
+    attributes = set_attributes(variable)
+    for name in ("integer", "boolean", "complex", "imag", "hermitian"):
+        if name in attributes:
+            raise ModelError(
+                f"variable {variable.name()} is {name}; only real, continuous ones are"
+            )
+    if "bounds" in attributes:
+        sides = (_value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"])
+        attributes["bounds"] = [None if side is None else side / unit for side in sides]
+    return cp.Variable(variable.shape, name=variable.name(), **attributes)
+
+
 def _value(expression: Any) -> Any:
-    for parameter in expression.parameters():
-        if parameter.value is None:
-            raise ModelError(f"parameter {parameter.name()} has no value")
+    if type(expression) is not cp.Constant:
+        for parameter in expression.parameters():
+            if parameter.value is None:
+                raise ModelError(f"parameter {parameter.name()} has no value")
     value = expression.value
+    if getattr(value, "dtype", None) == np.object_:  # CVXPY broadcast a sparse matrix as one object
+        value = evaluate(expression, [_value(argument) for argument in expression.args])
     if np.isnan(value.data if sparse.issparse(value) else value).any():
         raise ModelError(f"the constant {brief(expression)} contains NaN")
     return value.copy() if hasattr(value, "copy") else value
 
 
 def _constant(expression: Any) -> Any:
-    constant = cp.Constant(_value(expression))
-    return cp.psd_wrap(constant) if isinstance(expression, cp.atoms.psd_wrap) else constant
+    value = _value(expression)
+    if type(expression) is cp.Constant and not expression.shape:
+        return expression  # a number cannot change
+    if np.shape(value) != expression.shape:  # as for a constant quad_form of a column
+        value = np.reshape(value, expression.shape, order="F")
+    constant = cp.Constant(value)
+    is_promise = isinstance(expression, cp.atoms.affine.wraps.Wrap)
+    return type(expression)(constant) if is_promise else constant
 
 
 def brief(tree: Any) -> str:
-    text = " ".join(str(tree).split())
+    try:
+        text = " ".join(str(tree).split())
+    except TypeError:  # CVXPY cannot print some indices, such as x[None]
+        text = type(tree).__name__
     return text if len(text) <= 60 else text[:57] + "..."
-
-
-class CvxpyProblem:
-    """A DCP model that the catalogue cannot state, solved through CVXPY. Made by `from_cvxpy`."""
-
-    def __init__(
-        self, expressions: list[Any], constraints: list[Any], ordering: Ordering, cause: str
-    ):
-        self._trees, self._ordering, self._cause = [*expressions, *constraints], ordering, cause
-        self.q, self.sense, self.names, self.cone = (
-            ordering.q,
-            ordering.sense,
-            ordering.names,
-            ordering.cone,
-        )
-        self.n = sum({v.id: v.size for tree in self._trees for v in tree.variables()}.values())
-        for i, constraint in enumerate(constraints):
-            if not constraint.is_dcp():
-                raise ModelError(
-                    f"constraint {i} is not convex by CVXPY's rules (DCP): {brief(constraint)}"
-                )
-        for direction, total in zip(
-            self.cone.inequalities, self._ordered(expressions), strict=True
-        ):
-            if not total.is_convex():
-                name, is_maximised = ordering.describe(direction)
-                shape = "concave" if is_maximised else "convex"
-                raise ModelError(f"{name} is not {shape} by CVXPY's rules (DCP)")
-
-    def _ordered(self, expressions: list[Any]) -> list[Any]:
-        """Return the objectives' sums along the generators of the dual cone."""
-        weights = (self.cone.inequalities * self._ordering.signs).tolist()
-        return [sum(w * e for w, e in zip(row, expressions, strict=True) if w) for row in weights]
-
-    def _fingerprint(self) -> str:
-        digest = hashlib.sha256(self._ordering.signs.tobytes() + self.cone.inequalities.tobytes())
-        numbers: dict[int, int] = {}
-        stack = self._trees[::-1]
-        while stack:
-            node = stack.pop()
-            digest.update(f"{type(node).__name__}{node.shape}".encode())
-            if isinstance(node, cp.Variable):
-                digest.update(
-                    f"{numbers.setdefault(node.id, len(numbers))}{node.attributes}".encode()
-                )
-            elif isinstance(node, cp.Constant):
-                entries = sparse.coo_array(
-                    np.atleast_2d(node.value) if node.ndim < 2 else node.value
-                )
-                digest.update(b"".join(part.tobytes() for part in (entries.data, *entries.coords)))
-            elif isinstance(node, cp.Expression):
-                digest.update(str(node.get_data()).encode())
-            stack += node.args
-        return digest.hexdigest()
-
-    def __repr__(self) -> str:
-        return f"<CVXPY problem: {self.q} objectives, {self.n} variables>"

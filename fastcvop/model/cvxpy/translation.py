@@ -1,7 +1,6 @@
 """Translate CVXPY expressions and constraints into the catalogue.
 
-An expression is split into an affine part and a mix of atoms, by putting a variable in each atom's
-place and reading off the coefficients.
+An expression is split into an affine part and a mix of atoms, and each atom is matched to terms.
 """
 
 from __future__ import annotations
@@ -10,61 +9,66 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
-from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from ..algebra import Function, Inequality
 from ..arrays import Array, as_array
-from .affine import Untranslatable, coefficients
-from .atoms import match
-from .snapshot import set_attributes
+from .affine import Affine, Reader, Untranslatable, dense
+from .atoms import domain_floor, match
+from .snapshot import brief, set_attributes
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds"}
+
+
+def bounds_of(variable: Any) -> tuple[Any, Any]:
+    """Return the lower and upper bounds that a variable's attributes set, to be broadcast."""
+    attributes = variable.attributes
+    lower, upper = attributes["bounds"] or (None, None)
+    lower = -np.inf if lower is None else dense(lower)
+    upper = np.inf if upper is None else dense(upper)
+    if attributes["nonneg"] or attributes["pos"]:
+        lower = np.maximum(lower, 0.0)
+    if attributes["nonpos"] or attributes["neg"]:
+        upper = np.minimum(upper, 0.0)
+    return lower, upper
 
 
 class Translator:
     """Holds the layout of x: each variable in turn, matrices column by column."""
 
     def __init__(self, variables: list[Any], most_entries: float) -> None:
-        self.variables, self.n = variables, sum(variable.size for variable in variables)
-        self.constraints: list[Any] = []
+        self._reader = Reader(variables)
+        self.n = self._reader.n
+        self._constraints: list[Any] = []
+        self._pending: list[tuple[Affine, bool]] = []  # affine constraints; is each an equality?
         self._entries_left = most_entries
-        self._lower, self._upper = np.full(self.n, -np.inf), np.full(self.n, np.inf)
+        self._lower, self._upper = np.empty(self.n), np.empty(self.n)
         start = 0
         for variable in variables:
-            self._add_attributes(variable, slice(start, start + variable.size))
-            start += variable.size
-
-    def _add_attributes(self, variable: Any, columns: slice) -> None:
-        attributes = set_attributes(variable)
-        if unknown := set(attributes) - _PLAIN_ATTRIBUTES:
-            raise Untranslatable(f"variable {variable.name()} has the attribute {min(unknown)}")
-        for side, bound in zip(
-            (self._lower, self._upper), attributes.get("bounds", ()), strict=False
-        ):
-            if bound is not None:
-                side[columns] = np.broadcast_to(bound, variable.shape).ravel(order="F")
-        if {"nonneg", "pos"} & set(attributes):
-            self._lower[columns] = np.maximum(self._lower[columns], 0.0)
-        if {"nonpos", "neg"} & set(attributes):
-            self._upper[columns] = np.minimum(self._upper[columns], 0.0)
+            if unknown := set(set_attributes(variable)) - _PLAIN_ATTRIBUTES:
+                raise Untranslatable(f"variable {variable.name()} has the attribute {min(unknown)}")
+            stop = start + variable.size
+            for side, bound in zip((self._lower, self._upper), bounds_of(variable), strict=True):
+                side[start:stop].reshape(variable.shape, order="F")[...] = bound
+            start = stop
 
     def all_constraints(self) -> list[Any]:
-        return [Bounds(self._lower, self._upper), *self.constraints]
+        self._flush()
+        return [Bounds(self._lower, self._upper), *self._constraints]
 
     def add_constraint(self, constraint: Any) -> None:
         kinds = cp.constraints
-        if isinstance(constraint, kinds.Equality | kinds.Zero):
-            A, b = coefficients(constraint.expr, self.variables)
-            self._add_rows(A, -b, -b)
-        elif isinstance(constraint, kinds.Inequality | kinds.NonPos | kinds.NonNeg):
+        if isinstance(constraint, kinds.Inequality | kinds.NonPos | kinds.NonNeg):
             excess = -constraint.expr if isinstance(constraint, kinds.NonNeg) else constraint.expr
-            if excess.is_affine():
-                A, b = coefficients(excess, self.variables)
-                self._add_rows(A, np.full(len(b), -np.inf), -b)
+            form, atoms = self._read(excess)
+            if atoms:
+                functions = self._functions(form, atoms)
+                self._flush()
+                self._constraints += map(Inequality, functions)
             else:
-                self.constraints += map(Inequality, self.functions(excess))
+                self._pending.append((form, False))
+        elif isinstance(constraint, kinds.Equality | kinds.Zero):
+            self._pending.append((self._affine(constraint.expr), True))
         elif isinstance(constraint, kinds.SOC):
             limit, tail = constraint.args
             norms = cp.norm(tail, 2, axis=constraint.axis) if tail.ndim == 2 else cp.norm(tail, 2)
@@ -75,62 +79,109 @@ class Translator:
             )
             raise Untranslatable(f"it has a {name} constraint")
 
-    def _add_rows(self, A: Any, lower: Array, upper: Array) -> None:
-        """Add lower ≤ A x ≤ upper; a row on one variable is a bound."""
-        A = sparse.csr_array(A)
-        A.eliminate_zeros()
-        single = np.diff(A.indptr) == 1
-        columns, slopes = A.indices[A.indptr[:-1][single]], A.data[A.indptr[:-1][single]]
+    def functions(self, expression: Any) -> list[Function]:
+        """Return a function for each entry of an expression."""
+        return self._functions(*self._read(expression))
+
+    def _read(self, expression: Any) -> tuple[Affine, list[tuple[Any, int]]]:
+        """Return an expression's form, and the atoms that count in it with their first columns."""
+        form, atoms = self._reader.read(expression)
+        if not atoms:
+            return form, []
+        form = _without(form, form.slopes == 0)
+        counted, start = [], self.n
+        for atom in atoms:
+            unused = np.ones(atom.size, bool)
+            unused[form.columns[_within(form, start, atom.size)] - start] = False
+            if not unused.all():
+                counted.append((atom, start))
+            self._add_domain(atom, unused)
+            start += atom.size
+        return form, counted
+
+    def _add_domain(self, atom: Any, unused: Array) -> None:
+        """CVXPY keeps an atom's domain even where its weight is zero, or it is indexed away."""
+        floor = domain_floor(atom)
+        if floor is None:
+            if unused.all() and atom.domain and not self._is_defined_everywhere(atom):
+                raise Untranslatable(f"{brief(atom)} has no weight, but limits the domain")
+        elif isinstance(atom, cp.atoms.Power):  # the catalogue's power has no domain of its own
+            if not isinstance(atom.args[0], cp.abs):
+                self._pending.append((self._affine(0 - atom.args[0]), False))
+        elif unused.any():
+            entries = cp.vec(atom.args[0], order="F")[unused]
+            self._pending.append((self._affine(floor - entries), False))
+
+    def _is_defined_everywhere(self, atom: Any) -> bool:
+        """CVXPY's `domain` lists x >= 0 for x**2.0, and y >= 0 for a constant y."""
+        limits = atom.args[0].domain if isinstance(atom, cp.atoms.Power) else atom.domain
+        return not any(limit.variables() for limit in limits)
+
+    def _affine(self, expression: Any) -> Affine:
+        form, atoms = self._read(expression)
+        if atoms:
+            raise Untranslatable(
+                f"{brief(atoms[0][0])} stands where the catalogue needs an affine expression"
+            )
+        return form
+
+    def _flush(self) -> None:
+        """Add the pending affine constraints together; a row on one variable is a bound."""
+        if not self._pending:
+            return
+        forms, equalities = zip(*self._pending, strict=True)
+        self._pending = []
+        offsets = [dense(form.offset).ravel(order="F") for form in forms]
+        sizes = [len(offset) for offset in offsets]
+        starts = (np.cumsum(sizes) - sizes).repeat([len(form.rows) for form in forms])
+        rows, columns, slopes = (np.concatenate([form[i] for form in forms]) for i in range(3))
+        form = _without(
+            Affine(rows + starts, columns, slopes, np.concatenate(offsets)), slopes == 0
+        )
+        upper = -form.constants()
+        lower = np.where(np.repeat(equalities, sizes), upper, -np.inf)
+
+        single = np.bincount(form.rows, minlength=len(upper)) == 1
+        is_bound = single[form.rows]
+        columns, slopes = form.columns[is_bound], form.slopes[is_bound]
         ends = np.array([lower[single], upper[single]]) / slopes + 0.0
         np.maximum.at(self._lower, columns, np.where(slopes > 0, ends[0], ends[1]))
         np.minimum.at(self._upper, columns, np.where(slopes > 0, ends[1], ends[0]))
         if not single.all():
-            self.constraints.append(
-                LinearConstraint(self._dense(A[~single]), lower[~single], upper[~single])
-            )
+            form, places = _without(form, is_bound), np.cumsum(~single) - 1
+            A = self._dense(form._replace(rows=places[form.rows]), places[-1] + 1)
+            self._constraints.append(LinearConstraint(A, lower[~single], upper[~single]))
 
-    def _dense(self, matrix: Any) -> Array:
-        self._entries_left -= matrix.shape[0] * matrix.shape[1]
+    def _dense(self, form: Affine, height: int) -> Array:
+        self._entries_left -= height * self.n
         if self._entries_left < 0:
             raise Untranslatable("its matrices are too large for the dense kernels")
-        return np.asarray(matrix.toarray())
+        matrix = np.zeros((height, self.n))
+        matrix[form.rows, form.columns] = form.slopes + 0.0
+        return matrix
 
-    def _rows(self, expression: Any) -> tuple[Array, Array]:
-        A, b = coefficients(expression, self.variables)
-        return self._dense(A), as_array(b, "a constant of the CVXPY model")
+    def _arrays(self, form: Affine) -> tuple[Array, Array]:
+        b = as_array(form.constants(), "a constant of the CVXPY model")
+        return self._dense(form, len(b)), b
 
-    def functions(self, expression: Any) -> list[Function]:
-        """Return a function for each entry of an expression."""
-        atoms: list[Any] = []
-        stand_ins: list[Any] = []
-
-        def outline(node: Any) -> Any:
-            if node.is_affine():
-                return node
-            if isinstance(node, AffAtom) and node.is_atom_affine():
-                return node.copy([outline(argument) for argument in node.args])
-            atoms.append(node)
-            stand_ins.append(cp.Variable(node.shape))
-            return stand_ins[-1]
-
-        outlined = outline(expression)
-        A, b = coefficients(outlined, self.variables + stand_ins)
-        functions = list(
-            map(
-                Function,
-                self._dense(A[:, : self.n]),
-                as_array(b, "a constant of the CVXPY model").tolist(),
-            )
-        )
-        start = self.n
-        for atom in atoms:
-            build, domain = match(atom, self._rows)
-            for constraint in domain:
-                self.add_constraint(constraint)
-            mixes = sparse.csr_array(A[:, start : start + atom.size])
-            mixes.eliminate_zeros()
-            for i in np.flatnonzero(np.diff(mixes.indptr)):
-                entries = slice(mixes.indptr[i], mixes.indptr[i + 1])
-                functions[i] += build(mixes.indices[entries], mixes.data[entries])
-            start += atom.size
+    def _functions(self, form: Affine, atoms: list[tuple[Any, int]]) -> list[Function]:
+        form.constants()  # refuses infinite weights on atoms too
+        A, b = self._arrays(_without(form, form.columns >= self.n))
+        functions = list(map(Function, A, b.tolist()))
+        for atom, start in atoms:
+            build = match(atom, lambda argument: self._arrays(self._affine(argument)))
+            rows, columns, weights, _ = _without(form, ~_within(form, start, atom.size))
+            edges = rows.searchsorted(np.arange(len(b) + 1))
+            for i in np.flatnonzero(edges[1:] > edges[:-1]):
+                entries = slice(edges[i], edges[i + 1])
+                functions[i] += build(columns[entries] - start, weights[entries])
         return functions
+
+
+def _within(form: Affine, start: int, size: int) -> Array:
+    return (form.columns >= start) & (form.columns < start + size)
+
+
+def _without(form: Affine, dropped: Array) -> Affine:
+    kept = ~dropped
+    return Affine(form.rows[kept], form.columns[kept], form.slopes[kept], form.offset)

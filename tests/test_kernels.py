@@ -123,3 +123,24 @@ def test_the_checker_of_random_problems_catches_a_false_certificate():
     result.x = result.x[::-1]
     found = " ".join(faults(case, result))
     assert "from the hull" in found and "is not f(x" in found
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
+def test_variables_on_a_kink_are_exactly_on_it(unit, solver):
+    rng = np.random.default_rng(0)
+    target, held = unit * rng.normal(size=(2, 12))
+    problem = fc.Problem([fc.SumSquares(np.eye(12), -target), fc.Norm(np.eye(12), -held, p=1)])
+    result = fc.solve(problem, scale="range")
+    for x, (fit, penalty) in zip(result.x, result.weights, strict=True):
+        # Soft thresholding: an entry stays at the kink while its pull is below the penalty.
+        stays = 2 * fit * np.abs(target - held) < 0.999 * penalty
+        assert (x[stays] == held[stays]).all()
+
+
+def test_zeros_are_exact_under_an_equality_too(solver):
+    rng = np.random.default_rng(1)
+    fit = fc.SumSquares(rng.normal(size=(40, 15)), 100 * rng.normal(size=40))
+    problem = fc.Problem([fit, fc.Norm(np.eye(15), p=1)], [LinearConstraint(np.ones(15), 0, 0)])
+    x = fc.solve(problem, scale="range").x
+    assert np.abs(x[x != 0]).min() > 1e-7 and np.abs(x.sum(axis=1)).max() < 1e-7
+    assert set(np.count_nonzero(x, axis=1)) >= {0, 15}

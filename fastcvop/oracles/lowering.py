@@ -75,6 +75,7 @@ class Lowering:
         self.callbacks: dict[int, Any] = {}  # by term
         self.has_domain = False
         self._log_edges: list[tuple[Any, Array]] = []  # variables, and values that they must avoid
+        self._kinks: list[Any] = [(np.empty(0, np.int32), np.empty(0))]  # variables, and values
         for k, function in enumerate(objectives):
             self._add_function(k, function)
         self.is_euclidean = p == 2
@@ -93,6 +94,10 @@ class Lowering:
         self.costs.append((k, slice(0, self.n), function._linear))
         self.constants[k] = function._constant
         for term in function._terms:
+            if term.kind in (Kind.ABS, Kind.HINGE, Kind.NORM):
+                single = np.count_nonzero(term.A, axis=1) == 1
+                row, column = np.nonzero(term.A[single])
+                self._kinks.append((column, 0.0 - term.b[single] / term.A[single][row, column]))
             if term.kind is Kind.SQUARE and len(term.b) > self.n + 1:
                 term, residual = _compressed(
                     term._replace(
@@ -242,7 +247,10 @@ class Lowering:
             upper[columns] = 0.0
         scales[:n], scales[n:core] = 0.0 if scale is None else scale, 1.0
         center = np.zeros(n) if center is None else center
+        kink_columns, kink_values = map(np.concatenate, zip(*self._kinks, strict=True))
         program = Program(
+            kink_columns=kink_columns.astype(np.int32),
+            kink_values=kink_values,
             q=self.q,
             n=n,
             core=core,

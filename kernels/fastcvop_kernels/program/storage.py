@@ -51,6 +51,8 @@ class Program(Struct):
     scale: Vector  # (N,): x = center + scale ξ
     center: Vector  # (n,)
     x_bounds: Matrix  # (2, n)
+    kink_columns: Indices  # the variables that some term has a kink in,
+    kink_values: Vector  # and where, in the user's units
     dual: Matrix  # (J, q): Z
     recover: Matrix  # (q, J): y from Z y
     shift: Vector  # (J,): constants of the objectives, kept apart so that they cost no digits
@@ -94,6 +96,7 @@ class Workspace(Struct):
     weight: Vector  # (K,): ω
     saved_raw: Vector  # (K,)
     saved_weight: Vector  # (K,)
+    tie_weight: Vector  # (K,): the part of ω that only breaks ties
     limit: Vector  # (K,): infinite where a function is not constrained
     gradient: Matrix  # (K, N): of F_k + pull_k·ζ
     value: Vector  # (M,): feasible when ≤ 0; −inf for an absent constraint
@@ -133,7 +136,7 @@ class Workspace(Struct):
 _VECTORS = {
     "N": "point step origin anchor cost residual dense packed saved_point",
     "R": "u slope curvature cone_dual cone_change cone_target saved_cone_dual",
-    "K": "raw weight limit saved_raw saved_weight",
+    "K": "raw weight limit saved_raw saved_weight tie_weight",
     "M": "value change multiplier target slack slack_step saved_multiplier",
 }
 

@@ -10,11 +10,13 @@ from ..runtime import Vector, entry, kernel
 from .active_set import guess_active_set, solve_active_set
 from .evaluation import evaluate, objective, tighten
 from .interior_point import solve_interior_point
+from .kinks import settle_on_kinks, write_kinks
 from .optimality import is_inside, measure, restore
 from .storage import Program, Workspace
 
 _ROUGH = 1e4  # times the goal: a gap this large is worth another attempt
 _TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to the others
+_GENTLER = 1e-2  # times that weight, for a second try where the first cost the others too much
 
 
 @entry
@@ -44,19 +46,31 @@ def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
     _write_cut(program, work, row)
     _write_start(program, work, given, row, batch.nearest[i])
     if len(work.point) > program.core:
-        tighten(program, work)
+        settle_on_kinks(program, work)
     _write_point(program, work, row)
+    _break_ties(program, work, row)
+    return SOLVED
 
-    # A zero weight admits a point that is only weakly efficient, or one where a Log is infinite.
+
+@kernel
+def _break_ties(program: Program, work: Workspace, row: Vector) -> None:
+    """A zero weight admits a point that is only weakly efficient, or where a Log is infinite."""
     copy(work.saved_raw, work.raw, program.orders)
     has_no_point = math.isnan(row[0])
-    if _weigh_neglected(program, work, _TIE_BREAK * (1e-2 if has_no_point else 1.0)):
+    if not _weigh_neglected(program, work, _TIE_BREAK * (_GENTLER if has_no_point else 1.0)):
+        return
+    for _ in range(2):
         guess_active_set(program, work)
-        if _optimise(program, work) == SOLVED:
-            tighten(program, work)
-            if _is_improvement(program, work, has_no_point):
-                _write_point(program, work, row)
-    return SOLVED
+        if _optimise(program, work) != SOLVED:
+            return
+        settle_on_kinks(program, work)
+        if not (has_no_point or _has_gained(program, work)):
+            return
+        if has_no_point or _is_tie(program, work):
+            _write_point(program, work, row)
+            return
+        for k in range(program.orders):
+            work.weight[k] -= (1.0 - _GENTLER) * work.tie_weight[k]
 
 
 @kernel
@@ -216,6 +230,7 @@ def _write_point(program: Program, work: Workspace, row: Vector) -> None:
         low, high = program.x_bounds[0, j], program.x_bounds[1, j]
         at_low, at_high = work.point[j] <= program.lower[j], work.point[j] >= program.upper[j]
         row[2 * q + 1 + j] = low if at_low or x < low else high if at_high or x > high else x
+    write_kinks(program, work, row, 2 * q + 1)
 
 
 @kernel
@@ -238,20 +253,28 @@ def _weigh_neglected(program: Program, work: Workspace, share: float) -> bool:
         total += work.saved_weight[k] * _variation(program, work, k)
     for k in range(program.orders):
         least = share * total / _variation(program, work, k)
-        if work.saved_weight[k] < least and program.nominal[k] > 0.0:
-            work.weight[k] += least
-            neglected = True
+        is_neglected = work.saved_weight[k] < least and program.nominal[k] > 0.0
+        work.tie_weight[k] = least if is_neglected else 0.0
+        work.weight[k] += work.tie_weight[k]
+        neglected = neglected or is_neglected
     return neglected
 
 
 @kernel
-def _is_improvement(program: Program, work: Workspace, has_no_point: bool) -> bool:
-    """Say whether breaking the tie gained on some objective at next to no cost to the others."""
-    gained, loss, mass = has_no_point, 0.0, 0.0
+def _has_gained(program: Program, work: Workspace) -> bool:
     for k in range(program.orders):
         change = program.gain[k] * (work.raw[k] - work.saved_raw[k])
-        gained = gained or change < -1e-7 * _variation(program, work, k)
+        if change < -1e-7 * _variation(program, work, k):
+            return True
+    return False
+
+
+@kernel
+def _is_tie(program: Program, work: Workspace) -> bool:
+    """Say whether the weighted objectives lost no more than the leeway and this solve's own gap."""
+    loss, mass = 0.0, 0.0
+    for k in range(program.orders):
         if work.saved_weight[k] > 0.0:
-            loss += work.saved_weight[k] * change
+            loss += work.saved_weight[k] * program.gain[k] * (work.raw[k] - work.saved_raw[k])
             mass += work.saved_weight[k]
-    return gained and (has_no_point or loss <= program.leeway * mass)
+    return loss <= program.leeway * mass + min(work.gap, _ROUGH * work.goal)

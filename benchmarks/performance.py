@@ -72,7 +72,7 @@ def counts() -> str:
     for name, instance in PAPER.items():
         settings = {}, {"batch_size": 1}, {"strategy": "lazy"}, {"strategy": "full"}
         auto, one, lazy, full = (
-            fc.solve(instance.native(), **options).stats for options in settings
+            fc.solve(instance.native(), scale=None, **options).stats for options in settings
         )
         rows.append((name, auto["cuts"] / one["cuts"], lazy["subproblems"] / full["subproblems"]))
     return table(["instance", 'cuts, "auto" over K = 1', 'subproblems, "lazy" over "full"'], rows)
@@ -85,7 +85,8 @@ def portfolios() -> str:
         slow, _, (fast,) = baseline_and_ours(instance, {})
         objectives, constraints = instance.cvxpy()
         bridged = fc.from_cvxpy(list(map(cp.Minimize, objectives)), constraints, backend="cvxpy")
-        fallback = seconds(partial(fc.solve, bridged)) / seconds(fc.solve, instance.native)
+        plain = partial(fc.solve, scale=None)
+        fallback = seconds(partial(plain, bridged)) / seconds(plain, instance.native)
         rows.append((n, slow, 1e3 * fast, slow / fast, fallback, *_against_cvxcla(n)))
     header = ["assets", "baseline (s)", "fastcvop (ms)", "ratio", 'ratio to backend="cvxpy"']
     return table([*header, "cvxcla (ms)", "ratio to cvxcla"], rows)

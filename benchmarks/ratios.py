@@ -31,7 +31,7 @@ def baseline_and_ours(instance: Instance, *settings: dict) -> tuple[float, str, 
         except RuntimeError:
             continue  # cddlib gives up on some inputs, for "numerical inconsistency"
     faster = min(first, key=lambda name: first[name][0])
-    ours = [partial(fc.solve, **options) for options in settings]
+    ours = [partial(fc.solve, scale=None, **options) for options in settings]
     for run in ours:
         run(instance.native())
     turns = [

@@ -35,12 +35,38 @@ def _details(result: Result) -> list[str]:
     if stats["strategy"] == "exact" and result.status == "optimal":
         sizes = len(outer.vertices), len(outer.rays), len(outer.offsets)
         lines.append("the upper image has {:,} vertices, {:,} rays and {:,} facets".format(*sizes))
+    if limits := stats.get("limits"):
+        signs = {
+            name: "≤" if s == "min" else "≥"
+            for name, s in zip(result.names, result.sense, strict=True)
+        }
+        listed = ", ".join(f"{name} {signs[name]} {value:.6g}" for name, value in limits.items())
+        lines.append(f"this is the part of the frontier with {listed}")
+    if "range_error" in stats:
+        lines.append(f"relative to the objectives' ranges, the error is {stats['range_error']:.3g}")
     if stats["scale"] is not None:
         scale = ", ".join(f"{value:.4g}" for value in stats["scale"])
         lines.append(f"the error is in the {stats['norm']} norm of the objectives over ({scale})")
     elif stats["norm"] != "Euclidean":
         lines.append(f"the error is in the {stats['norm']} norm")
     return lines
+
+
+def shortfalls(result: Result) -> list[str]:
+    """Say where a result is coarser than was asked for, though its status may be "optimal"."""
+    stats, found = result.stats, []
+    if "asked_tolerance" in stats:
+        remedy = "limits" if stats["scale"] else 'scale="range" or limits'
+        found.append(
+            f"the tolerance is {result.tolerance:.3g}, not the {stats['asked_tolerance']:.3g} "
+            f"asked for, which is finer than the solver's accuracy; {remedy} may help"
+        )
+    if result.status == "optimal" and stats.get("range_error", 0) > stats.get("range_tolerance", 0):
+        found.append(
+            "the run ended before the frontier was within rtol of each objective's range; the "
+            f"error by that measure is at most {stats['range_error']:.3g}"
+        )
+    return found
 
 
 def _advice(result: Result) -> list[str]:
@@ -52,6 +78,7 @@ def _advice(result: Result) -> list[str]:
     spans = np.ptp(result.y, axis=0)
     varies = spans > 1e-9 * np.abs(result.y).max(axis=0)
     is_balanced = result.stats["scale"] is not None or result.stats["norm"] == "matrix"
+    is_balanced |= "range_error" in result.stats
     if is_balanced or result.stats["strategy"] == "exact" or not varies.any():
         return []
     wide, narrow = spans.argmax(), np.where(varies, spans, np.inf).argmin()
@@ -85,14 +112,16 @@ def summary(result: Result) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = "  {:<%d}  {:<%d}  {:>%d}  {:>%d}" % tuple(widths)  # noqa: UP031
     table = [layout.format(*row) for row in rows]
-    return "\n".join([headline(result), *_details(result), *table, *_advice(result)])
+    notes = shortfalls(result) + _advice(result)
+    return "\n".join([headline(result), *_details(result), *table, *notes])
 
 
 def html(result: Result) -> str:
     def line(cells: tuple[str, ...], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    notes = "".join(f"<br>{escape(text)}" for text in _details(result) + _advice(result))
+    lines = _details(result) + shortfalls(result) + _advice(result)
+    notes = "".join(f"<br>{escape(text)}" for text in lines)
     body = line(_HEADER, "th") + "".join(line(row, "td") for row in _objective_rows(result))
     return f"<div><p><b>{escape(headline(result))}</b>{notes}</p><table>{body}</table></div>"
 

@@ -95,6 +95,7 @@ class Result:
     _ordering: Ordering
     _bounds: Array  # (m,): lower bounds on the minima of the weighted sums
     _rays: Array  # (r, q): of the upper image
+    _format: int | None = None  # of the file that it was loaded from
     _source: Any = None  # the problem, or its fingerprint
     _variables: dict[int, Any] = field(default_factory=dict)  # columns of x, by CVXPY variable
 

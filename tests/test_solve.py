@@ -153,7 +153,7 @@ def test_scale_measures_the_error_in_each_objectives_own_units():
     assert second.initial_error == pytest.approx(first.initial_error)
     assert true_error(second) == pytest.approx(second.error, rel=0.3)
     assert_certified(second)
-    assert 'scale="range"' in fc.solve(stretched).summary()
+    assert 'scale="range"' in fc.solve(stretched, scale=None).summary()
     assert 'scale="range"' not in second.summary() + fc.solve(plain).summary()
 
 

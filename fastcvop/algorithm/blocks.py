@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import FastcvopError, ModelError
-from ..model.arrays import Array, as_matrix
-from ..oracles.choice import choose_backend
+from ..model.arrays import Array
+from ..oracles.choice import choose_backend, verify
 from .dispatch import Dispatcher
 from .metrics import NormChoice
 from .options import thread_count
@@ -83,7 +83,7 @@ def project(
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
     backend = choose_backend(problem, chosen.p, chosen.is_diagonal)
     signs = backend.ordering.signs
-    inputs = as_matrix(points, "points", columns=backend.q, empty=True) * signs
+    inputs = backend.ordering.matrix(points, "points") * signs
     start = Start(backend, chosen)
     backend.configure(start.geometry(1.0, 0.0))
     batch = backend.new_batch(inputs)
@@ -92,6 +92,7 @@ def project(
     _require_all(np.isnan(found.distances + found.offsets), "projection of point")
     is_inside = (found.distances == 0) | ~found.normals.any(axis=1)
     found.normals[is_inside], found.offsets[is_inside] = 0.0, 0.0
+    verify(problem, batch.table[:, backend.columns.x], found.values * signs)
     return Projection(
         distance=found.distances,
         point=found.nearest * signs,
@@ -120,10 +121,11 @@ def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None
     WeightedSum
     """
     backend, threads = choose_backend(problem, 2.0, True), thread_count(workers)
-    given = as_matrix(weights, "weights", columns=backend.q, empty=True)
+    given = backend.ordering.matrix(weights, "weights", default=0.0)
     table = backend.weighted_sums(backend.ordering.multipliers(given), threads)
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
     y = table[:, backend.columns.y] * backend.ordering.signs
+    verify(problem, table[:, backend.columns.x], y)
     return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)
 
 

@@ -49,12 +49,24 @@ class Monitor:
         )
         self._interrupted = self._may_arm = self._is_armed = False
         self._log: list[_Totals] = []
+        self._held: tuple[float, float] | None = None
+        self._first_error: float | None = None
         self._bar = ProgressBar(options.progress)
 
     def must_stop(self) -> bool:
         now = perf_counter()
         self._arm(now - self.began)
         return self._interrupted or now > self._deadline
+
+    def limit(self) -> Status | None:
+        """Return the limit that has been reached, if any."""
+        if self.must_stop():
+            return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
+        return Status.ITERATION_LIMIT if len(self._log) == self._options.max_iterations else None
+
+    def hold(self, error: float, tolerance: float) -> None:
+        """Keep reporting these while later rounds, which only the bar shows, use another scale."""
+        self._held, self._first_error = (error, tolerance), None
 
     def interrupt(self) -> None:
         self._interrupted = True
@@ -97,19 +109,20 @@ class Monitor:
         Returns the limit that has been reached, if any.
         """
         options, elapsed = self._options, perf_counter() - self.began
+        current: dict[str, Any] = {"error": error, "tolerance": tolerance}
+        self._first_error = self._first_error or error
+        error, tolerance = self._held or (error, tolerance)
         self._log.append(_Totals(error, *counts, *seconds, elapsed))
         if options.callback or self._bar.is_due(elapsed):
             progress = Progress(len(self._log), error, tolerance, *counts, elapsed)
             if self._bar.is_due(elapsed):
-                self._bar.show(self._log[0].error, progress)
+                self._bar.show(self._first_error, progress._replace(**current))
             try:
                 wish = options.callback(progress) if options.callback else None
             except (StopIteration, KeyboardInterrupt):
                 wish = True
             self._interrupted |= isinstance(wish, bool | np.bool_) and bool(wish)
-        if self.must_stop():
-            return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if len(self._log) == options.max_iterations else None
+        return self.limit()
 
     def totals(self) -> dict[str, Any]:
         last = self._log[-1]

@@ -11,10 +11,12 @@ import numpy as np
 from fastcvop_kernels.runtime import parallel
 
 from ..errors import ModelError
-from ..model.arrays import as_number, as_vector, positive_integer
+from ..model.arrays import as_number, positive_integer
+from ..model.ordering import Ordering
 from .metrics import NormChoice
 
 STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
+_PAPER_STRATEGIES = ("full", "lp_probe", "hybrid")
 _DEFAULT_RTOL = {2: 0.005, 3: 0.01, 4: 0.02, 5: 0.05}
 
 
@@ -69,21 +71,33 @@ class Options:
                 raise ModelError(f"{name} must be True or False, got {getattr(self, name)!r}")
         self.workers = thread_count(self.workers)
         self.norm = NormChoice.parse(self.norm)
+        self.evens_ranges = False
+        if isinstance(self.scale, str) and self.scale == "auto":
+            # Whoever sets how the error is measured, or runs the paper's variants, gets just that.
+            is_plain = self.norm.description == "Euclidean" and not self.norm.is_adaptive
+            self.evens_ranges = (
+                is_plain
+                and not self.atol
+                and self.slice_level is None
+                and self.batch_size == "auto"
+                and self.strategy not in _PAPER_STRATEGIES
+            )
+            self.scale = None
 
-    def complete(self, q: int) -> None:
-        """Fill in and check what depends on the number of objectives."""
+    def complete(self, ordering: Ordering) -> None:
+        """Fill in and check what depends on the objectives."""
+        q = ordering.q
         if self.rtol is None and self.atol is None:
             self.rtol = _DEFAULT_RTOL.get(q, 0.1)
         self.rtol, self.atol = self.rtol or 0.0, self.atol or 0.0
+        wanted = f'{q} positive weights, "range", "auto" or None'
         if isinstance(self.scale, str):
             if self.scale != "range":
-                raise ModelError(
-                    f'scale must be {q} positive weights or "range", got {self.scale!r}'
-                )
+                raise ModelError(f"scale must be {wanted}, got {self.scale!r}")
         elif self.scale is not None:
             if isinstance(self.scale, bool):
-                raise ModelError(f'scale must be {q} positive weights or "range", got {self.scale}')
-            self.scale = as_vector(self.scale, "scale", q)
+                raise ModelError(f"scale must be {wanted}, got {self.scale}")
+            self.scale = ordering.vector(self.scale, "scale")
             if self.scale.min() <= 0:
                 raise ModelError(f"scale must be positive, got {self.scale.tolist()}")
 

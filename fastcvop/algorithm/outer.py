@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from fastcvop_kernels import rounds
 from fastcvop_kernels.batch import Batch
-from fastcvop_kernels.graph.storage import RAY, enlarged
+from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
 
 from ..model.arrays import Array
 from ..polyhedron import (
@@ -25,7 +26,18 @@ from .start import Start
 
 # Part of the tolerance that pays for dropping near-duplicate points at the end.
 _RESERVE = 1e-3
+MOST_RISE = 1e4  # of the floor, where a subproblem cannot be solved finely enough
 _CUTS_PER_CALL = 64  # to begin with; then as many as fit between looks at the clock
+
+
+class Standing(NamedTuple):
+    """How far a run has come in one scale."""
+
+    start: Start
+    error: float
+    tolerance: float
+    asked: float  # the tolerance, had there been no floor
+    initial_error: float
 
 
 class Outer:
@@ -72,9 +84,28 @@ class Outer:
 
     def begin(self, rtol: float, atol: float) -> None:
         """Solve the vertices of P₀, which sets δ₀ and with it the tolerance."""
-        start, batch = self.start, self.batch
         size = self.fill_batch(self.list_open())
-        points, answers = batch.inputs[:size], self.table[self.rows : self.rows + size]
+        self._corners = self.batch.inputs[:size].copy()
+        self._set_tolerance(self.batch, rtol, atol)
+        self.record()
+        rounds.admit_points(self.step, self.start.metric.compiled, 0, len(self.start.answers))
+        if self.error == np.inf:
+            self._bound_by_anchors()
+
+    def remeasure(self, start: Start, rtol: float) -> None:
+        """Go on in another scale, in which every vertex is unsolved and keeps a true bound."""
+        graph, used = self.graph, self.graph.slots_used
+        stretch = float((self.start.metric.scale / start.metric.scale).max())
+        is_vertex = graph.state[:used] > RAY
+        graph.bound[:used][is_vertex] *= stretch
+        graph.state[:used][is_vertex] = OPEN
+        self.start, self.error, self.candidates = start, self.error * stretch, 0
+        self._set_tolerance(self.dispatcher.backend.new_batch(self._corners), rtol, 0.0)
+
+    def _set_tolerance(self, batch: Batch, rtol: float, atol: float) -> None:
+        """Solve a batch of the vertices of P₀ for δ₀."""
+        start, points, size = self.start, self._corners, len(self._corners)
+        answers = batch.table[batch.first : batch.first + size]
         for attempt in range(3):
             self.dispatcher.backend.configure(start.geometry(rtol, atol))
             self.dispatcher.solve(batch, size, in_full=True)
@@ -86,13 +117,10 @@ class Outer:
         if math.isnan(self.initial_error):
             depths = found.offsets - (found.normals * points).sum(axis=1)
             self.initial_error = float(np.fmax(distances, np.fmax(depths, 0.0)).max())
-        self.tolerance = float(max(atol, rtol * self.initial_error, start.floor))
+        self.asked = max(atol, rtol * self.initial_error)
+        self.tolerance = float(max(self.asked, start.floor))
         self.step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
-        self.step.most_floor = 1e4 * start.floor
-        self.record()
-        rounds.admit_points(self.step, start.metric.compiled, 0, len(start.answers))
-        if self.error == np.inf:
-            self._bound_by_anchors()
+        self.step.most_floor = MOST_RISE * start.floor
 
     def _bound_by_anchors(self) -> None:
         """Give the vertices whose subproblems failed their distance from the nearest anchor."""
@@ -104,6 +132,9 @@ class Outer:
             graph.bound[nodes] = np.fmin(graph.bound[nodes], found.distances)
         self.record()
         self.initial_error = self.initial_error or self.error
+
+    def standing(self) -> Standing:
+        return Standing(self.start, self.error, self.tolerance, self.asked, self.initial_error)
 
     def _fit_lists(self) -> None:
         if self._slots < len(self.graph.state):

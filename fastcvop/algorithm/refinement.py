@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from fastcvop_kernels import rounds
 
 from ..errors import ModelError
 from ..model.arrays import Array
+from ..model.limits import as_ceilings
 from ..oracles.base import Backend
 from ..polyhedron import add_while_possible
 from ..result import Result
@@ -20,25 +23,61 @@ from .outer import Outer
 _SAME_DISTANCE = 1e-3  # relative gap between a stored answer's primal and dual bounds at a vertex
 _MOST_PAIRS = 3e8  # of vertices and answers, to search exhaustively
 _SPOT_CHECKS = 8
+_SPOT_MISMATCH = 0.02  # relative to the tolerance: twice what a point may miss its minimum by
 
 
-def check_warm_start(earlier: Any, problem: Any, backend: Backend) -> None:
-    """Refuse anything but a result of this problem: foreign cuts would void the error bound."""
+def reusable_part(
+    earlier: Any, problem: Any, backend: Backend, ceilings: Array | None
+) -> Result | None:
+    """Return the earlier result with only its points within the limits, if its cuts hold there."""
     if not isinstance(earlier, Result):
         raise ModelError(f"warm_start must be a Result, got {type(earlier).__name__}")
-    own = problem._fingerprint() if hasattr(problem, "_fingerprint") else None
+    if not _is_same_problem(earlier, problem, backend):
+        return None
+    before = as_ceilings(earlier._ordering, earlier.stats.get("limits", {}))
+    now = np.full(backend.q, np.inf) if ceilings is None else ceilings
+    if (now > before).any():
+        warnings.warn(
+            "warm_start was computed within tighter limits, beyond which its cuts do not hold; "
+            "starting afresh",
+            stacklevel=4,
+        )
+        return None
+    kept = (earlier.y * backend.ordering.signs <= now)[:, now < before].all(axis=1)
+    parts = ("x", "y", "weights", "_bounds")
+    return dataclasses.replace(earlier, **{part: getattr(earlier, part)[kept] for part in parts})
+
+
+def _is_same_problem(earlier: Result, problem: Any, backend: Backend) -> bool:
+    """Say whether the result's cuts can be trusted; raise if it is of another problem."""
+    fingerprint = earlier._fingerprint()
+    if earlier.sense == backend.ordering.sense and backend.n in (0, earlier.x.shape[1]):
+        if hasattr(problem, "_recognises"):
+            verdict = problem._recognises(fingerprint)
+        elif hasattr(problem, "_fingerprint"):
+            verdict = fingerprint == problem._fingerprint()
+        else:
+            verdict = None if fingerprint is None else False  # an oracle has only its answers
+        if verdict:
+            return True
+        # The first release rounded a translation differently, and so hashed it differently.
+        may_be_rounding = earlier._format == 1 and hasattr(problem, "_recognises")
+        if (verdict is None or may_be_rounding) and _answers_agree(earlier, backend):
+            return verdict is None
+    raise ModelError("warm_start is the result of a different problem")
+
+
+def _answers_agree(earlier: Result, backend: Backend) -> bool:
+    """Solve a few of the result's weighted sums again, and compare their minima."""
     ordering = backend.ordering
-    is_same = own == earlier._fingerprint() and earlier.sense == ordering.sense
-    if is_same and own is None:
-        # An oracle is known only by its answers.
-        picks = np.linspace(0, len(earlier.y) - 1, _SPOT_CHECKS).astype(int)
-        weights = earlier.weights[picks]
-        y = backend.weighted_sums(ordering.multipliers(weights))[:, backend.columns.y]
-        change = (weights * (y * ordering.signs - earlier.y[picks])).sum(axis=1)
-        unit = np.abs(weights) @ (earlier.stats["scale"] or np.ones(backend.q))
-        is_same = bool((np.abs(change) <= 0.02 * earlier.tolerance * unit).all())
-    if not is_same or earlier.x.shape[1] != backend.n:
-        raise ModelError("warm_start is the result of a different problem")
+    picks = np.linspace(0, len(earlier.y) - 1, _SPOT_CHECKS).astype(int)
+    weights = earlier.weights[picks]
+    table = backend.weighted_sums(ordering.multipliers(weights))
+    now = np.vecdot(weights, table[:, backend.columns.y] * ordering.signs)
+    unit = np.abs(weights) @ (earlier.stats["scale"] or np.ones(backend.q))
+    change = now - np.vecdot(weights, earlier.y[picks])
+    agree = np.abs(change) <= _SPOT_MISMATCH * earlier.tolerance * unit
+    return earlier.x.shape[1] == backend.n and bool(agree.all())
 
 
 def resume(outer: Outer, earlier: Result) -> None:
@@ -51,7 +90,6 @@ def resume(outer: Outer, earlier: Result) -> None:
     stored[:, columns.y], stored[:, columns.normal] = earlier.y * signs, earlier.weights * signs
     stored[:, columns.offset], stored[:, columns.x] = earlier._bounds, earlier.x
     rounds.admit_points(outer.step, metric.compiled, first, outer.rows)
-    stored = stored[~np.isnan(stored[:, 0])]
 
     normals = earlier.outer.normals * signs
     is_cut = (normals @ backend.ordering.cone.generators.T > -1e-9).all(axis=1)  # not a slice
@@ -62,7 +100,14 @@ def resume(outer: Outer, earlier: Result) -> None:
         outer.graph, normals[is_cut], offsets[is_cut], outer.dispatcher.must_stop
     )[1]
 
-    batch = outer.batch
+    recall(outer, first)
+
+
+def recall(outer: Outer, first: int = 0) -> None:
+    """Settle the unsolved vertices by the table's rows from `first` on, and solve the others."""
+    backend, metric, batch = outer.dispatcher.backend, outer.start.metric, outer.batch
+    stored = outer.table[first : outer.rows]
+    stored = stored[~np.isnan(stored[:, 0])]
     size = outer.fill_batch(outer.list_open())
     points = batch.inputs[:size]
     answers, nearest, fits = _recall(points, stored, metric, outer.target)

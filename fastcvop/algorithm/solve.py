@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ModelError
-from ..oracles.choice import choose_backend
+from ..errors import InfeasibleError, ModelError, UnboundedError
+from ..model.arrays import Array
+from ..model.limits import as_ceilings, as_limits, limited
+from ..oracles.choice import choose_backend, ordering_of, verify
 from ..oracles.linear import check_polyhedral
 from ..oracles.remote import RemoteBackend
+from ..reports import shortfalls
 from ..result import Result
 from .exact import solve_exactly
 from .loop import approximate
 from .monitor import Monitor, Progress
 from .options import Options
-from .refinement import check_warm_start
+from .refinement import reusable_part
 
 
 def solve(
@@ -31,7 +37,8 @@ def solve(
     strategy: Literal["auto", "full", "lazy", "lp_probe", "hybrid"] = "auto",
     hybrid_period: int = 50,
     slice_level: float | None = None,
-    scale: ArrayLike | Literal["range"] | None = None,
+    scale: ArrayLike | Literal["auto", "range"] | None = "auto",
+    limits: Mapping[Any, float] | None = None,
     exact: bool = False,
     max_iterations: int | None = None,
     max_vertices: int | None = None,
@@ -67,8 +74,13 @@ def solve(
     slice_level : float, optional
         Approximate only the part of the upper image where the normalised sum of the (minimised)
         objectives is at most this.
-    scale : array_like of shape (q,), or "range", optional
-        Measure distances, and so `error` and `atol`, as the norm of z / scale.
+    scale : array_like of shape (q,), "range", "auto" or None
+        Measure distances, and so `error` and `atol`, as the norm of z / scale. None leaves them in
+        the objectives' own units. So does "auto", but where the ranges differ more than tenfold it
+        goes on until the frontier is within `rtol` by the measure of "range" too.
+    limits : mapping from name or index to float, optional
+        The worst acceptable values of some objectives. Only that part of the frontier is computed,
+        and the tolerance is relative to it.
     exact : bool
         For a linear problem, find every vertex, ray and facet of the upper image.
     max_iterations, max_vertices : int, optional
@@ -114,27 +126,63 @@ def solve(
         progress=progress,
         callback=callback,
     )
-    monitor = Monitor(options)
-    if exact:
-        given = {
-            "slice_level": slice_level,
-            "scale": scale,
-            "warm_start": warm_start,
-            "executor": executor,
-        }
-        given["norm"] = None if options.norm.description == "Euclidean" else norm
-        if unusable := [name for name, value in given.items() if value is not None]:
-            raise ModelError(f"exact=True finds the whole upper image, and takes no {unusable[0]}")
-        result = solve_exactly(check_polyhedral(problem), options, monitor)
-    else:
-        chosen = options.norm
-        backend = choose_backend(problem, chosen.p, chosen.is_diagonal and not chosen.is_adaptive)
-        options.complete(backend.q)
-        if warm_start is not None:
-            check_warm_start(warm_start, problem, backend)
-        if executor is not None:
-            backend = RemoteBackend(backend, executor, monitor.must_stop)
-        result = approximate(backend, options, monitor, warm_start)
+    monitor, ceilings = Monitor(options), None
+    if limits is not None:
+        ceilings = as_ceilings(ordering_of(problem), limits)
+    try:
+        result = _run(problem, ceilings, options, monitor, warm_start, executor)
+    except InfeasibleError:
+        if ceilings is None:
+            raise
+        raise _out_of_reach(problem, ceilings) from None
     result._source, result._variables = problem, getattr(problem, "_variables", {})
     result.variable_names = getattr(problem, "variable_names", None)
+    if ceilings is not None:
+        result.stats["limits"] = as_limits(result._ordering, ceilings)
+    verify(problem, result.x, result.y)
+    for shortfall in shortfalls(result):
+        warnings.warn(shortfall, stacklevel=2)
     return result
+
+
+def _run(
+    problem: Any,
+    ceilings: Array | None,
+    options: Options,
+    monitor: Monitor,
+    earlier: Result | None,
+    executor: Any,
+) -> Result:
+    is_limited = ceilings is not None and ceilings.min() < np.inf
+    within = limited(problem, ceilings) if ceilings is not None and is_limited else problem
+    norm = options.norm
+    if options.exact:
+        given = {
+            "slice_level": options.slice_level,
+            "scale": options.scale,
+            "warm_start": earlier,
+            "executor": executor,
+            "norm": None if norm.description == "Euclidean" else norm,
+        }
+        if unusable := [name for name, value in given.items() if value is not None]:
+            raise ModelError(f"exact=True finds the whole upper image, and takes no {unusable[0]}")
+        return solve_exactly(check_polyhedral(within), options, monitor)
+    backend = choose_backend(within, norm.p, norm.is_diagonal and not norm.is_adaptive)
+    options.complete(backend.ordering)
+    if earlier is not None:
+        earlier = reusable_part(earlier, problem, backend, ceilings)
+    if executor is not None:
+        backend = RemoteBackend(backend, executor, monitor.must_stop)
+    return approximate(backend, options, monitor, earlier)
+
+
+def _out_of_reach(problem: Any, ceilings: Array) -> InfeasibleError:
+    """Blame the limits, unless the problem is infeasible without them too."""
+    backend = choose_backend(problem, 2.0, True)
+    ordering, bests = backend.ordering, []
+    for i in np.flatnonzero(ceilings < np.inf) if ordering.cone._is_orthant else ():
+        with contextlib.suppress(UnboundedError):
+            best = backend.weighted_sums(np.eye(ordering.q)[i : i + 1])[0, i] * ordering.signs[i]
+            bests.append(f"{ordering.names[i]} {best:.6g}")
+    reach = f"; taken alone the best are {', '.join(bests)}" if bests else ""
+    return InfeasibleError(f"no point meets the limits {as_limits(ordering, ceilings)}{reach}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import lru_cache
 
@@ -48,18 +49,43 @@ class Start:
         self.noise = backend.noise() + _ROUNDING * np.abs(self.minima)
         # The anchors' weights must pass as exact, to the accuracy that the solver showed on them.
         self.noise += np.minimum(250 * np.abs(gaps), 1e4 * self.noise)
-        if isinstance(scale, str):
-            scale = _ranges(y, np.abs(np.linalg.pinv(dual)) @ self.noise)
-        self.metric = Metric(backend.ordering, norm, scale, slice_level is not None)
-        self.costs = self.metric.unit_costs()
-        self.floor = max(*(self.noise * self.costs).tolist(), 1e-300)
-        self._unit = max(min(map(max, (above * self.costs).tolist())), 1e5 * self.floor)
+        self._y, self._above, self._ordering, self._norm = y, above, backend.ordering, norm
         self.slice_level = np.inf if slice_level is None else slice_level
+        self.finest = np.inf
+        self._measure(self.ranges()[0] if isinstance(scale, str) else scale)
         if slice_level is not None and slice_level <= minima[-1] + 10 * self.noise.max():
             raise ModelError(
                 f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
                 f"{minima[-1]:.7g}, the least normalised sum of the (minimised) objectives"
             )
+
+    def _measure(self, scale: Array | None) -> None:
+        self.metric = Metric(self._ordering, self._norm, scale, self.slice_level < np.inf)
+        self.costs = self.metric.unit_costs()
+        self.floor = max(*(self.noise * self.costs).tolist(), 1e-300)
+        self._unit = max(min(map(max, (self._above * self.costs).tolist())), 1e5 * self.floor)
+
+    def rescaled(self, scale: Array, finest: float) -> Start:
+        """Return this start in another scale, with answers as fine as for a tolerance `finest`."""
+        other = copy.copy(self)
+        other._measure(scale)
+        other.finest = finest
+        return other
+
+    def ranges(self) -> tuple[Array, Array]:
+        """Return each objective's range over the anchors, or else its size; and which vary."""
+        y, cone = self._y, self._ordering.cone
+        noise = self.noise
+        if not cone._is_orthant:
+            noise = np.abs(np.linalg.pinv(cone.inequalities)) @ noise
+        if not len(y):
+            return np.ones(len(noise)), np.zeros(len(noise), bool)
+        ranges = y.max(axis=0) - y.min(axis=0)
+        varies = ranges > 1e2 * noise
+        if varies.all():
+            return ranges, varies
+        sizes = np.maximum(np.abs(y).max(axis=0), 1e10 * noise)
+        return np.where(varies, ranges, np.where(sizes > 0, sizes, 1.0)), varies
 
     def shrink_unit(self, distance: float) -> bool:
         """Adopt a typical distance far below the one guessed from the anchors; say if it was."""
@@ -78,7 +104,7 @@ class Start:
             self.slice_normal,
             self.slice_level,
             self._unit,
-            tolerance,
+            min(tolerance, self.finest),
         )
 
 
@@ -88,11 +114,3 @@ def _anchor_weights(cone: Cone) -> tuple[Array, Array]:
     mixes = np.vstack([np.eye(len(cone.inequalities)), np.ones(len(cone.inequalities))])
     directions = mixes @ cone.inequalities
     return mixes, directions / np.linalg.norm(directions, axis=1, keepdims=True)
-
-
-def _ranges(y: Array, noise: Array) -> Array:
-    """Return each objective's range over the anchors; one that does not vary keeps its size."""
-    if not len(y):
-        return np.ones(len(noise))
-    ranges, sizes = np.ptp(y, axis=0), np.maximum(np.abs(y).max(axis=0), 1e10 * noise)
-    return np.where(ranges > 1e2 * noise, ranges, np.where(sizes > 0, sizes, 1.0))

@@ -33,6 +33,13 @@ def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
+def _limit(text: str) -> tuple[str, float]:
+    name, separator, value = text.rpartition("=")
+    if not separator:
+        raise ValueError(text)
+    return name, float(value)
+
+
 def _norm(text: str) -> Any:
     return [_numbers(row) for row in text.split(";")] if ";" in text else float(text)
 
@@ -59,7 +66,15 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "slice_level": _choice(
         float, "LEVEL", "a number, or auto for a built-in problem's level", "auto"
     ),
-    "scale": _choice(_numbers, "S", "weights such as 100,1, or range", "range"),
+    "scale": _choice(
+        _numbers, "S", "weights such as 100,1, range, auto or none", "range", "auto", "none"
+    ),
+    "limits": {
+        "type": _word_or(_limit, "NAME=VALUE"),
+        "action": "append",
+        "metavar": "NAME=VALUE",
+        "help": "the worst acceptable value of an objective, by name or index; may be repeated",
+    },
     "exact": {"action": "store_true", "help": "find every vertex and facet of a linear problem"},
     "max_iterations": _COUNT | {"help": "stop after this many rounds"},
     "max_vertices": _COUNT | {"help": "stop before the outer approximation has more vertices"},

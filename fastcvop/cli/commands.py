@@ -96,6 +96,11 @@ def _solve(arguments: Namespace) -> int:
         _check_picture(arguments.plot)
     if "warm_start" in options:
         options["warm_start"] = load(options["warm_start"])
+    if options.get("scale") == "none":
+        options["scale"] = None
+    if "limits" in options:
+        names = getattr(problem, "names", None) or ()
+        options["limits"] = {_objective(key, names): value for key, value in options["limits"]}
     if options.get("slice_level") == "auto":
         if not hasattr(type(problem), "slice_level"):
             raise ModelError("only the built-in problems offer a slice level; give a number")
@@ -113,6 +118,10 @@ def _solve(arguments: Namespace) -> int:
     if arguments.plot:
         _draw(result, arguments.plot)
     return INTERRUPTED if result.status == Status.INTERRUPTED else 0
+
+
+def _objective(key: str, names: Sequence[str]) -> int | str:
+    return int(key) if key.isdecimal() and key not in names else key
 
 
 def _check_picture(path: str) -> None:
@@ -140,10 +149,7 @@ def _plot(arguments: Namespace) -> int:
     result = load(arguments.result)
     path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
     _check_picture(path)
-    shown = arguments.objectives and [
-        int(key) if key.isdecimal() and key not in result.names else key
-        for key in arguments.objectives
-    ]
+    shown = arguments.objectives and [_objective(key, result.names) for key in arguments.objectives]
     _draw(result, path, objectives=shown, kind=arguments.kind)
     _show(f"wrote {path}")
     return 0

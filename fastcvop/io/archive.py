@@ -174,5 +174,6 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
         _ordering=ordering,
         _bounds=arrays["weighted_bounds"],
         _rays=arrays["rays"],
+        _format=header["version"],
         _source=header["problem"],
     )

@@ -45,6 +45,7 @@ class Backend(ABC):
     name: str
     least_slice = 1  # subproblems to hand over at a time, at least
     has_ties = True  # some weights may have several minimisers, so a point can be dominated
+    can_rescale = True  # it projects in scaled norms too
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
@@ -96,8 +97,11 @@ class Backend(ABC):
         )
 
     def unbounded(self, multipliers: Array, hint: str = "") -> UnboundedError:
-        name, is_maximised = self.ordering.describe(multipliers @ self.ordering.cone.inequalities)
+        direction = multipliers @ self.ordering.cone.inequalities
+        name, is_maximised = self.ordering.describe(direction)
+        other = self.ordering.names[int(np.abs(direction).argmin())]
         return UnboundedError(
             f"{name} is unbounded {'above' if is_maximised else 'below'} on the feasible set; "
-            f"add bounds or a constraint that limits it{hint}"
+            f"end the frontier with the worst value that you would accept of another objective, "
+            f"as in limits={{{other!r}: ...}}, or add the constraint that the model lacks{hint}"
         )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import ModelError
+from ..model.arrays import Array
+from ..model.ordering import Ordering
 from ..model.problem import Problem
 from .base import Backend
 from .ellipsoid import EllipsoidBackend
@@ -24,7 +26,25 @@ def choose_backend(problem: Any, p: float, is_diagonal: bool) -> Backend:
         from .cvxpy import CvxpyBackend
 
         return CvxpyBackend(problem, p)
-    raise ModelError(
+    raise _not_a_problem(problem)
+
+
+def ordering_of(problem: Any) -> Ordering:
+    if isinstance(problem, Oracle):
+        return OracleBackend(problem).ordering
+    if not hasattr(problem, "_ordering"):
+        raise _not_a_problem(problem)
+    return problem._ordering
+
+
+def verify(problem: Any, x: Array, y: Array) -> None:
+    """Raise if a model that was translated disagrees with these points."""
+    if hasattr(problem, "_verify"):
+        problem._verify(x, y)
+
+
+def _not_a_problem(problem: Any) -> ModelError:
+    return ModelError(
         "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q, "
         f"weighted_sum and project; got {type(problem).__module__}.{type(problem).__name__}"
     )

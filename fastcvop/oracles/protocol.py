@@ -48,6 +48,7 @@ class Oracle(Protocol):
 
 class OracleBackend(ExternalBackend):
     name, title = "user oracle", "the oracle"
+    can_rescale = False
 
     def __init__(self, oracle: Oracle) -> None:
         described = (getattr(oracle, name, None) for name in ("cone", "names"))

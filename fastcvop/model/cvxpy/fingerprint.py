@@ -58,35 +58,30 @@ def tree_hash(trees: list[Any], variables: list[Any], ordering: Ordering) -> str
     return f"tree:{digest.hexdigest()}"
 
 
-def first_format_hash(trees: list[Any], ordering: Ordering) -> str | None:
-    """Return the hash that older results carry, or None if it misses some of this model's data."""
-    digest = _digest(ordering)
+def first_format_hash(trees: list[Any], ordering: Ordering) -> tuple[str, bool]:
+    """Return the hash that older results carry, and whether it covers all this model's data."""
+    digest, is_complete = _digest(ordering), True
     numbers: dict[int, int] = {}
     stack = trees[::-1]
     while stack:
         node = stack.pop()
-        if not isinstance(node, cp.Expression | cp.Constraint) or isinstance(node, cp.perspective):
-            return None
-        digest.update(f"{type(node).__name__}{node.shape}".encode())
+        digest.update(f"{type(node).__name__}{getattr(node, 'shape', '')}".encode())
         if isinstance(node, cp.Variable):
-            if not _prints_in_full(list(node.attributes.values())):
-                return None
+            is_complete &= _prints_in_full(list(node.attributes.values()))
             digest.update(f"{numbers.setdefault(node.id, len(numbers))}{node.attributes}".encode())
         elif isinstance(node, cp.Constant):
             entries = sparse.coo_array(np.atleast_2d(node.value) if node.ndim < 2 else node.value)
             digest.update(b"".join(part.tobytes() for part in (entries.data, *entries.coords)))
         elif isinstance(node, cp.Expression):
-            if not _prints_in_full(node.get_data()):
-                return None
+            is_complete &= _prints_in_full(node.get_data()) and not isinstance(node, cp.perspective)
             digest.update(str(node.get_data()).encode())
         elif isinstance(node, cp.SOC):
-            shape = node.args[1].shape
-            if len(shape) == 2 and shape[0] == shape[1] > 1:  # else the shapes show the axis
-                return None
-        elif _own_data(node):
-            return None
+            shape = node.args[1].shape  # unless it is square, it shows the axis
+            is_complete &= not (len(shape) == 2 and shape[0] == shape[1] > 1)
+        else:
+            is_complete &= isinstance(node, cp.Constraint) and not _own_data(node)
         stack += node.args
-    return str(digest.hexdigest())
+    return str(digest.hexdigest()), is_complete
 
 
 def _prints_in_full(item: Any) -> bool:

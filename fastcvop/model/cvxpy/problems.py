@@ -42,19 +42,19 @@ class _FromCvxpy:
             taken.update(own)
         return tuple(names)
 
-    def _recognises(self, fingerprint: str) -> bool:
-        """Tell whether a result with this fingerprint is one of this model."""
+    def _recognises(self, fingerprint: str | None) -> bool | None:
+        """Tell whether a result with this fingerprint is one of this model; None if it may be."""
         if fingerprint == self._fingerprint():
             return True
-        earlier = first_format_hash(self._trees, self._ordering)
-        return earlier is not None and fingerprint == earlier
+        earlier, is_complete = first_format_hash(self._trees, self._ordering)
+        return fingerprint == earlier and (is_complete or None)
 
     def _verify(self, x: Array, y: Array) -> None:
         """Raise unless x (m, n) and y (m, q), in the user's signs, agree with the model."""
         verify(self._trees, self._leaves, self._ordering, self._accuracy, x, y)
 
 
-class TranslatedProblem(_FromCvxpy, Problem):
+class TranslatedProblem(_FromCvxpy, Problem):  # type: ignore[override]
     """A CVXPY model stated in the catalogue's terms."""
 
     def __init__(

@@ -124,6 +124,7 @@ def test_bad_models_are_refused_with_the_cause():
         (cp.Minimize(cp.Variable(integer=True)), "integer"),
         (cp.Minimize(cp.Parameter(name="price") * x), "price has no value"),
         (cp.Minimize(x * x * x), "not convex"),
+        (cp.Minimize(cp.transforms.indicator([x >= 0])), "indicator expressions"),
         (x, "not cp.Minimize"),
     ):
         with pytest.raises(fc.ModelError, match=cause):

@@ -67,7 +67,10 @@ def rebuilt(node: Any, convert: Callable[[Any], Any]) -> Any:
     """
     kinds = type(node).__mro__
     if Atom not in kinds and cp.Constraint not in kinds:
-        return node.copy([convert(argument) for argument in node.args])
+        raise ModelError(
+            f"{type(node).__name__} expressions are not supported; "
+            "state their variables and constraints in the model itself"
+        )
     twin = _without_caches(node)
     twin.args = [convert(argument) for argument in node.args]
     for name, held in vars(twin).items():

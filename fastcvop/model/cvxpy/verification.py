@@ -12,7 +12,6 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.atom import Atom
 
 from ...errors import FastcvopError
 from ..arrays import Array
@@ -136,8 +135,8 @@ class _Point:
     def _compute(self, node: Any) -> tuple[Any, Any]:
         if type(node) is cp.Constant:
             return node.value, _OF_CONSTANTS * abs(node.value)
-        # Other kinds of expression evaluate themselves by assigning to variables, or by solving.
-        if Atom in type(node).__mro__ and type(node) is not cp.perspective and 0 not in node.shape:
+        # A perspective evaluates itself by assigning to its variables.
+        if type(node) is not cp.perspective and 0 not in node.shape:
             values, margins = map(list, zip(*map(self.at, node.args), strict=True))
             if is_linear(node):
                 return evaluate(node, values), _linear_margin(node, values, margins)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -16,7 +17,8 @@ def outcome(seed: int) -> tuple[str, list[str], bool]:
     """Return the status, the broken promises, and whether the tolerance rose to its floor."""
     case = random_case(seed)
     try:
-        result = fc.solve(case.problem, workers=1, time_limit=60, **case.options)
+        with warnings.catch_warnings(action="ignore"):  # the table counts the floors
+            result = fc.solve(case.problem, workers=1, time_limit=60, **case.options)
     except fc.FastcvopError as error:
         return type(error).__name__, [], False
     at_floor = result.tolerance > 1.001 * case.options["rtol"] * result.initial_error

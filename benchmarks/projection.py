@@ -11,10 +11,10 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy import sparse
 
 from fastcvop.algorithm.dispatch import Dispatcher
-from fastcvop.algorithm.metrics import NormChoice
 from fastcvop.algorithm.outer import Outer
 from fastcvop.algorithm.start import Start
-from fastcvop.oracles.choice import choose_backend
+from fastcvop.backends.choice import choose_backend
+from fastcvop.geometry.metric import NormChoice
 from fastcvop_kernels.batch import Batch
 
 from .baseline import DEFAULT_RTOL, projection_model

@@ -4,12 +4,13 @@ from . import problems
 from ._version import __version__
 from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
+from .backends.oracle import Oracle
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
-from .io.archive import load
-from .io.vlp import read_vlp, write_vlp
-from .model.bridge import from_cvxpy
-from .model.cones import Cone
+from .formats.vlp import read_vlp, write_vlp
+from .geometry.cones import Cone
+from .geometry.polyhedron import Polyhedron
 from .model.constraints import Ball, Ellipsoid
+from .model.cvxpy.bridge import from_cvxpy
 from .model.functions import (
     Entropy,
     Exp,
@@ -24,10 +25,9 @@ from .model.functions import (
     SumSquares,
 )
 from .model.problem import Problem
-from .model.smooth import Smooth
-from .oracles.protocol import Oracle
-from .polyhedron import Polyhedron
-from .result import Result, Status
+from .model.smooth.function import Smooth
+from .result.archive import load
+from .result.result import Result, Status
 
 __all__ = [
     "Ball",

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
 from .algorithm.blocks import project, weighted_sum
+from .arrays import MAX_OBJECTIVES, positive_integer
 from .errors import ModelError
-from .model.arrays import MAX_OBJECTIVES, positive_integer
 from .model.constraints import Ball, Ellipsoid
 from .model.functions import Exp, Linear, Power, Quadratic, SumSquares
 from .model.problem import Problem

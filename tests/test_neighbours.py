@@ -50,7 +50,7 @@ assert numba.config.DISABLE_JIT and type(numba.njit(lambda: 0)) is type(lambda: 
 """
 
 COLD_WITHOUT_JIT = """
-from fastcvop_kernels import metric
+from fastcvop_kernels.rounds import metric
 from fastcvop_kernels.runtime import parallel
 parallel.load_pool()
 assert metric.certify_pairs.load() and metric.certify_pairs.is_cached()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
+from ..backends.choice import choose_backend, verify
 from ..errors import FastcvopError, ModelError
-from ..model.arrays import Array
-from ..oracles.choice import choose_backend, verify
+from ..geometry.metric import NormChoice
 from .dispatch import Dispatcher
-from .metrics import NormChoice
 from .options import thread_count
 from .start import Start
 

@@ -8,7 +8,7 @@ from time import perf_counter
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.runtime import parallel
 
-from ..oracles.base import Backend
+from ..backends.base import Backend
 from .monitor import Monitor
 
 _SLICE_SECONDS = 0.2  # how long a batch runs between looks at the clock and at Ctrl-C

@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from fastcvop_kernels import pruning
+from fastcvop_kernels.rounds import pruning
 
-from ..model.arrays import Array
+from ..arrays import Array
 from .outer import MOST_RISE, Outer, Standing
 
 _DUPLICATE = 1e-6  # relative to an objective's range, if the tolerance allows as much

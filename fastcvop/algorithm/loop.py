@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..backends.base import Backend
 from ..errors import FastcvopError
-from ..oracles.base import Backend
-from ..result import Result, Status
+from ..result.result import Result, Status
 from .dispatch import Dispatcher
 from .frontier import efficient_points
 from .monitor import Monitor

@@ -10,10 +10,10 @@ import numpy as np
 
 from fastcvop_kernels.runtime import parallel
 
+from ..arrays import as_number, positive_integer
 from ..errors import ModelError
-from ..model.arrays import as_number, positive_integer
+from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
-from .metrics import NormChoice
 
 STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
 _PAPER_STRATEGIES = ("full", "lp_probe", "hybrid")

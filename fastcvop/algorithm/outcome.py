@@ -5,10 +5,10 @@ from __future__ import annotations
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ..model.arrays import Array
+from ..arrays import Array
+from ..geometry.polyhedron import Polyhedron
 from ..model.ordering import Ordering
-from ..polyhedron import Polyhedron
-from ..result import Result, Status
+from ..result.result import Result, Status
 from .monitor import Monitor
 from .options import Options
 

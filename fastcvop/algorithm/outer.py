@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcvop_kernels import rounds
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
+from fastcvop_kernels.rounds import vertices as rounds
 
-from ..model.arrays import Array
-from ..polyhedron import (
+from ..arrays import Array
+from ..geometry.polyhedron import (
     add_to_graph,
     build_graph,
     generators_of,

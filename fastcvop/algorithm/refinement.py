@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from fastcvop_kernels import rounds
+from fastcvop_kernels.rounds import vertices as rounds
 
+from ..arrays import Array
+from ..backends.base import Backend
 from ..errors import ModelError
-from ..model.arrays import Array
+from ..geometry.metric import Metric
+from ..geometry.polyhedron import add_while_possible
 from ..model.limits import as_ceilings
-from ..oracles.base import Backend
-from ..polyhedron import add_while_possible
-from ..result import Result
-from .metrics import Metric
+from ..result.result import Result
 from .outer import Outer
 
 _SAME_DISTANCE = 1e-3  # relative gap between a stored answer's primal and dual bounds at a vertex

@@ -10,15 +10,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
+from ..backends.choice import choose_backend, ordering_of, verify
+from ..backends.remote.backend import RemoteBackend
+from ..backends.simplex import check_polyhedral
 from ..errors import InfeasibleError, ModelError, UnboundedError
-from ..model.arrays import Array
 from ..model.limits import as_ceilings, as_limits, limited
-from ..oracles.choice import choose_backend, ordering_of, verify
-from ..oracles.linear import check_polyhedral
-from ..oracles.remote import RemoteBackend
-from ..reports import shortfalls
-from ..result import Result
-from .exact import solve_exactly
+from ..result.reports import shortfalls
+from ..result.result import Result
+from .exact.enumeration import solve_exactly
 from .loop import approximate
 from .monitor import Monitor, Progress
 from .options import Options

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..arrays import Array
+from ..backends.base import Backend, Geometry
 from ..errors import ModelError
-from ..model.arrays import Array
-from ..model.cones import Cone
-from ..oracles.base import Backend, Geometry
-from .metrics import Metric, NormChoice
+from ..geometry.cones import Cone
+from ..geometry.metric import Metric, NormChoice
 
 _ROUNDING = 2e-13  # of an objective, relative to its value; a thousand times the last digit
 

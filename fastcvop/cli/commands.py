@@ -20,12 +20,12 @@ from fastcvop_kernels.runtime import on_compile
 
 from .. import problems
 from ..algorithm.solve import solve
+from ..atomic import check_writable, naming, replacing
 from ..errors import FastcvopError, ModelError
 from ..extras import require
-from ..io.archive import load
-from ..io.atomic import check_writable, naming, replacing
-from ..io.saving import as_json, check_format
-from ..result import Result, Status
+from ..result.archive import load
+from ..result.result import Result, Status
+from ..result.saving import as_json, check_format
 from . import INTERRUPTED
 from .arguments import SOLVER_OPTIONS, parser
 from .sources import load_problem

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import problems
 from ..errors import ModelError
-from ..io.vlp import read_vlp
+from ..formats.vlp import read_vlp
 
 
 def load_problem(source: str, parameters: dict[str, int]) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, as_matrix, as_number
 from ..errors import ModelError
-from .arrays import Array, as_matrix, as_number
 from .labels import Labels, Part, Table, label_columns, match, take
 from .terms import Kind, Term
 

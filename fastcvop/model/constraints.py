@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from ..arrays import Array, as_array, as_coefficients, as_number, as_vector, check_size
 from ..errors import InfeasibleError, ModelError
 from .algebra import Function, Inequality
-from .arrays import Array, as_array, as_coefficients, as_number, as_vector, check_size
 from .convexity import convex_form
 from .labels import Labels, Part, Table, axes_of, axis_labels, match, take, vector_labels
 from .rows import one_sided

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Array
 from ..blas import quiet_blas
 from ..errors import ModelError
 from .algebra import Function
-from .arrays import Array
 from .terms import Kind, Term
 
 # Relative to the largest eigenvalue at unit diagonal: lets a matrix printed to 8 digits pass.

@@ -11,9 +11,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, as_coefficients, as_number, as_vector
 from ..errors import ModelError
 from .algebra import Function
-from .arrays import Array, as_coefficients, as_number, as_vector
 from .convexity import square_terms
 from .labels import (
     Labels,

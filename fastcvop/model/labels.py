@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ModelError
-from .arrays import Array
 
 Keys: TypeAlias = tuple[Hashable, ...]
 # A matrix with a column for each variable, then any vectors with an entry for each of its rows.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
+from ..arrays import Array
 from ..errors import ModelError
 from .algebra import Inequality
-from .arrays import Array
 from .constraints import FeasibleSet
 from .convexity import convex_form
 from .ordering import Ordering

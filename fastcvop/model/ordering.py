@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
+from ..arrays import MAX_OBJECTIVES, Array, as_matrix, as_number, as_vector
 from ..errors import ModelError
-from .arrays import MAX_OBJECTIVES, Array, as_matrix, as_number, as_vector
-from .cones import Cone, orthant
+from ..geometry.cones import Cone, orthant
 from .labels import Keys, axis_labels, is_plain, label_columns, vector_axis
 
 _SIGN_RULE = "at least 0 for minimised and at most 0 for maximised objectives"

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, as_coefficients
 from ..errors import ModelError
+from ..geometry.cones import Cone
 from .algebra import Function
-from .arrays import Array, as_coefficients
-from .cones import Cone
 from .constraints import FeasibleSet, as_constraint_list
 from .convexity import convex_form
 from .labels import axes_of, label_columns

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 _SAME = 1e-14  # relative difference at which two coefficients or two limits are the same
 

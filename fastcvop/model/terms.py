@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp, xlogy
 
-from .arrays import Array
+from ..arrays import Array
 
 _DOMAIN_ROUNDING = 1e-12  # relative to the terms of A x + b: a u this far below zero is zero
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
+from ..arrays import as_matrix
 from ..errors import ModelError
 from .algebra import Function, Inequality
-from .arrays import as_matrix
 from .constraints import Ellipsoid
 from .labels import Keys, Labels, Part, VariableNames, depends_on_order, is_plain, match
 from .ordering import Ordering

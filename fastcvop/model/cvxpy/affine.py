@@ -25,8 +25,8 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from scipy import sparse
 
+from ...arrays import Array
 from ...errors import ModelError
-from ..arrays import Array
 
 # Atoms whose every entry is an entry of an argument, or zero.
 _SELECTIONS = {index, special_index, Promote, Hstack, Vstack, Concatenate, diag_mat, diag_vec}

@@ -9,8 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ...arrays import Array
 from ..algebra import Function
-from ..arrays import Array
 from ..convexity import square_terms
 from ..terms import Kind, Term
 from .affine import Untranslatable, dense, positions, repeated

@@ -12,7 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .affine import assign, split
 from .snapshot import rebuilt
 

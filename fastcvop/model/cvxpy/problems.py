@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import ModelError
-from ..arrays import Array
 from ..ordering import Ordering
 from ..problem import Problem
 from .fingerprint import first_format_hash, tree_hash

@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
+from ...arrays import Array, as_array
 from ..algebra import Function, Inequality
-from ..arrays import Array, as_array
 from .affine import Affine, Reader, Untranslatable, dense
 from .atoms import domain_floor, match
 from .snapshot import brief, set_attributes

@@ -13,8 +13,8 @@ import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 
+from ...arrays import Array
 from ...errors import FastcvopError
-from ..arrays import Array
 from ..ordering import Ordering
 from .affine import dense, evaluate, is_linear, split
 from .atoms import domain_floor

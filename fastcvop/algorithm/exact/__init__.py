@@ -1,0 +1,1 @@
+"""Exact mode: the whole upper image of a linear problem."""

@@ -1,0 +1,138 @@
+"""Every vertex, ray and facet of a linear problem's upper image."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+
+from fastcvop_kernels.graph.cutting import CUT, NO_ROOM, TOO_MANY
+from fastcvop_kernels.graph.storage import enlarged, grow
+from fastcvop_kernels.simplex import enumeration as kernel
+
+from ...arrays import Array
+from ...backends.simplex import LinearProgram
+from ...geometry.hull import WeightSpace, axis_sizes, distance_to_hull
+from ...geometry.polyhedron import (
+    Polyhedron,
+    add_while_possible,
+    build_graph,
+    generators_of,
+    most_vertices,
+)
+from ...model.problem import Problem
+from ...result.result import Result, Status
+from ..monitor import Monitor
+from ..options import Options
+from ..outcome import Outcome, to_result
+from .recession import recession_cone
+
+_TOLERANCE = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
+_WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between looks at the clock
+_PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
+
+
+def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Result:
+    image, status = _Enumeration(problem, options.max_vertices), None
+    with monitor:
+        while not status:
+            fitted, search = image.run_round(monitor.must_stop), image.search
+            counts = image.space.graph.vertex_count, search.count, search.solves
+            error = 0.0 if search.is_complete else image.first_error
+            status = monitor.end_round(error, image.tolerance, counts, (0.0, image.seconds))
+            if search.is_complete:
+                status = Status.INACCURATE if search.failures else Status.OPTIMAL
+            elif not fitted:
+                status = Status.VERTEX_LIMIT
+        return to_result(image.outcome(status), problem._ordering, options, monitor)
+
+
+class _Enumeration:
+    """The hull of the vertices found so far, in weight space, and the LP that tests its facets."""
+
+    def __init__(self, problem: Problem, max_vertices: int | None) -> None:
+        self.lp = lp = LinearProgram(problem)
+        self.cone = recession_cone(lp, problem.cone)
+        dual, rays = self.cone.inequalities, self.cone.generators
+        # Generic weights inside the dual cone single out a vertex of any optimal face.
+        lp.prefer((2 + np.sin(np.arange(1, len(dual) + 1))) / (np.abs(dual) @ lp.size) @ dual)
+        self.anchors = np.array([lp.minimise(weights)[0] for weights in dual])
+        corners = lp.points(self.anchors)[1]
+        self.minima = np.vecdot(dual, corners)
+        is_orthant = self.cone._is_orthant
+        self.apexes = self.minima[None] if is_orthant else Polyhedron(dual, self.minima).vertices
+        self.first_error = self._distance(self.apexes, corners)
+
+        size = axis_sizes(corners, rays, lp.size)
+        # Far from the origin, the data's own rounding is coarser than the tolerance.
+        resolution = float(np.clip(2e-14 * np.abs(corners / size).max(), _TOLERANCE, 1e-6))
+        # A sign test sums q + 1 terms, each of which may be off by the resolution.
+        self.tolerance, self.seconds = 4 * (problem.q + 1) * resolution * float(size.max()), 0.0
+        self.space = WeightSpace(rays, corners[0], size, resolution)
+        self.space.graph.max_vertices = min(max_vertices or most_vertices(problem.q), 2**30)
+        self.search = kernel.Search(
+            basis=np.ascontiguousarray(self.space.basis),
+            shift=lp.rescale(size, corners[0]),
+            found=np.empty((256, problem.q + self.anchors.shape[1])),
+            cursor=self.space.graph.newest,
+        )
+
+    def _distance(self, vertices: Array, points: Array) -> float:
+        return max(distance_to_hull(vertex, points, self.cone.generators) for vertex in vertices)
+
+    def run_round(self, must_stop: Callable[[], bool]) -> bool:
+        """Solve about as many LPs as all earlier rounds; say whether every cut fitted."""
+        began, graph, search = perf_counter(), self.space.graph, self.search
+        goal, outcome = 2 * search.solves + 2 * graph.q, CUT
+        while search.solves < goal and not search.is_complete and outcome != TOO_MANY:
+            outcome = kernel.enumerate_image(graph, self.lp.compiled, search, goal, _WORK_PER_CALL)
+            if outcome == NO_ROOM and search.count == len(search.found):
+                search.found = enlarged(search.found, search.count, 4 * search.count)
+            elif outcome == NO_ROOM:
+                grow(graph)
+            if must_stop():
+                break
+        self.seconds += perf_counter() - began
+        return bool(outcome != TOO_MANY)
+
+    def outcome(self, status: Status) -> Outcome:
+        space, dual, rays = self.space, self.cone.inequalities, self.cone.generators
+        q, found = space.graph.q, self.search.found[: self.search.count]
+        # In the order of the graph's points, then the anchors that it was not given.
+        x, y = self.lp.points(np.vstack([self.anchors[:1], found[:, q:], self.anchors[1:]]))
+        weights = np.vstack([dual[:1], found[:, :q] / space.size, dual[1:]])
+        weights /= np.abs(weights).sum(axis=1, keepdims=True)
+        bounds = np.vecdot(weights, y)
+        if status == Status.OPTIMAL:
+            facets, kept = space.facets_and_vertices()
+            kept = kept[np.lexsort(y[kept].T[::-1])]
+            (normals, offsets), vertices = space.halfspaces(facets), y[kept]
+            error = self.search.shortfall * float(space.size.max())
+        else:
+            kept = np.unique(np.round((y - y[0]) / space.size, 9), axis=0, return_index=True)[1]
+            normals, offsets, vertices = self._partial_outer(weights, bounds)
+            error = self._distance(vertices, y[kept])
+        return Outcome(
+            x=x[kept],
+            y=y[kept],
+            weights=weights[kept],
+            bounds=bounds[kept],
+            outer=(normals, offsets, vertices, rays.copy()),
+            rays=rays.copy(),
+            error=error,
+            tolerance=self.tolerance,
+            initial_error=self._distance(self.apexes, y),
+            status=Status.INACCURATE if status == Status.OPTIMAL else status,
+            stats={"kernel": "simplex", "strategy": "exact", "workers": 1},
+        )
+
+    def _partial_outer(self, normals: Array, offsets: Array) -> tuple[Array, Array, Array]:
+        """Return the normals, offsets and vertices of a few of these supporting halfspaces."""
+        graph = build_graph(self.cone.inequalities, self.minima)
+        limit = min(_PARTIAL_VERTICES, self.space.graph.max_vertices)
+        graph.update(keep_rays=True, ray_floor=1.0, max_vertices=limit)
+        order = np.random.default_rng(0).permutation(len(offsets))
+        used = order[add_while_possible(graph, normals[order], offsets[order])[0]]
+        all_normals = np.vstack([self.cone.inequalities, normals[used]])
+        return all_normals, np.append(self.minima, offsets[used]), generators_of(graph)[0]

@@ -1,0 +1,40 @@
+"""The recession cone of a linear problem's upper image, which may be wider than its order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...backends.simplex import LinearProgram
+from ...errors import UnboundedError
+from ...geometry.cones import Cone
+from ...geometry.polyhedron import add_to_graph, build_graph, generators_of
+
+_TOLERANCE = 1e-10  # of the angle between unit weights and a ray
+
+
+def recession_cone(lp: LinearProgram, cone: Cone) -> Cone:
+    """Cut unbounded weights off the dual cone until all of its generators are bounded."""
+    q, weights, graph = len(lp.size), cone.inequalities, None
+    bounded: set[bytes] = set()
+    while True:
+        for w in weights:
+            if (key := (np.round(w, 9) + 0.0).tobytes()) not in bounded:
+                ray, is_bounded = lp.minimise(w)
+                if not is_bounded:
+                    break
+                bounded.add(key)
+        else:
+            break
+        graph = graph or build_graph(cone.generators, np.zeros(len(cone.generators)), _TOLERANCE)
+        graph.ray_floor = 1e-3
+        ray[np.abs(ray) < 1e-12 * np.abs(ray).max()] = 0.0
+        if not len(add_to_graph(graph, ray[None], np.zeros(1))):
+            bounded.add(key)
+        weights = generators_of(graph)[1]
+    if graph is None:
+        return cone
+    if not len(weights):
+        raise UnboundedError("the upper image is the whole space: every weighted sum is unbounded")
+    if np.linalg.matrix_rank(weights, _TOLERANCE) < q:
+        raise UnboundedError("the upper image has no vertex: it contains a line")
+    return Cone(inequalities=weights)

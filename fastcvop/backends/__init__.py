@@ -1,0 +1,1 @@
+"""What answers subproblems: a folder or a file for each backend."""

@@ -1,0 +1,107 @@
+"""What the loop needs from a solver of subproblems. All objectives are minimised here."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcvop_kernels.batch import Batch
+
+from ..arrays import Array
+from ..errors import UnboundedError
+from ..model.ordering import Ordering
+
+
+class Geometry(NamedTuple):
+    """How to project: in the norm ‖transform z‖ₚ, onto the slice slice_normal·y ≤ slice_level."""
+
+    p: float
+    transform: Array  # (q, q)
+    inverse: Array  # (q, q)
+    slice_normal: Array  # (q,)
+    slice_level: float  # infinite without a slice
+    unit: float  # a typical distance
+    tolerance: float  # distances well below this do not matter
+
+
+class Columns(NamedTuple):
+    """Where the parts of an answer lie in a row of a batch's table."""
+
+    y: slice
+    normal: slice
+    offset: int
+    x: slice
+
+    @classmethod
+    def of(cls, q: int, n: int) -> Columns:
+        return cls(slice(0, q), slice(q, 2 * q), 2 * q, slice(2 * q + 1, 2 * q + 1 + n))
+
+
+class Backend(ABC):
+    """Answers batches of weighted sums and projections for one problem."""
+
+    name: str
+    least_slice = 1  # subproblems to hand over at a time, at least
+    has_ties = True  # some weights may have several minimisers, so a point can be dominated
+    can_rescale = True  # it projects in scaled norms too
+    lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
+
+    def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
+        self.ordering, self.q = ordering, ordering.q
+        self._set_variables(n, private_columns)
+
+    def _set_variables(self, n: int, private_columns: int = 0) -> None:
+        self.n, self.columns = n, Columns.of(self.q, n)
+        self.width = self.columns.x.stop + private_columns
+
+    @abstractmethod
+    def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
+        """Minimise multipliers[i] · Z f(x) for each i and return the rows of answers, or raise."""
+
+    def anchors(self, multipliers: Array) -> Array:
+        """Do the same for sums that span the frontier, the last of them balanced.
+
+        From these a backend may learn its scale, and where to start projections.
+        """
+        return self.weighted_sums(multipliers)
+
+    @abstractmethod
+    def configure(self, geometry: Geometry) -> None:
+        """Set how later batches are projected."""
+
+    @abstractmethod
+    def solve(self, batch: Batch, threads: int) -> None:
+        """Answer the batch from `start` to `stop`. A failure is NaN, never an exception."""
+
+    def noise(self) -> Array | float:
+        """Return the absolute accuracy of each row of Z f(x), beyond the rounding of its value."""
+        return 0.0
+
+    def notes(self) -> dict[str, Any]:
+        """Return what a result's `stats` should add about this backend."""
+        return {}
+
+    def new_batch(self, inputs: Array, *, weighted: bool = False) -> Batch:
+        """Return a batch of these inputs with no parents and a table of its own."""
+        m = len(inputs)
+        return Batch(
+            inputs=inputs,
+            parents=np.full(m, -1, np.int32),
+            nearest=np.zeros((m, self.q)),
+            status=np.zeros(m, np.int32),
+            table=np.full((m, self.width), np.nan),
+            stop=m,
+            weighted=weighted,
+        )
+
+    def unbounded(self, multipliers: Array, hint: str = "") -> UnboundedError:
+        direction = multipliers @ self.ordering.cone.inequalities
+        name, is_maximised = self.ordering.describe(direction)
+        other = self.ordering.names[int(np.abs(direction).argmin())]
+        return UnboundedError(
+            f"{name} is unbounded {'above' if is_maximised else 'below'} on the feasible set; "
+            f"end the frontier with the worst value that you would accept of another objective, "
+            f"as in limits={{{other!r}: ...}}, or add the constraint that the model lacks{hint}"
+        )

@@ -1,0 +1,1 @@
+"""Small catalogue models, on the active-set and interior-point kernels."""

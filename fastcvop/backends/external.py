@@ -1,0 +1,143 @@
+"""What backends that run in Python share: retries, and checks on answers that cannot be trusted."""
+
+from __future__ import annotations
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fastcvop_kernels.batch import Batch
+
+from ..arrays import Array
+from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
+from ..model.ordering import Ordering
+from .base import Backend, Geometry
+
+_RETRIES = 2
+_RESIDUE = 1e-7  # a multiplier this small, in its effect relative to the others, is zero
+_NOISE = 1e-9  # assumed of an objective, relative to its range
+
+
+class Answer(NamedTuple):
+    x: Array
+    y: Array
+    normal: Array
+    offset: float
+    nearest: Array | None = None  # the closest point; by default it is sought along the normal
+
+
+class ExternalBackend(Backend):
+    title: str  # in messages
+    lazy_from = 3
+
+    def __init__(self, ordering: Ordering, n: int) -> None:
+        super().__init__(ordering, n)
+        self._spread = np.ones(len(ordering.cone.inequalities))
+        self._failures = 0
+
+    @abstractmethod
+    def _minimise(self, multipliers: Array) -> list[Answer]: ...
+
+    @abstractmethod
+    def _project(self, points: Array) -> list[Answer]: ...
+
+    def configure(self, geometry: Geometry) -> None:
+        self._geometry = geometry
+
+    def noise(self) -> Array:
+        return _NOISE * self._spread
+
+    def notes(self) -> dict[str, Any]:
+        return {"failed_subproblems": self._failures}
+
+    def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
+        answers, error = self._ask(self._minimise, multipliers, (InfeasibleError, UnboundedError))
+        table = np.full((len(multipliers), self.width), np.nan)
+        for row, answer, mix in zip(table, answers, multipliers, strict=True):
+            if answer is None:
+                name, _ = self.ordering.describe(mix @ self.ordering.cone.inequalities)
+                raise FastcvopError(f"{self.title} could not optimise {name}: {error}") from error
+            self._write(row, answer)
+        return table
+
+    def anchors(self, multipliers: Array) -> Array:
+        table = self.weighted_sums(multipliers)
+        values = table[:, self.columns.y] @ self.ordering.cone.inequalities.T
+        self._spread = np.maximum(np.ptp(values, axis=0), 1e-4 * np.abs(values).max(axis=0))
+        self._spread[self._spread == 0] = self._spread.max() or 1.0
+        return table
+
+    def solve(self, batch: Batch, threads: int) -> None:
+        points = batch.inputs[batch.start : batch.stop].copy()
+        answers, error = self._ask(self._project, points, ())
+        for i, (point, answer) in enumerate(zip(points, answers, strict=True), batch.start):
+            row, batch.nearest[i] = batch.table[batch.first + i], point
+            row[:] = np.nan
+            if answer is None:
+                self._failures += 1
+                continue
+            self._write(row, answer := self._without_residues(answer, point))
+            if answer.nearest is not None:
+                batch.nearest[i] = answer.nearest
+            elif answer.normal.any():
+                depth = max(answer.offset - answer.normal @ point, 0.0)
+                batch.nearest[i] += depth * answer.normal / (answer.normal @ answer.normal)
+        if any(answer is None for answer in answers):
+            warnings.warn(f"{self.title} failed on a projection: {error}", stacklevel=2)
+
+    def _ask(
+        self, method: Callable[[Array], list[Answer]], inputs: Array, verdicts: tuple[type, ...]
+    ) -> tuple[list[Answer | None], Exception | None]:
+        """Return each input's answer or None, retrying failures singly, and the last error."""
+        answers: list[Answer | None] = [None] * len(inputs)
+        error: Exception | None = None
+        singles = [[i] for i in range(len(inputs)) for _ in range(_RETRIES)]
+        for group in [list(range(len(inputs))), *singles]:
+            if all(answers[i] is not None for i in group):
+                continue
+            try:
+                found = method(inputs[group])
+            except Exception as raised:
+                if isinstance(raised, (ModelError, *verdicts)):
+                    raise
+                error = raised
+                continue
+            for i, answer in zip(group, found, strict=True):
+                if fault := self._fault(answer):
+                    error = ValueError(fault)
+                else:
+                    answers[i] = answer
+        return answers, error
+
+    def _fault(self, answer: Answer) -> str | None:
+        if not all(np.isfinite(part).all() for part in answer[:4]):
+            return "its answer is not finite"
+        sizes = np.abs(answer.normal)
+        if (self.ordering.cone.generators @ answer.normal < -1e-6 * sizes.max()).any():
+            return "its normal is not in the dual cone"
+        slack = 1e-6 * (sizes @ np.abs(answer.y) + sizes.max() * self._spread.max())
+        if answer.offset - answer.normal @ answer.y > slack:
+            return "its lower bound is above the value of its own point"
+        return None
+
+    def _without_residues(self, answer: Answer, point: Array) -> Answer:
+        """Zero the weights of inactive objectives, and lower the offset by what that could cost."""
+        cone = self.ordering.cone
+        dual, interior = cone.inequalities, cone._interior
+        if ((dual @ (answer.y - point)) <= 10 * self.noise()).all():
+            return answer._replace(normal=0 * interior, offset=0.0)
+        mix = answer.normal if cone._is_orthant else nnls(dual.T, answer.normal)[0]
+        effects = mix * self._spread
+        is_residue = (effects <= _RESIDUE * effects.max()) & (mix <= 100 * _RESIDUE * mix.max())
+        normal = np.where(is_residue, 0.0, mix) @ dual
+        gap = max(answer.normal @ answer.y - answer.offset, 0.0) + np.abs(effects[is_residue]).sum()
+        return answer._replace(normal=normal, offset=normal @ answer.y - gap)
+
+    def _write(self, row: Array, answer: Answer) -> None:
+        columns = self.columns
+        row[columns.y], row[columns.normal], row[columns.x] = answer.y, answer.normal, answer.x
+        row[columns.offset] = min(answer.offset, float(answer.normal @ answer.y))

@@ -1,0 +1,1 @@
+"""Another backend's subproblems, on a Dask client or an executor."""

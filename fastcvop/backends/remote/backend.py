@@ -1,0 +1,162 @@
+"""Run another backend's projections on a Dask client or a concurrent.futures executor."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import cloudpickle
+
+from fastcvop_kernels.batch import Batch
+
+from ...arrays import Array
+from ...errors import ModelError
+from ..base import Backend, Geometry
+from .link import Link
+
+_LOST = object()  # in place of a task's answer
+_ATTEMPTS = 3  # on the executor, before a task is solved here instead
+_TASKS_PER_WORKER = 2
+_KEPT_MODELS = 4  # in each worker
+
+_payloads: OrderedDict[str, bytes] = OrderedDict()  # pickled backends that this process has seen
+_local = threading.local()  # a backend has one workspace, so each thread unpickles its own
+
+
+def _solve_remotely(
+    token: str, payload: bytes | None, geometry: Geometry, batch: Batch
+) -> Batch | None:
+    """Return the answered batch, or None if this worker has not been sent the model yet."""
+    if getattr(_local, "token", None) != token:
+        payload = payload or _payloads.get(token)
+        if payload is None:
+            return None
+        _payloads[token] = payload
+        for stale in list(_payloads)[:-_KEPT_MODELS]:
+            _payloads.pop(stale, None)
+        _local.backend, _local.token = cloudpickle.loads(payload), token
+    _local.backend.configure(geometry)
+    # Arrays that came over a network may be read-only or unaligned.
+    batch.update(
+        **{name: getattr(batch, name).copy() for name in ("table", "nearest", "status", "inputs")}
+    )
+    _local.backend.solve(batch, 1)
+    return batch
+
+
+class RemoteBackend(Backend):
+    """Weighted sums stay local. Each projection travels with its parent's answer."""
+
+    least_slice = 2**62  # a round goes out whole; `solve` watches the clock itself
+
+    def __init__(self, inner: Backend, executor: Any, must_stop: Callable[[], bool]) -> None:
+        self._inner, self._link, self._must_stop = inner, Link(executor), must_stop
+        self._has_warned = False
+        self.ordering, self.q = inner.ordering, inner.q
+        self.has_ties, self.lazy_from = inner.has_ties, inner.lazy_from
+        self._token, self._payload, self._scattered = os.urandom(16).hex(), b"", None
+
+    def __getattr__(self, name: str) -> Any:
+        # The rest of the description may change with the first answers.
+        return getattr(self._inner, name)
+
+    def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
+        return self._inner.weighted_sums(multipliers, workers)
+
+    def anchors(self, multipliers: Array) -> Array:
+        return self._inner.anchors(multipliers)
+
+    def noise(self) -> Array | float:
+        return self._inner.noise()
+
+    def notes(self) -> dict[str, Any]:
+        return self._inner.notes() | {"executor": type(self._link.executor).__name__}
+
+    def configure(self, geometry: Geometry) -> None:
+        self._inner.configure(geometry)
+        self._geometry = geometry
+        if not self._payload:
+            try:
+                self._payload = cloudpickle.dumps(self._inner)
+            except Exception as error:
+                raise ModelError(f"the problem cannot be sent to the executor: {error}") from error
+
+    def solve(self, batch: Batch, threads: int) -> None:
+        indices = np.arange(batch.start, batch.stop)
+        batch.table[batch.first + indices] = np.nan
+        # The first vertices are solved whatever the time: without them there is no result.
+        is_first = not (batch.parents[indices] >= 0).any()
+        must_stop = bool if is_first else self._must_stop
+        workers = self._link.workers(must_stop)
+        parts = np.array_split(indices, max(1, _TASKS_PER_WORKER * workers))
+        waiting = [(part, 0, False) for part in reversed(parts) if len(part)]
+        running: dict[Any, tuple[Any, int]] = {}
+        try:
+            while (waiting or running) and not must_stop():
+                if waiting:
+                    part, failures, with_model = waiting.pop()
+                    task = self._extract(batch, part)
+                    if failures >= _ATTEMPTS or not workers:
+                        self._solve_here(task, threads)
+                        self._insert(batch, part, task)
+                    elif (future := self._submit(task, with_model, must_stop)) is None:
+                        waiting.append((part, failures + 1, True))
+                    else:
+                        running[future] = part, failures
+                elif (future := self._link.next_finished(running)) is not None:
+                    part, failures = running.pop(future)
+                    answered = self._link.attempt(future.result, must_stop, otherwise=_LOST)
+                    if isinstance(answered, Batch):
+                        self._insert(batch, part, answered)
+                    else:
+                        waiting.append((part, failures + (answered is _LOST), True))
+                elif not (workers := self._link.workers(must_stop)):
+                    waiting += [(part, failures, True) for part, failures in running.values()]
+                    self._link.cancel(running)
+                    running.clear()
+        finally:
+            self._link.cancel(running)
+        # Rounds that are solved here go in slices again, so that the clock is watched.
+        self.least_slice = RemoteBackend.least_slice if workers else self._inner.least_slice
+
+    def _solve_here(self, task: Batch, threads: int) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            reason = self._link.failure
+            warnings.warn(f"solving here, as the executor failed: {reason}", stacklevel=2)
+        self._inner.solve(task, threads)
+
+    def _submit(self, task: Batch, with_model: bool, must_stop: Callable[[], bool]) -> Any:
+        """Return the task's future, or None if the executor would not take it."""
+        executor, payload = self._link.executor, self._payload
+        if not self._link.is_dask:
+            arguments = self._token, payload if with_model else None, self._geometry, task
+            return self._link.submit(_solve_remotely, *arguments)
+        if self._scattered is None or with_model:
+            self._scattered = self._link.attempt(
+                lambda: executor.scatter([payload], broadcast=True, hash=False)[0], must_stop
+            )
+        if self._scattered is None:
+            return None
+        return self._link.submit(
+            _solve_remotely, self._token, self._scattered, self._geometry, task, pure=False
+        )
+
+    def _extract(self, batch: Batch, part: Any) -> Batch:
+        """Return a batch of these subproblems whose table starts with their parents' rows."""
+        task, parents, m = self.new_batch(batch.inputs[part]), batch.parents[part], len(part)
+        task.parents[:] = np.where(parents >= 0, np.arange(m), -1)
+        task.update(table=np.vstack([batch.table[parents.clip(0)], task.table]), first=m)
+        return task
+
+    @staticmethod
+    def _insert(batch: Batch, part: Any, task: Batch) -> None:
+        batch.table[batch.first + part], batch.nearest[part] = (
+            task.table[task.first :],
+            task.nearest,
+        )

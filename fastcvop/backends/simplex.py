@@ -1,0 +1,118 @@
+"""A linear or piecewise-linear problem, lowered for the simplex kernel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastcvop_kernels.simplex import tableau as simplex
+
+from ..arrays import Array
+from ..errors import FastcvopError, InfeasibleError, ModelError
+from ..geometry.cones import orthant
+from ..model.problem import Problem
+from ..model.terms import Kind
+from .dense.feasibility import INFEASIBLE_MESSAGE
+from .dense.lowering import Lowering, check_entries
+from .dense.preparation import prepare
+
+_POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
+
+
+def check_polyhedral(problem: object) -> Problem:
+    def refuse(reason: str) -> ModelError:
+        return ModelError(
+            f"exact=True needs a linear problem, but {reason}; solve it without exact"
+        )
+
+    if not isinstance(problem, Problem):
+        raise refuse("this one is solved by an oracle or through CVXPY")
+    named = [(problem._ordering.label(i), f) for i, f in enumerate(problem.objectives)]
+    for name, function in named + [("a constraint", f) for f in problem._feasible.functions]:
+        for term in function._terms:
+            if term.kind not in _POLYHEDRAL:
+                raise refuse(f"{name} has a nonlinear {term.kind.value} term")
+            if not problem.cone._is_orthant and name != "a constraint":
+                raise refuse(f"{name} is piecewise linear, which needs the default cone")
+    return problem
+
+
+class LinearProgram:
+    """Minimises weights · y, where y = origin + size · (the kernel's objectives + shift)."""
+
+    def __init__(self, problem: Problem) -> None:
+        feasible, q = problem._feasible, problem.q
+        feasible.check_limits()
+        signed = [
+            sign * f for sign, f in zip(problem._ordering.signs, problem.objectives, strict=True)
+        ]
+        ordered = problem._ordered if problem.cone._is_orthant else signed
+        self._program = program = prepare(Lowering(ordered, feasible, q, None), orthant(q))[0]
+        count, variables = len(program.rows), len(program.scale)
+        check_entries(count * variables)
+        rows = np.zeros((count, variables))
+        rows[:, : program.core] = program.rows
+        lifted = np.flatnonzero(program.lift >= 0)
+        rows[lifted, program.lift[lifted]] = program.lift_factor[lifted]
+        gains = program.gain[q + 2 :]
+        rows = np.vstack([rows, gains[:, None] * program.linear[q + 2 :]])
+        upper = -np.append(program.offsets, gains * program.constant[q + 2 :])
+        lower = np.where(np.arange(len(upper)) < program.equalities, upper, -np.inf)
+        m = len(rows)
+        self.size, self._m = np.where(program.nominal[:q] > 0, program.nominal[:q], 1.0), m
+        self.compiled = simplex.Simplex(
+            data=np.vstack([rows, program.linear[:q] / self.size[:, None]]),
+            tableau=np.zeros((m + q + 2, variables)),
+            lower=np.append(program.lower, lower),
+            upper=np.append(program.upper, upper),
+            value=np.zeros(variables + m),
+            cushion=np.ones(m),
+            basic=np.empty(m, np.int32),
+            nonbasic=np.empty(variables, np.int32),
+            is_basic=np.repeat(np.array([0, 1], np.int32), [variables, m]),
+            weights=np.zeros(q),
+            tie_weights=np.zeros(q),
+            sizes=np.zeros(q),
+            outcome=np.zeros(q),
+        )
+        self._start()
+
+    def _start(self) -> None:
+        # A verdict of infeasible stands only if a fresh tableau repeats it.
+        if simplex.find_feasible(self.compiled) and (
+            status := simplex.find_feasible(self.compiled)
+        ):
+            if status == simplex.INFEASIBLE:
+                raise InfeasibleError(INFEASIBLE_MESSAGE)
+            raise FastcvopError("the simplex method stalled while looking for a feasible point")
+
+    def rescale(self, size: Array, origin: Array) -> Array:
+        """Measure the objectives in these units, and return the shift for this origin."""
+        self.compiled.data[self._m :] *= (self.size / size)[:, None]
+        self.compiled.tie_weights[:] = _unit_sum(self.compiled.tie_weights * size / self.size)
+        self.size = size
+        self._start()
+        return (self._program.shift - origin) / size
+
+    def prefer(self, weights: Array) -> None:
+        """Break ties between optimal points by these weights."""
+        self.compiled.tie_weights[:] = _unit_sum(weights * self.size)
+
+    def minimise(self, weights: Array) -> tuple[Array, bool]:
+        """Return the optimal values of all variables and True, or a ray of the image and False."""
+        self.compiled.weights[:] = _unit_sum(weights * self.size)
+        status = simplex.solve_weighted(self.compiled)
+        if status == simplex.UNBOUNDED:
+            return self.compiled.outcome * self.size, False
+        if status != simplex.OPTIMAL:
+            raise FastcvopError("the simplex method stalled; the problem may be too badly scaled")
+        return self.compiled.value[: len(self._program.scale)].copy(), True
+
+    def points(self, values: Array) -> tuple[Array, Array]:
+        """Return x and the minimised objectives for rows of values of all variables."""
+        program, n = self._program, self._program.n
+        x = np.clip(program.center + program.scale[:n] * values[:, :n], *program.x_bounds)
+        return x, values @ program.linear[: program.q].T + program.shift
+
+
+def _unit_sum(weights: Array) -> Array:
+    return weights / (np.abs(weights).sum() or 1.0)

@@ -1,0 +1,244 @@
+"""Linear vector optimization problems in the .vlp text format."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint
+
+from ..arrays import MAX_OBJECTIVES, MAX_ROWS, Array, check_size
+from ..atomic import replacing
+from ..errors import ModelError
+from ..geometry.cones import Cone
+from ..model.problem import Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone generators entries]"
+_BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
+_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+
+
+def read_vlp(path: str | os.PathLike[str]) -> Problem:
+    """Read a linear problem from a .vlp file.
+
+    A row with no ``i`` record is free, and a variable with no ``j`` record is fixed at 0. UTF-8 and
+    UTF-16, any line ending, upper case and wrong entry counts are accepted.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    ModelError
+        With the line number and cause of a bad record, or if the file has no final ``e`` and fewer
+        entries than it declares, and so may be truncated.
+    """
+    reader, has_end = None, False
+    for number, fields in _records(_decode(Path(path).expanduser().read_bytes())):
+        try:
+            if reader is None:
+                reader = _Reader(fields)
+            elif has_end := fields[0] in ("e", "end"):
+                break
+            else:
+                reader.read(fields)
+        except ModelError as error:
+            raise ModelError(f"{path}, line {number}: {error}") from None
+    if reader is None:
+        raise ModelError(f"{path} has no line '{_HEADER}'")
+    if not has_end and (shortage := reader.shortage()):
+        raise ModelError(
+            f"{path} may be truncated: it has no final 'e', and {shortage}; "
+            "if it is whole, add the 'e'"
+        )
+    if not reader.has_variable_bounds:
+        warnings.warn(f"{path} has no 'j' record, so every variable is fixed at 0", stacklevel=2)
+    try:
+        return reader.problem()
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Records are ASCII, so a legacy code page can only garble comments.
+    return content.decode(encoding or "utf-8", errors="replace")
+
+
+def _records(text: str) -> Iterator[tuple[int, list[str]]]:
+    # Not str.splitlines: it also breaks at characters that a comment may hold.
+    for number, line in enumerate(re.split(r"\r*\n|\r", text.rstrip("\x1a\0")), 1):
+        fields = line.lstrip("\ufeff").lower().replace("\u2212", "-").split()
+        if fields and fields[0][0] != "c":
+            yield number, fields
+
+
+def _integer(text: str, what: str, low: int, high: float) -> int:
+    if not re.fullmatch(r"\+?\d{1,18}", text, re.ASCII):
+        raise ModelError(f"{what} must be a whole number, got {text[:30]!r}")
+    if not low <= int(text) <= high:
+        raise ModelError(f"{what} is {text}, outside {low} to {high}")
+    return int(text)
+
+
+def _number(text: str, *, infinite: bool = False) -> float:
+    if not _NUMBER.fullmatch(text) or not (infinite or math.isfinite(float(text))):
+        hint = "; write decimals with a point and no thousands separator" if "," in text else ""
+        raise ModelError(f"{text[:30]!r} is not a finite number{hint}")
+    return float(text)
+
+
+class _Reader:
+    def __init__(self, fields: list[str]) -> None:
+        is_header = (
+            fields[:2] == ["p", "vlp"] and len(fields) in (8, 11) and fields[2] in ("min", "max")
+        )
+        if not is_header or fields[8:9] not in ([], ["cone"], ["dualcone"]):
+            raise ModelError(f"expected '{_HEADER}', got {' '.join(fields)[:60]!r}")
+        self._sense, self._cone = fields[2], fields[8] if len(fields) > 8 else None
+        m = _integer(fields[3], "the number of rows", 0, math.inf)
+        n = _integer(fields[4], "the number of variables", 1, math.inf)
+        q = _integer(fields[6], "the number of objectives", 2, MAX_OBJECTIVES)
+        generators = (
+            _integer(fields[9], "the number of generators", 1, MAX_ROWS // 100) if self._cone else 0
+        )
+        check_size("the problem", m, n)
+        counts = {"a": fields[5], "o": fields[7], "k": fields[10] if self._cone else "0"}
+        self._declared = {
+            key: _integer(text, "a count of entries", 0, math.inf) for key, text in counts.items()
+        }
+        # Column 0 of k is Bensolve's duality parameter, which does not change the upper image.
+        self._matrices = {
+            "a": np.zeros((m, n)),
+            "o": np.zeros((q, n)),
+            "k": np.zeros((q, generators + 1)),
+        }
+        self._bounds = {"i": np.tile([-np.inf, np.inf], (m, 1)), "j": np.zeros((n, 2))}
+        self._seen: dict[str, set[Any]] = {key: set() for key in "aokij"}
+
+    def read(self, fields: list[str]) -> None:
+        key = fields[0]
+        if key in self._matrices:
+            self._read_entry(key, fields[1:])
+        elif key in self._bounds:
+            self._read_bound(key, fields[1:])
+        else:
+            reason = "a second 'p' line" if key == "p" else f"unknown record {key[:30]!r}"
+            raise ModelError(f"{reason}; expected a, o, k, i, j, c or e")
+
+    def _read_entry(self, key: str, fields: list[str]) -> None:
+        if len(fields) != 3:
+            raise ModelError(f"expected '{key} row column value', with 3 fields, got {len(fields)}")
+        matrix, first = self._matrices[key], 0 if key == "k" else 1
+        row = _integer(fields[0], f"the row of '{key}'", 1, len(matrix))
+        column = _integer(fields[1], f"the column of '{key}'", first, matrix.shape[1] + first - 1)
+        self._store(key, matrix, (row - 1, column - first), _number(fields[2]), f"{row} {column}")
+
+    def _read_bound(self, key: str, fields: list[str]) -> None:
+        if len(fields) < 2 or _BOUND_VALUES.get(fields[1]) != len(fields) - 2:
+            raise ModelError(
+                f"expected '{key} index' and then 'f', 'l low', 'u high', 'd low high' or 's value'"
+            )
+        index = _integer(fields[0], f"the index of '{key}'", 1, len(self._bounds[key]))
+        kind, values = fields[1], [_number(text, infinite=True) for text in fields[2:]]
+        pair = values[0] if kind in "lds" else -np.inf, values[-1] if kind in "uds" else np.inf
+        self._store(key, self._bounds[key], index - 1, pair, str(index))
+
+    def _store(self, key: str, array: Array, place: Any, value: Any, label: str) -> None:
+        if place in self._seen[key] and np.any(array[place] != value):
+            raise ModelError(f"'{key} {label}' was already given, with another value")
+        self._seen[key].add(place)
+        array[place] = value
+
+    @property
+    def has_variable_bounds(self) -> bool:
+        return bool(self._seen["j"])
+
+    def shortage(self) -> str | None:
+        for key, declared in self._declared.items():
+            if (found := len(self._seen[key])) < declared:
+                return f"{found} of the {declared} '{key}' entries that it declares"
+        return None
+
+    def problem(self) -> Problem:
+        constraints = [Bounds(*self._bounds["j"].T)]
+        if len(self._matrices["a"]):
+            constraints.append(LinearConstraint(self._matrices["a"], *self._bounds["i"].T))
+        rows = self._matrices["k"].T[1:]
+        cone = (
+            None
+            if not self._cone
+            else Cone(rows)
+            if self._cone == "cone"
+            else Cone(inequalities=rows)
+        )
+        return Problem(self._matrices["o"], constraints, sense=self._sense, cone=cone)
+
+
+def write_vlp(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a linear problem as a .vlp file, at full precision. Names are not kept.
+
+    Parameters
+    ----------
+    problem : Problem
+        With linear objectives that share one sense and have no constants, and linear constraints.
+    path : path-like
+    """
+    if not isinstance(problem, Problem):
+        raise ModelError(
+            f"write_vlp takes a Problem and then a path, got {type(problem).__name__} first"
+        )
+    feasible, cone = problem._feasible, problem.cone
+    for is_wrong, reason in (
+        (feasible.functions or any(f._terms for f in problem.objectives), "nonlinear terms"),
+        (any(f._constant for f in problem.objectives), "constants in objectives; subtract them"),
+        (len(set(problem.sense)) > 1, "mixed senses; negate the maximised objectives"),
+    ):
+        if is_wrong:
+            raise ModelError(f"a .vlp file cannot hold {reason}")
+    matrices = {"a": feasible.rows, "o": np.array([f._linear for f in problem.objectives])}
+    header = f"p vlp {problem.sense[0]} {len(feasible.rows)} {problem.n} "
+    header += f"{np.count_nonzero(matrices['a'])} {problem.q} {np.count_nonzero(matrices['o'])}"
+    if not cone._is_orthant:
+        matrices["k"] = cone.generators.T
+        header += f" cone {len(cone.generators)} {np.count_nonzero(cone.generators)}"
+    with replacing(path, text=True) as file:
+        file.write(header + "\n")
+        for key, matrix in matrices.items():
+            for i, j in np.argwhere(matrix).tolist():
+                file.write(f"{key} {i + 1} {j + 1} {float(matrix[i, j])!r}\n")
+        for key, sides in (
+            ("i", (feasible.row_lower, feasible.row_upper)),
+            ("j", (feasible.lower, feasible.upper)),
+        ):
+            for index, (low, high) in enumerate(np.column_stack(sides).tolist(), 1):
+                file.write(f"{key} {index} {_bound(low, high)}\n")
+        file.write("e\n")
+
+
+def _bound(low: float, high: float) -> str:
+    if low == high:
+        return f"s {low!r}"
+    if low == -math.inf:
+        return "f" if high == math.inf else f"u {high!r}"
+    return f"l {low!r}" if high == math.inf else f"d {low!r} {high!r}"

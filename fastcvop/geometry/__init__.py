@@ -1,0 +1,1 @@
+"""Polyhedra, hulls, cones and norms. Nothing here knows of a problem."""

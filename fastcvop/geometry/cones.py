@@ -1,0 +1,103 @@
+"""Polyhedral ordering cones."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, as_matrix
+from ..errors import ModelError
+from .polyhedron import Polyhedron
+
+_FLAT = 1e-10  # a singular value of unit rows, relative to the largest, that counts as zero
+
+
+class Cone:
+    """An ordering cone C: y is at least as good as z when z − y is in C.
+
+    It must be pointed (hold no line) and solid (have an interior). Give exactly one description;
+    redundant rows are fine.
+
+    Parameters
+    ----------
+    generators : array_like, shape (m, q)
+        C is the set of nonnegative combinations of these rows.
+    inequalities : array_like, shape (m, q)
+        C is the set of y with ``inequalities @ y >= 0``.
+
+    Attributes
+    ----------
+    generators : ndarray, shape (g, q)
+        The extreme rays of C, of unit length.
+    inequalities : ndarray, shape (J, q)
+        The normals of its facets, of unit length: the extreme rays of the dual cone.
+    """
+
+    def __init__(
+        self, generators: ArrayLike | None = None, inequalities: ArrayLike | None = None
+    ) -> None:
+        if (generators is None) == (inequalities is None):
+            raise ModelError("a Cone takes exactly one of generators and inequalities")
+        is_primal = inequalities is None
+        name = "generators" if is_primal else "inequalities"
+        rows = as_matrix(generators if is_primal else inequalities, f"{name} of Cone")
+        faults = ["solid: it has no interior", "pointed: it contains a line"][
+            :: 1 if is_primal else -1
+        ]
+        rows = _unit(rows[rows.any(axis=1)])
+        if not _spans(rows):
+            raise ModelError(f"the cone with these {name} is not {faults[0]}")
+        polar = _extreme_rays(rows)
+        if not _spans(polar):
+            raise ModelError(f"the cone with these {name} is not {faults[1]}")
+        rows = _irredundant(rows, polar)
+        self._describe(*((rows, polar) if is_primal else (polar, rows)))
+
+    @classmethod
+    def _known(cls, generators: Array, inequalities: Array) -> Cone:
+        cone = cls.__new__(cls)
+        cone._describe(generators, inequalities)
+        return cone
+
+    def _describe(self, generators: Array, inequalities: Array) -> None:
+        q = generators.shape[1]
+        self._is_orthant = bool(np.count_nonzero(generators) == q and generators.min() >= 0)
+        self.generators = np.eye(q) if self._is_orthant else np.ascontiguousarray(generators)
+        self.inequalities = np.eye(q) if self._is_orthant else np.ascontiguousarray(inequalities)
+        self.generators.flags.writeable = self.inequalities.flags.writeable = False
+        self._interior = self.generators.sum(axis=0)
+
+    def __repr__(self) -> str:
+        return f"Cone(generators={np.round(self.generators, 6).tolist()})"
+
+
+@cache
+def orthant(q: int) -> Cone:
+    return Cone._known(np.eye(q), np.eye(q))
+
+
+def _unit(rows: Array) -> Array:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _spans(rows: Array) -> bool:
+    q = rows.shape[1]
+    return len(rows) >= q and np.linalg.matrix_rank(rows, rtol=_FLAT) == q
+
+
+def _extreme_rays(normals: Array) -> Array:
+    rays = _unit(Polyhedron(normals, np.zeros(len(normals))).rays)
+    rays[np.abs(rays) < 1e-15] = 0.0
+    return rays[np.lexsort(-rays.T[::-1])]
+
+
+def _irredundant(rows: Array, polar: Array) -> Array:
+    """Keep one of each row that is orthogonal to a maximal set of polar rays."""
+    touching = np.abs(rows @ polar.T) < _FLAT
+    _, first = np.unique(touching, axis=0, return_index=True)
+    first.sort()
+    sets = touching[first].astype(float)
+    is_subset = sets @ (1 - sets).T == 0
+    return rows[first[is_subset.sum(axis=1) == 1]]

@@ -1,0 +1,147 @@
+"""conv(points) + cone(rays), held in weight space, where its facets are vertices.
+
+The pairs (w, b) with w·y ≥ b for every point, w·r ≥ 0 for every ray and w·c = 1 for a fixed c
+inside the cone form a polyhedron. Adding a point cuts it, so the vertex graph serves here too.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from fastcvop_kernels.graph.storage import RAY
+
+from ..arrays import Array
+from .polyhedron import ON_PLANE, Polyhedron, add_to_graph, build_graph, distinct_nodes
+
+
+class WeightSpace:
+    """The graph of the pairs (w, b), for points given as (y − origin) / size.
+
+    A node is (u, b), with w = basis @ (u, 1). The graph's planes are in order: infinity, the rays
+    and the first point (shuffled), then the points that cut something, as they came.
+    """
+
+    def __init__(self, rays: Array, first: Array, size: Array, tolerance: float = ON_PLANE) -> None:
+        q = len(first)
+        self.origin, self.size, self._tolerance = first, size, tolerance
+        scaled = rays / size
+        scaled /= np.linalg.norm(scaled, axis=1, keepdims=True)
+        interior = scaled.sum(axis=0)
+        pivot = np.abs(interior).argmax()
+        self.basis = np.eye(q)[:, [*range(pivot), *range(pivot + 1, q), pivot]]
+        self.basis[pivot] = np.append(-np.delete(interior, pivot), 1.0) / interior[pivot]
+        planes = np.vstack([self._planes(scaled, 0.0), self._planes(np.zeros((1, q)), -1.0)])
+        self.graph = build_graph(planes[:, :-1], -planes[:, -1], tolerance)
+        self.graph.floor[:] = 1.0
+        self.graph.keep_rays = True
+        self.initial_planes = self.graph.plane_count
+
+    def _planes(self, vectors: Array, height: float) -> Array:
+        return np.insert(vectors @ self.basis, -1, height, axis=1)
+
+    def add_points(self, points: Array) -> NDArray[Any]:
+        """Add points, and return the positions of those that became planes of the graph."""
+        planes = self._planes((points - self.origin) / self.size, -1.0)
+        return add_to_graph(self.graph, planes[:, :-1], -planes[:, -1])
+
+    def halfspaces(self, nodes: NDArray[Any]) -> tuple[Array, Array]:
+        """Return the unit normals and the offsets that these nodes stand for."""
+        coordinates = self.graph.nodes[nodes]
+        weights = np.delete(coordinates, -2, axis=1) @ self.basis.T
+        weights[np.abs(weights) < 1e-14] = 0.0
+        normals = weights / self.size
+        lengths = np.linalg.norm(normals, axis=1)
+        return normals / lengths[:, None], (coordinates[:, -2] + normals @ self.origin) / lengths
+
+    def point_of_plane(self) -> NDArray[Any]:
+        """Number the planes that are points, from 0 for the first; rays and infinity get −1."""
+        is_point = self.graph.planes[: self.graph.plane_count, -2] != 0
+        return np.where(is_point, is_point.cumsum() - 1, -1)
+
+    def facets_and_vertices(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return a node for each facet, and the numbers of the points that are vertices."""
+        graph = self.graph
+        labels = distinct_nodes(graph, np.full(graph.q, 1e2), max(self._tolerance, 1e-10)).labels
+        live = np.flatnonzero(graph.state[: len(labels)] > RAY)
+        # A point is a vertex if its facets span the space, as those of a simplicial facet do.
+        is_simple = np.bincount(labels[live])[labels[live]] == 1
+        is_vertex = np.zeros(graph.plane_count, bool)
+        is_vertex[graph.facets[live[is_simple]]] = True
+        numbers, facets = self.point_of_plane(), graph.facets[live]
+        node, place = np.nonzero(~is_vertex[facets] & (numbers[facets] >= 0))
+        pairs = np.unique(facets[node, place].astype(np.int64) * len(labels) + labels[live[node]])
+        planes, starts, counts = np.unique(
+            pairs // len(labels), return_index=True, return_counts=True
+        )
+        weights = np.delete(graph.nodes[pairs % len(labels)], -2, axis=1)
+        # Ranks are taken in stacks of like size, padded by repeating a row.
+        lengths = 4 ** np.ceil(np.log2(counts) / 2).astype(int)
+        for length in set(lengths.tolist()):
+            alike = lengths == length
+            rows = starts[alike, None] + np.minimum(np.arange(length), counts[alike, None] - 1)
+            is_vertex[planes[alike]] = (
+                np.linalg.matrix_rank(weights[rows], self._tolerance) == graph.q
+            )
+        return live[labels[live] == live], numbers[is_vertex & (numbers >= 0)]
+
+
+class Hull:
+    """The convex hull of points plus a cone."""
+
+    def __init__(self, points: Array, rays: Array) -> None:
+        # In a random order each point changes little of the graph.
+        order = np.random.default_rng(0).permutation(len(points))
+        self._points, self._rays = points, rays
+        self._space = WeightSpace(rays, points[order[0]], axis_sizes(points, rays))
+        self._indices = np.append(order[0], order[1:][self._space.add_points(points[order[1:]])])
+
+    def polyhedron(self) -> Polyhedron:
+        facets, vertices = self._space.facets_and_vertices()
+        corners = self._points[np.sort(self._indices[vertices])]
+        return Polyhedron._known(*self._space.halfspaces(facets), corners, self._rays.copy())
+
+    def simplices(self) -> tuple[NDArray[Any], Array]:
+        """Triangulate the efficient facets: return each piece's q point indices and normal."""
+        space, graph = self._space, self._space.graph
+        nodes = np.flatnonzero(graph.state[: graph.slots_used] > RAY)
+        numbers, normals = space.point_of_plane()[graph.facets[nodes]], space.halfspaces(nodes)[0]
+        is_strict = normals @ self._rays.T > 1e-9 * np.abs(normals) @ np.abs(self._rays.T)
+        keep = (numbers >= 0).all(axis=1) & is_strict.all(axis=1)
+        return self._indices[numbers[keep]], normals[keep]
+
+
+def axis_sizes(points: Array, rays: Array, nominal: Array | float = 0.0) -> Array:
+    """Return a length for each axis that makes the points' ranges alike, where they have one."""
+    ranges = np.ptp(points, axis=0)
+    magnitudes = np.maximum(np.abs(points).max(axis=0), nominal)
+    is_flat = ranges <= 1e-9 * magnitudes
+    fallback = np.where(magnitudes > 0, magnitudes, ranges.max())
+    sizes = np.where(is_flat, fallback, ranges)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    if np.count_nonzero(rays) == len(rays):
+        return sizes
+
+    def flatness(directions: Array) -> float:
+        return float(np.linalg.cond(directions / np.linalg.norm(directions, axis=1, keepdims=True)))
+
+    # Stretching the axes can flatten a cone whose rays mix them.
+    is_safe = flatness(rays / sizes) <= max(flatness(rays), 1e4)
+    return sizes if is_safe else np.full(len(sizes), sizes.max())
+
+
+def distance_to_hull(point: Array, points: Array, rays: Array) -> float:
+    """Return the Euclidean distance from a point to conv(points) + cone(rays), from above."""
+    steps = points - point
+    unit = np.abs(steps).max(axis=1).min()
+    if unit == 0:
+        return 0.0
+    # Minimising ‖Σ m_i (step_i, 1) − (0, 1)‖ over m ≥ 0 gives a multiple of the best mix.
+    steps = np.vstack([steps / unit, rays])
+    is_point = np.arange(len(steps)) < len(points)
+    system = np.vstack([steps.T, is_point])
+    mix = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(steps) + 300)[0]
+    return float(unit * np.linalg.norm(mix @ steps) / mix[is_point].sum())

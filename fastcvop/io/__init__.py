@@ -1,1 +1,0 @@
-"""Files: saved results, exports and .vlp problems."""

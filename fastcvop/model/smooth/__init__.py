@@ -1,0 +1,1 @@
+"""`Smooth`: a user's NumPy function, traced or compiled."""

@@ -1,1 +1,0 @@
-"""Solvers of the subproblems: a problem lowered to arrays, behind one interface."""

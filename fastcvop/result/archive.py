@@ -1,0 +1,179 @@
+"""The result file: a versioned .npz archive of plain arrays and one JSON text, with no pickle."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..geometry.cones import Cone
+from ..geometry.polyhedron import Polyhedron
+from ..model.labels import VariableNames
+from ..model.ordering import Ordering
+from .result import HISTORY_FIELDS, Result, Status
+
+FORMAT = "fastcvop result"
+VERSION = 2  # 1 has no names of variables
+OUTER_NAMES = ("normals", "offsets", "vertices", "rays")
+HISTORY_NAMES = HISTORY_FIELDS.names or ()
+
+# Each array's shape, in letters that must agree throughout a file.
+_SHAPES = {
+    "x": "mn",
+    "y": "mq",
+    "weights": "mq",
+    "weighted_bounds": "m",
+    "rays": "sq",
+    "outer_normals": "hq",
+    "outer_offsets": "h",
+    "outer_vertices": "vq",
+    "outer_rays": "rq",
+    "cone_generators": "gq",
+    "cone_inequalities": "jq",
+    **{f"history_{name}": "i" for name in HISTORY_NAMES},
+}
+
+
+def description(result: Result) -> dict[str, Any]:
+    """Return everything about a result that is not an array."""
+    return {
+        "status": str(result.status),
+        "error": result.error,
+        "tolerance": result.tolerance,
+        "initial_error": result.initial_error,
+        "iterations": result.iterations,
+        "names": list(result.names),
+        "sense": list(result.sense),
+        "variable_names": result.variable_names and list(result.variable_names),
+        "stats": result.stats,
+    }
+
+
+def _stored_labels(names: Any) -> Any:
+    """Return the labels behind the names, if they are not the names and JSON can hold them."""
+
+    def is_storable(key: Any) -> bool:
+        return (
+            all(map(is_storable, key))
+            if isinstance(key, tuple)
+            else isinstance(key, str | int | float)
+        )
+
+    labels = getattr(names, "labels", names)
+    return labels if labels != names and is_storable(labels) else None
+
+
+def _variable_names(header: dict[str, Any], n: int) -> VariableNames | None:
+    def as_key(stored: Any) -> Any:
+        return tuple(map(as_key, stored)) if isinstance(stored, list) else stored
+
+    listed = header.get("variable_names")
+    if listed is None:
+        return None
+    names = VariableNames.of(as_key(header.get("variable_labels") or listed))
+    if len(names) != n or list(names) != listed:
+        raise ValueError("variable_names do not name the columns of x")
+    return names
+
+
+def write(result: Result, file: IO[bytes]) -> None:
+    header = {"format": FORMAT, "version": VERSION, "problem": result._fingerprint()}
+    header["variable_labels"] = _stored_labels(result.variable_names)
+    cone = result._ordering.cone
+    arrays = {
+        "header": np.array(json.dumps(header | description(result))),
+        "x": result.x,
+        "y": result.y,
+        "weights": result.weights,
+        "weighted_bounds": result._bounds,
+        "rays": result._rays,
+        "cone_generators": cone.generators,
+        "cone_inequalities": cone.inequalities,
+    }
+    for name in OUTER_NAMES:
+        arrays[f"outer_{name}"] = getattr(result.outer, name)
+    for name in HISTORY_NAMES:
+        arrays[f"history_{name}"] = result.history[name]
+    np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote as .npz.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ModelError
+        If the file is not a result, is damaged, or comes from a newer version of fastcvop.
+    """
+    with Path(path).expanduser().open("rb") as file:
+        if file.read(2) != b"PK":
+            raise ModelError(
+                f"{path} is not a fastcvop result (only .npz files load), or is damaged"
+            )
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as archive:
+                header = json.loads(archive["header"].item()) if "header" in archive else {}
+                if header.get("format") != FORMAT:
+                    raise ModelError("is not a fastcvop result, or is damaged")
+                if header["version"] > VERSION:
+                    raise ModelError(
+                        f"has format version {header['version']}, and this fastcvop reads up to "
+                        f"{VERSION}; upgrade fastcvop to open this newer file"
+                    )
+                arrays = {name: archive[name] for name in _SHAPES}
+            return _result(header, arrays)
+        except ModelError as error:
+            raise ModelError(f"{path} {error}") from None
+        except Exception as error:  # zipfile, zlib, NumPy and json each have their own
+            raise ModelError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+
+
+def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
+    sizes = {"q": len(header["names"])}
+    for name, letters in _SHAPES.items():
+        array = arrays[name]
+        expected = tuple(map(sizes.setdefault, letters, array.shape))
+        if array.ndim != len(letters) or array.shape != expected or array.dtype.kind not in "fi":
+            raise ValueError(f"{name} has the wrong shape or type")
+        if not name.startswith("history"):
+            arrays[name] = np.ascontiguousarray(array, dtype=float)
+            if not np.isfinite(array).all():
+                raise ValueError(f"{name} is not finite")
+    cone = Cone._known(arrays["cone_generators"], arrays["cone_inequalities"])
+    try:
+        ordering = Ordering(sizes["q"], header["sense"], cone, header["names"])
+    except ModelError as error:
+        raise ValueError(str(error)) from None
+    outer = (arrays[f"outer_{name}"] for name in OUTER_NAMES)
+    columns = [arrays[f"history_{name}"] for name in HISTORY_NAMES]
+    return Result(
+        x=arrays["x"],
+        y=arrays["y"],
+        weights=arrays["weights"],
+        outer=Polyhedron._known(*outer),
+        error=float(header["error"]),
+        tolerance=float(header["tolerance"]),
+        initial_error=float(header["initial_error"]),
+        status=Status(header["status"]),
+        history=np.rec.fromarrays(columns, dtype=HISTORY_FIELDS),
+        stats=dict(header["stats"]),
+        variable_names=_variable_names(header, sizes["n"]),
+        _ordering=ordering,
+        _bounds=arrays["weighted_bounds"],
+        _rays=arrays["rays"],
+        _format=header["version"],
+        _source=header["problem"],
+    )

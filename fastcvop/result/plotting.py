@@ -1,0 +1,272 @@
+"""Pictures of a result. Names are drawn as plain text, never as mathtext."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LightSource
+from matplotlib.ticker import AutoLocator, ScalarFormatter
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..geometry.hull import Hull
+from ..geometry.polyhedron import Polyhedron
+from .reports import shown_ranges
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_PLAIN = {"parse_math": False, "usetex": False}
+_PIECES = 16  # of an edge on logarithmic axes, where it is a curve
+_MOST_LINES = 1500  # in parallel coordinates; more only saturate the picture
+_MOST_VECTOR_MARKS = 3000  # beyond this, marks are rasterised to keep PDF files small
+
+
+def plot(
+    result: Result, ax: Any, objectives: Sequence[int | str] | None, kind: str, label: str | None
+) -> Any:
+    if kind not in ("frontier", "parallel", "convergence"):
+        raise ModelError(f'kind must be "frontier", "parallel" or "convergence", got {kind!r}')
+    shown = list(range(len(result.names)))
+    if objectives is not None:
+        keys = [objectives] if isinstance(objectives, str | int) else objectives
+        shown = [result._ordering.index(key) for key in keys]
+        if len(set(shown)) < max(len(shown), 2):
+            raise ModelError(f"objectives must be two or more different ones, got {objectives!r}")
+    is_surface = kind == "frontier" and len(shown) == 3
+    if ax is None:
+        figure = plt.figure(figsize=(5.6, 4.8 if is_surface else 4.0), layout="constrained")
+        ax = figure.add_subplot(projection="3d" if is_surface else None)
+    elif not isinstance(ax, Axes):
+        raise ModelError(
+            f"ax must be one Matplotlib Axes, got {type(ax).__name__}; "
+            "to write a file, use plot().figure.savefig(path)"
+        )
+    elif is_surface != (ax.name == "3d"):
+        remedy = (
+            'add_subplot(projection="3d"), or choose two objectives' if is_surface else "subplots()"
+        )
+        raise ModelError(f"this plot needs {3 if is_surface else 2}-D axes: use {remedy}")
+    if kind == "convergence":
+        _convergence(result, ax, label)
+    elif kind == "parallel" or len(shown) > 3:
+        _parallel(result, ax, shown)
+    else:
+        if is_surface:
+            _surface(result, ax, shown)
+        else:
+            _curve(result, ax, shown, label)
+        for axis, j in zip("xyz", shown, strict=False):
+            getattr(ax, f"set_{axis}label")(result.names[j], **_PLAIN)
+    return ax
+
+
+def _thin_ticks(axis: Any, bins: int, powers: tuple[int, int]) -> None:
+    """Keep tick labels few and short, unless the user has chosen a scale, locator or formatter."""
+    locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
+    if type(locator) is AutoLocator:
+        locator.set_params(nbins=bins)
+    if type(formatter) is ScalarFormatter and axis.isDefault_majfmt:
+        formatter.set_powerlimits(powers)
+        formatter.set_useMathText(True)
+
+
+def _as_drawn(ax: Any, chain: Array) -> Array:
+    """Return a chain of points with its edges subdivided, if the axes' scales bend them."""
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        return chain
+    corners, steps = np.arange(len(chain)), np.arange((len(chain) - 1) * _PIECES + 1) / _PIECES
+    return np.column_stack([np.interp(steps, corners, column) for column in chain.T])
+
+
+def _projected_hull(result: Result, shown: list[int]) -> Hull | None:
+    """Return the inner approximation's projection, unless its cone may have lost its point."""
+    if shown == list(range(len(result.names))):
+        return result._hull
+    rays = result._rays[:, shown]
+    if len(shown) < len(result.names) and np.count_nonzero(result._rays) > len(result._rays):
+        return None
+    return Hull(result.y[:, shown], rays[rays.any(axis=1)])
+
+
+def _boundary(polyhedron: Polyhedron, rays: Array, columns: list[int], reach: float) -> Array:
+    """Return a plane polyhedron's efficient boundary in order, with a long piece of each ray."""
+    vertices, rays = polyhedron.vertices[:, columns], rays[:, columns]
+    # Along the boundary, a step is the second ray less the first, in some positive mix.
+    position = np.linalg.solve(rays.T, vertices.T)
+    chain = vertices[np.argsort(position[1] - position[0], kind="stable")]
+    return np.vstack([chain[0] + reach * rays[0], chain, chain[-1] + reach * rays[1]])
+
+
+def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None:
+    y, is_whole = result.y[:, shown], len(result.names) == 2
+    measure = "error" if result.stats["scale"] is None else "scaled error"
+    is_quiet = label is not None or ax.has_data()
+
+    def key(text: str) -> str | None:
+        """Beside other frontiers, the legend names each one and not its parts."""
+        return None if is_quiet else text
+
+    size = 16 if len(y) < 60 else 6 if len(y) < 600 else 2
+    points = ax.scatter(
+        *y.T,
+        s=size,
+        alpha=1.0 if is_whole else 0.45,
+        linewidths=0,
+        zorder=3,
+        label=label or "efficient points",
+        rasterized=len(y) > _MOST_VECTOR_MARKS,
+    )
+    color = tuple(points.get_facecolor()[0][:3])
+    ax.autoscale_view()
+    limits, data_limits = (ax.get_xlim(), ax.get_ylim()), ax.dataLim.frozen()
+    reach = 10 * np.hypot(*np.ptp(limits, axis=1))
+    if is_whole:
+        inner = _as_drawn(ax, _boundary(result.inner, result._rays, shown, reach))
+        outer = _as_drawn(ax, _boundary(_without_slice(result), result._rays, shown, reach))
+        band = np.vstack([inner, outer[::-1]])
+        ax.fill(
+            *band.T, color=color, alpha=0.25, lw=0, label=key(f"{measure} ≤ {result.error:.2g}")
+        )
+        ax.plot(*inner.T, color=color, lw=1.1, label=key("inner approximation"))
+        ax.plot(*outer.T, color="0.25", lw=0.8, ls="--", label=key("outer approximation"))
+    elif hull := _projected_hull(result, shown):
+        polygon = hull.polyhedron()
+        chain = _as_drawn(ax, _boundary(polygon, polygon.rays, [0, 1], 0.0))
+        ax.plot(*chain.T, color="0.15", lw=1.3, zorder=4, label=key("frontier of this pair"))
+    # The rays run off the picture; they must not widen it, now or when more is drawn.
+    ax.dataLim.set(data_limits)
+    ax.autoscale_view()
+    if label is not None or not is_quiet:
+        for axis in (ax.xaxis, ax.yaxis):
+            _thin_ticks(axis, bins=6, powers=(-3, 5))
+        # The corner opposite the ideal point is empty, or least informative.
+        right, upper = result._ordering.signs[shown] > 0
+        ax.legend(
+            loc=f"{'upper' if upper else 'lower'} {'right' if right else 'left'}", framealpha=0.9
+        )
+
+
+def _without_slice(result: Result) -> Polyhedron:
+    outer = result.outer
+    if len(outer.rays):
+        return outer
+    keep = (outer.normals @ result._rays.T > -1e-9).all(axis=1)
+    return Polyhedron(outer.normals[keep], outer.offsets[keep])
+
+
+def _triangles(result: Result, shown: list[int], spans: Array) -> tuple[Array, Array]:
+    """Return the efficient facets to draw, and their normals."""
+    is_whole = len(result.names) == 3 and result._ordering.cone._is_orthant
+    if not is_whole or result.stats["strategy"] == "exact":
+        hull = _projected_hull(result, shown)
+        return hull.simplices() if hull else (np.empty((0, 3), int), np.empty((0, 3)))
+    # Along the rim of a curved frontier, facets tilt just past vertical and would leave notches.
+    # A narrower cone keeps them, and those that follow their corners' own weights are drawn.
+    signs = result._ordering.signs[shown]
+    triangles, normals = Hull(result.y[:, shown], (np.eye(3) + 0.1) * spans * signs).simplices()
+    facing, tangents = (rows * spans for rows in (normals, result.weights[:, shown]))
+    facing, tangents = (r / np.linalg.norm(r, axis=1, keepdims=True) for r in (facing, tangents))
+    follows = np.vecdot(tangents[triangles], facing[:, None]).min(axis=1) > 0.97
+    keep = follows | ((facing * signs).min(axis=1) > 1e-9)
+    return triangles[keep], normals[keep]
+
+
+def _surface(result: Result, ax: Any, shown: list[int]) -> None:
+    y, signs = result.y[:, shown], result._ordering.signs[shown]
+    spans = np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
+    triangles, normals = _triangles(result, shown, spans)
+    towards = np.ones(3)
+    if len(triangles):
+        heights = (y[triangles, 2].mean(axis=1) - y[:, 2].min()) / spans[2]
+        facing = normals * spans * signs
+        facing /= np.linalg.norm(facing, axis=1, keepdims=True)
+        light = 0.6 + 0.4 * LightSource(20, 55).shade_normals(facing)
+        colors = plt.get_cmap("viridis")(0.15 + 0.8 * heights)[:, :3] * light[:, None]
+        areas = np.linalg.norm(
+            np.cross(*np.diff(y[triangles] / spans, axis=1).swapaxes(0, 1)), axis=1
+        )
+        towards = towards * 1e-9 + areas @ facing
+        is_fine = len(triangles) > _MOST_VECTOR_MARKS
+        edges = colors if is_fine else 0.7 * colors
+        surface = Poly3DCollection(
+            y[triangles], facecolors=colors, edgecolors=edges, linewidths=0.25
+        )
+        surface.set_rasterized(is_fine)
+        ax.add_collection3d(surface)
+    # Points on no facet, such as those of a frontier that is a curve, would otherwise not show.
+    loose = y if len(y) < 100 else np.delete(y, triangles.ravel(), axis=0)
+    if len(shown) == len(result.names) or not len(triangles):
+        ax.scatter(*loose.T, s=6, color="0.15", depthshade=False, linewidths=0)
+    ax.auto_scale_xyz(*y.T)
+    # Look into the bowl along its mean normal, from the side that the frontier dominates.
+    turn = np.clip(np.arctan2(towards[1], towards[0]), 0.35, 1.2) - 0.15
+    azimuth = np.degrees(np.arctan2(signs[1] * np.sin(turn), signs[0] * np.cos(turn)))
+    elevation = np.degrees(np.arctan2(towards[2], np.hypot(*towards[:2])))
+    ax.view_init(elev=np.clip(elevation - 10, 18, 38), azim=azimuth + (0 if signs[2] > 0 else 180))
+    ax.zaxis.set_rotate_label(False)
+    ax.zaxis.label.set_rotation(90)
+    ax.set_box_aspect(None, zoom=0.88)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        _thin_ticks(axis, bins=4, powers=(-3, 4))
+        axis.set_tick_params(labelsize="small")
+        axis.labelpad = 8
+        axis.set_pane_color((1.0, 1.0, 1.0, 0.0))
+
+
+def _parallel(result: Result, ax: Any, shown: list[int]) -> None:
+    y = result.y[:, shown]
+    low, high = shown_ranges(result)[shown].T
+    heights = np.where(high > low, (y - low) / np.where(high > low, high - low, 1.0), 0.5)
+    sample = np.random.default_rng(0).permutation(len(y))[:_MOST_LINES]
+    heights = heights[np.concatenate([sample, y.argmin(axis=0), y.argmax(axis=0)])]
+    positions = np.arange(len(shown))
+    lines = LineCollection(
+        list(np.stack([np.broadcast_to(positions, heights.shape), heights], axis=2)),
+        array=heights[:, 0],
+        cmap="viridis",
+        linewidths=0.7,
+        alpha=float(np.clip(8 / np.sqrt(len(heights)), 0.15, 0.9)),
+    )
+    ax.set(xscale="linear", yscale="linear")  # positions and shares, not values
+    ax.add_collection(lines)
+    ax.vlines(positions, 0, 1, color="0.15", lw=0.9)
+    for position, bottom, top in zip(positions, low, high, strict=True):
+        ax.text(position, 1.015, f"{top:.4g}", ha="center", va="bottom", fontsize="small")
+        ax.text(position, -0.015, f"{bottom:.4g}", ha="center", va="top", fontsize="small")
+    labels = [f"{result.names[j]}\n({result.sense[j]})" for j in shown]
+    ax.set_xticks(positions, labels, **_PLAIN)
+    ax.set(xlim=(-0.3, len(shown) - 0.7), ylim=(-0.07, 1.07), yticks=[])
+    ax.set_xlabel(f"lines are coloured by {result.names[shown[0]]}", fontsize="small", **_PLAIN)
+    ax.tick_params(axis="x", length=0)
+    ax.spines[:].set_visible(False)
+
+
+def _convergence(result: Result, ax: Any, label: str | None) -> None:
+    history, q = result.history, len(result.names)
+    halfspaces = 1 + np.cumsum(history.cuts) - history.cuts
+    errors = np.maximum(history.error, 1e-3 * result.tolerance)
+    for axis, set_scale in (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale):
+        if axis.get_scale() != "log":
+            chosen = None if axis.isDefault_majfmt else axis.get_major_formatter()
+            set_scale("log")
+            if chosen is not None:
+                axis.set_major_formatter(chosen)
+    ax.plot(
+        halfspaces, errors, marker="o" if len(errors) < 60 else None, ms=3.5, label=label or "error"
+    )
+    if halfspaces[-1] > 1:
+        span = np.array([halfspaces[-1] ** 0.25, halfspaces[-1]])
+        theory = 1.8 * max(errors[-1], result.tolerance) * (span / span[-1]) ** (2 / (1 - q))
+        ax.plot(
+            span, theory, color="0.25", ls="--", lw=1, label=f"theory: slope −{2 / (q - 1):.3g}"
+        )
+    ax.axhline(result.tolerance, color="0.5", ls=":", lw=1, label="tolerance")
+    ax.set(xlabel="cuts + 1", ylabel="error bound")
+    ax.legend(loc="upper right", framealpha=0.9)

@@ -1,0 +1,255 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import ModelError
+from ..extras import require
+from ..geometry.hull import Hull
+from ..geometry.polyhedron import Polyhedron
+from ..model.ordering import Ordering
+from . import queries, reports
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+HISTORY_FIELDS = np.dtype(
+    (
+        np.record,
+        [
+            ("error", "f8"),
+            ("vertices", "i8"),
+            ("cuts", "i8"),
+            ("subproblems", "i8"),
+            ("projection_seconds", "f8"),
+            ("cut_seconds", "f8"),
+            ("other_seconds", "f8"),
+        ],
+    )
+)
+
+
+class Status(StrEnum):
+    """Why a run ended. It is "optimal" exactly when the error is within the tolerance."""
+
+    OPTIMAL = "optimal"
+    INACCURATE = "inaccurate"
+    ITERATION_LIMIT = "iteration_limit"
+    VERTEX_LIMIT = "vertex_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Result:
+    """A Pareto frontier and its certificate, from `solve` or `load`. Values keep the user's signs.
+
+    Attributes
+    ----------
+    x : ndarray, shape (m, n)
+        Feasible points.
+    y : ndarray, shape (m, q)
+        Their objective values. None dominates another, and none is a near-duplicate.
+    weights : ndarray, shape (m, q)
+        ``x[i]`` minimises ``weights[i] @ f(x)`` to within 1% of the tolerance. Each row's absolute
+        values sum to 1.
+    outer : Polyhedron
+        Contains the upper image, or its slice if one was set.
+    error : float
+        An upper bound on the distance from any point of `outer` to `inner`, whatever the status.
+    tolerance, initial_error : float
+        The error asked for, and that of the first outer approximation.
+    status : Status
+    history : numpy.recarray, shape (iterations,)
+        Per round: `error`, `vertices`, `cuts`, `subproblems`, `projection_seconds`, `cut_seconds`
+        and `other_seconds`.
+    stats : dict
+        Totals, and the kernel, strategy and norm used.
+    variable_names : tuple of str, or None
+        The names of the columns of `x`, if the problem has them.
+    """
+
+    x: Array
+    y: Array
+    weights: Array
+    outer: Polyhedron
+    error: float
+    tolerance: float
+    initial_error: float
+    status: Status
+    history: np.recarray[Any, Any]
+    stats: dict[str, Any]
+    variable_names: tuple[str, ...] | None = None
+    _ordering: Ordering
+    _bounds: Array  # (m,): lower bounds on the minima of the weighted sums
+    _rays: Array  # (r, q): of the upper image
+    _format: int | None = None  # of the file that it was loaded from
+    _source: Any = None  # the problem, or its fingerprint
+    _variables: dict[int, Any] = field(default_factory=dict)  # columns of x, by CVXPY variable
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The objectives' names."""
+        return self._ordering.names
+
+    @property
+    def sense(self) -> tuple[str, ...]:
+        """For each objective, "min" or "max"."""
+        return self._ordering.sense
+
+    @property
+    def iterations(self) -> int:
+        """The number of rounds; the last, cut-free one counts."""
+        return len(self.history)
+
+    @cached_property
+    def _hull(self) -> Hull:
+        return Hull(self.y, self._rays)
+
+    @cached_property
+    def inner(self) -> Polyhedron:
+        """The hull of `y` plus the cone, which lies in the upper image. Built on first use."""
+        if self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL:
+            return copy.copy(self.outer)
+        return self._hull.polyhedron()
+
+    @property
+    def ranges(self) -> Array:
+        """The least and the greatest value of each objective among the points; shape (q, 2)."""
+        return np.column_stack([self.y.min(axis=0), self.y.max(axis=0)])
+
+    @property
+    def ideal(self) -> Array:
+        """The best value of each objective among the points; shape (q,)."""
+        return np.where(self._ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
+
+    def best(self, weights: ArrayLike | Mapping[Any, float]) -> queries.Point:
+        """Return the point that is best in a weighted sum of the objectives.
+
+        Parameters
+        ----------
+        weights : array_like of shape (q,), or mapping or Series by name
+            An objective that is left out has weight zero. A maximised objective is rewarded,
+            whether its weight is positive or, as in `weights`, negative.
+
+        Returns
+        -------
+        Point
+            A named pair of `x`, shape (n,), and `y`, shape (q,).
+        """
+        return queries.best(self, weights)
+
+    def best_under(self, objective: int | str, limits: Mapping[Any, float]) -> queries.Point:
+        """Return the mix of the points that is best in one objective, within limits on others.
+
+        Parameters
+        ----------
+        objective : int or str
+            An index or a name.
+        limits : mapping from index or name to float
+            The worst acceptable values: ceilings for minimised objectives, floors for maximised.
+
+        Returns
+        -------
+        Point
+            `x` is feasible. `y` is the same mix of the points' values; by convexity the true values
+            at `x` are at least as good, in the cone's order.
+
+        Raises
+        ------
+        InfeasibleError
+            If no mix meets the limits.
+        """
+        return queries.best_under(self, objective, limits)
+
+    def value(self, variable: Any) -> Array:
+        """Return a CVXPY variable's value at each point; shape (m, *variable.shape)."""
+        columns = self._variables.get(getattr(variable, "id", -1))
+        if columns is None:
+            raise ModelError(
+                "that is not a variable of the CVXPY model behind this result; expressions have no "
+                "value here, and a loaded result has only x"
+            )
+        return self.x[:, columns]
+
+    def summary(self) -> str:
+        """Return a few lines on the outcome and on each objective."""
+        return reports.summary(self)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """Return a row a point: the objectives, the variables, then the weights."""
+        pandas = require("pandas", "to_dataframe")
+        header, rows = reports.point_table(self, keep_labels=True)
+        return pandas.DataFrame(rows, columns=pandas.Index(header, tupleize_cols=False))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, replacing the file only once it is complete.
+
+        Parameters
+        ----------
+        path : path-like
+            ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export
+            at full precision, and ``.off`` exports the mesh of a three-objective frontier.
+        """
+        from .saving import save
+
+        save(self, path)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        objectives: Sequence[int | str] | None = None,
+        kind: Literal["frontier", "parallel", "convergence"] = "frontier",
+        label: str | None = None,
+    ) -> Axes:
+        """Draw the result with Matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; a new figure by default. A surface needs 3-D axes.
+        objectives : sequence of int or str, optional
+            The objectives to show, in order. A pair or a triple gives the projection onto them.
+        kind : {"frontier", "parallel", "convergence"}
+            "frontier" is a curve for two objectives, a surface for three, and parallel coordinates
+            for more. "convergence" is the error against the cuts made.
+        label : str, optional
+            Names a curve in the legend, to compare several results on the same axes.
+
+        Returns
+        -------
+        Axes
+        """
+        require("matplotlib", "plotting", extra="plot")
+        from .plotting import plot
+
+        return plot(self, ax, objectives, kind, label)
+
+    def _fingerprint(self) -> str | None:
+        """Identify the problem; a user's oracle cannot be identified."""
+        if hasattr(self._source, "_fingerprint"):
+            self._source = self._source._fingerprint()
+        return self._source if isinstance(self._source, str) else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_hull"}
+        return state | {"_source": self._fingerprint()}
+
+    def __repr__(self) -> str:
+        return f"<Result: {reports.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        return reports.html(self)

@@ -1,0 +1,178 @@
+"""The arrays of a program, and of one thread's work on it."""
+
+from __future__ import annotations
+
+import ctypes
+
+import numpy as np
+
+from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
+from ..smooth.tape import new_evaluation
+
+# Atoms: a term is Σ weight_i atom(u_i) over its rows or, from CONE on, weight · atom(u).
+# LOG_SUM_EXP is EXP on rows that are shifted by a lifted t, which makes them sum to one.
+SQUARE, POWER, EXP, LOGISTIC, NEG_LOG, X_LOG_X, HUBER, LOG_SUM_EXP = range(8)
+CONE, SQUARED_P_NORM, CALLBACK = range(8, 11)
+
+# Columns of `Program.terms`. STORE is where a term's Gram or callback Hessian starts, or −1.
+KIND, START, STOP, FUNCTION, STORE = range(5)
+
+
+class Program(Struct):
+    """Read-only during a batch. Sizes: R rows, T terms, K functions, N variables."""
+
+    q: int
+    n: int  # x is ξ[:n], ζ is ξ[n:core], and the rest is lifted
+    core: int
+    orders: int  # J
+    equalities: int  # rows [0, equalities) say u = 0
+    linear_rows: int  # rows [equalities, linear_rows) say u ≤ 0; later ones belong to terms
+    rows: Matrix  # (R, core): u = rows ξ[:core] + lift_factor ξ[lift] + offsets
+    offsets: Vector  # (R,)
+    lift: Indices  # (R,): the one lifted variable in a row, or −1
+    lift_factor: Vector  # (R,)
+    weight: Vector  # (R,)
+    span: IndexMatrix  # (R, 2): the columns outside which a row is zero
+    row_size: Vector  # (R,): a row's largest coefficient
+    terms: IndexMatrix  # (T, 5)
+    parameter: Vector  # (T,): an exponent, Huber's threshold, the lifted t, an evaluator's address
+    tapes: Vector  # (T,): the address of a callback's `Tape`
+    grams: Matrix  # (·, n): stacked Hessians of large SQUARE terms
+    linear: Matrix  # (K, N)
+    constant: Vector  # (K,)
+    nominal: Vector  # (K,): how much a function varies over a unit box, judged by its coefficients
+    gain: Vector  # (K,): F_k is gain_k times the function in the user's units
+    pull: Matrix  # (K, q)
+    cone: Indices  # (K,): the CONE term of a function ‖u‖ − t, or −1
+    strictly_convex: Indices  # (K,): a positive weight on this function leaves no tie to break
+    lower: Vector  # (N,)
+    upper: Vector  # (N,)
+    start: Vector  # (N,): where solves without a parent begin
+    scale: Vector  # (N,): x = center + scale ξ
+    center: Vector  # (n,)
+    x_bounds: Matrix  # (2, n)
+    kink_columns: Indices  # the variables that some term has a kink in,
+    kink_values: Vector  # and where, in the user's units
+    dual: Matrix  # (J, q): Z
+    recover: Matrix  # (q, J): y from Z y
+    shift: Vector  # (J,): constants of the objectives, kept apart so that they cost no digits
+    to_objective: Matrix  # (q, q): z from ζ
+    from_objective: Matrix  # (q, q)
+    slice_normal: Vector  # (q,)
+    slice_level: float  # infinite without a slice
+    accuracy: float  # the duality gap to reach, relative to the objectives' multipliers
+    leeway: float  # likewise: what breaking a tie may cost
+    horizon: float  # a ξ beyond this has diverged
+    euclidean: int  # the norm's function is ‖ζ‖² / 2, and has no term
+    use_active_set: int
+    callbacks: int
+    tape_nodes: int  # of the longest tape
+
+
+class Workspace(Struct):
+    """One thread's iterate and scratch.
+
+    The M constraints are numbered: K functions, the linear rows, N lower and N upper bounds.
+    """
+
+    point: Vector  # (N,): ξ
+    step: Vector  # (N,)
+    origin: Vector  # (N,): where the line search began
+    anchor: Vector  # (N,): where the solve began
+    cost: Vector  # (N,): gradient of the objective
+    residual: Vector  # (N,): gradient of the Lagrangian, bounds aside
+    dense: Vector  # (N,): scratch
+    packed: Vector  # (N,): scratch
+    saved_point: Vector  # (N,)
+    u: Vector  # (R,)
+    slope: Vector  # (R,): derivative of a row's term
+    curvature: Vector  # (R,): a term's Hessian in u is diag(curvature) + coupling slope slopeᵀ
+    cone_dual: Vector  # (R,)
+    cone_change: Vector  # (R,)
+    cone_target: Vector  # (R,)
+    saved_cone_dual: Vector  # (R,)
+    coupling: Vector  # (T,)
+    raw: Vector  # (K,): function values in the user's units
+    weight: Vector  # (K,): ω
+    saved_raw: Vector  # (K,)
+    saved_weight: Vector  # (K,)
+    tie_weight: Vector  # (K,): the part of ω that only breaks ties
+    limit: Vector  # (K,): infinite where a function is not constrained
+    gradient: Matrix  # (K, N): of F_k + pull_k·ζ
+    value: Vector  # (M,): feasible when ≤ 0; −inf for an absent constraint
+    change: Vector  # (M,): derivative of value along the step
+    multiplier: Vector  # (M,)
+    target: Vector  # (M,): the multiplier after a full step
+    slack: Vector  # (M,)
+    slack_step: Vector  # (M,)
+    saved_multiplier: Vector  # (M,)
+    active: Indices  # (M,)
+    place: Indices  # (N + 1,): a variable's index in the Newton system
+    free: Indices  # (N,): the inverse of place
+    border: Indices  # (M,): the constraints that have a row in the Newton system
+    order: Indices  # (D,)
+    system: Matrix  # (D + lifted, D + 2)
+    factor: Matrix  # (D + 1, D)
+    solution: Vector  # (D + lifted,)
+    hessians: Vector  # lower triangles: a spare one, then one for each callback
+    smooth_x: Vector  # the arrays of `evaluation`; like it, set only if there are callbacks
+    smooth_gradient: Vector
+    smooth_hessian: Vector
+    evaluation: int  # the address of an `Evaluation`
+    votes: Vector  # scratch for estimating scales
+    free_count: int
+    border_count: int
+    conic: int  # CONE terms are linearised by their dual variables
+    weighted: int
+    nonconvex: int  # 1 + a function in which a callback had negative curvature, or 0
+    relaxation: float  # of the constraints, in the interior-point method
+    gap: float  # the rest describe the current iterate; see `optimality.measure`
+    goal: float
+    mass: float
+    force: float
+    violation: float
+
+
+_VECTORS = {
+    "N": "point step origin anchor cost residual dense packed saved_point",
+    "R": "u slope curvature cone_dual cone_change cone_target saved_cone_dual",
+    "K": "raw weight limit saved_raw saved_weight tie_weight",
+    "M": "value change multiplier target slack slack_step saved_multiplier",
+}
+
+
+def system_size(core: int, lifted: int, functions: int, equalities: int, active_set: bool) -> int:
+    """Return D, the most unknowns in a Newton system; odd, so that rows do not share cache sets."""
+    variables = 2 * (core + lifted) + 4 if active_set else core
+    return (variables + functions + equalities) | 1
+
+
+def new_workspace(program: Program) -> Workspace:
+    functions, size = program.linear.shape
+    lifted, constraints = size - program.core, functions + program.linear_rows + 2 * size
+    unknowns = system_size(
+        program.core, lifted, functions, program.equalities, bool(program.use_active_set)
+    )
+    lengths = {"N": size, "R": len(program.rows), "K": functions, "M": constraints}
+    triangle = program.n * (program.n + 1) // 2
+    fields: dict[str, Vector] = {}
+    for dimension, text in _VECTORS.items():
+        names = text.split()
+        fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=True))
+    indices = np.zeros((5, constraints + unknowns), np.int32)
+    fields.update(zip(("active", "place", "free", "border", "order"), indices, strict=True))
+    work = Workspace(
+        coupling=np.zeros(len(program.terms)),
+        votes=np.empty(256),
+        gradient=np.zeros((functions, size)),
+        system=np.empty((unknowns + lifted, unknowns + 2)),
+        factor=np.empty((unknowns + 1, unknowns)),
+        solution=np.empty(unknowns + lifted),
+        hessians=np.empty((program.callbacks + 1) * triangle if program.callbacks else 0),
+        **fields,
+    )
+    if program.callbacks:
+        work.keep_alive = out = new_evaluation(program.n, program.tape_nodes)
+        work.update(smooth_x=out.x, smooth_gradient=out.gradient, smooth_hessian=out.hessian)
+        work.evaluation = ctypes.addressof(out)
+    return work

@@ -1,0 +1,1 @@
+"""Subproblems over a ball or an ellipsoid, in closed form."""

@@ -1,0 +1,1 @@
+"""The compiled steps of the loop: vertices, certified distances and pruning."""

@@ -1,0 +1,1 @@
+"""A dense simplex method, and the enumeration of an upper image with it."""

@@ -1,0 +1,94 @@
+"""Enumerate a linear problem's upper image from the inside, in weight space.
+
+Each vertex (w, b) of the graph is a facet w·y ≥ b of the hull of the points found so far. One LP
+either confirms it or finds a new point, whose halfspace in weight space cuts the vertex off.
+"""
+
+from __future__ import annotations
+
+from ..graph.cutting import CUT, NO_ROOM, cut
+from ..graph.storage import OPEN, SETTLED, SOLVED, Graph, slack
+from ..graph.walks import claim_coincident
+from ..linalg import dot
+from ..runtime import Matrix, Struct, Vector, entry, kernel
+from .tableau import OPTIMAL, Simplex, break_tie, minimise
+
+
+class Search(Struct):
+    """Objectives are scaled and shifted as the graph's points are."""
+
+    basis: Matrix  # (q, q): w from a node's first q − 1 coordinates and 1
+    shift: Vector  # (q,): a point is the LP's objectives plus this
+    found: Matrix  # (room, q + n): each new point's weights and x
+    count: int  # of `found`
+    solves: int
+    cursor: int  # the node last solved
+    shortfall: float  # the most by which an LP beat a facet that counted as confirmed
+    failures: int
+    is_complete: int
+
+
+@entry
+def enumerate_image(graph: Graph, lp: Simplex, search: Search, solves: int, work: int) -> int:
+    """Go on to `solves` LPs in all, or for about `work` nodes; return why a cut did not fit."""
+    q = graph.q
+    while search.solves < solves and work > 0:
+        node = search.cursor = _next_open(graph, search.cursor)
+        if graph.state[node] != OPEN:
+            search.is_complete = 1
+            break
+        if graph.plane_count == len(graph.planes) or search.count == len(search.found):
+            return NO_ROOM
+        for k in range(q):
+            weight = dot(search.basis[k], graph.nodes[node], 0, q - 1) + search.basis[k, q - 1]
+            lp.weights[k] = weight if abs(weight) > 1e-13 else 0.0
+        search.solves += 1
+        work -= 1 + len(lp.tableau) * len(lp.nonbasic) // 100
+        is_solved = minimise(lp) == OPTIMAL
+        if is_solved and _cuts_off(graph, lp, search, node):
+            is_solved = break_tie(lp) == OPTIMAL
+        if not (is_solved and _cuts_off(graph, lp, search, node)):
+            value = dot(graph.planes[graph.plane_count], graph.nodes[node], 0, q + 1)
+            search.shortfall = max(search.shortfall, -value if is_solved else 0.0)
+            search.failures += not is_solved
+            work -= claim_coincident(
+                graph, node, SOLVED if is_solved else SETTLED, 0, 1e-2 * graph.tolerance
+            )
+            continue
+        graph.queue[0], graph.state[node] = node, -OPEN
+        before = graph.created
+        outcome = cut(graph, 1)
+        if outcome != CUT:
+            return outcome
+        work -= graph.created - before
+        row = search.found[search.count]
+        for j in range(len(row)):
+            row[j] = lp.weights[j] if j < q else lp.value[j - q]
+        search.count, search.cursor = search.count + 1, graph.newest
+    return CUT
+
+
+@kernel
+def _cuts_off(graph: Graph, lp: Simplex, search: Search, node: int) -> bool:
+    """Write the LP's point as the graph's next plane, and say whether the node is beyond it."""
+    q, plane = graph.q, graph.planes[graph.plane_count]
+    for j in range(q):
+        plane[j] = 0.0
+        for k in range(q):
+            plane[j] += (lp.outcome[k] + search.shift[k]) * search.basis[k, j]
+    plane[q], plane[q - 1] = plane[q - 1], -1.0
+    return slack(graph, plane, node) < 0.0
+
+
+@kernel
+def _next_open(graph: Graph, last: int) -> int:
+    """Return an open node, near the last one if possible: close weights need few pivots."""
+    for edge in range(graph.q if graph.state[last] > OPEN else 0):
+        if graph.state[graph.neighbors[last, edge]] == OPEN:
+            return graph.neighbors[last, edge]
+    node = last
+    for _ in range(graph.slots_used):
+        if graph.state[node] == OPEN:
+            break
+        node = node + 1 if node + 1 < graph.slots_used else 0
+    return node

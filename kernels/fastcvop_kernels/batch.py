@@ -7,6 +7,9 @@ from .runtime.foreign import fetch_and_add
 
 SOLVED, FAILED, DIVERGED, NONCONVEX = 0, 1, 2, 3
 
+_LONGEST_BLOCK = 64  # subproblems: enough to make the cost of claiming them negligible
+_BLOCKS_PER_THREAD = 32  # so that the last block leaves the other threads idle only briefly
+
 
 class Batch(Struct):
     """Subproblem i is answered in `table[first + i]`.
@@ -31,7 +34,7 @@ class Batch(Struct):
 @kernel
 def block_length(batch: Batch, threads: int) -> int:
     """Return how many subproblems a thread takes at a time: short for balance, long for caches."""
-    return min(64, 1 + (batch.stop - batch.start) // (32 * threads))
+    return min(_LONGEST_BLOCK, 1 + (batch.stop - batch.start) // (_BLOCKS_PER_THREAD * threads))
 
 
 @kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 from .runtime import Indices, Matrix, Vector, kernel, vectorised
 
 _LONG = 12  # entries, from which vector instructions repay a call
+_CLEAR_PIVOT = 1e-7  # relative to the terms that cancelled in it: about half its digits are left
 
 
 @vectorised
@@ -110,7 +111,7 @@ def solve_saddle(
             magnitude += abs(entry * lower[j])
             total -= entry * solution[j]
             lower[j] = entry
-        if not (pivot - least if i < positive else -pivot) > 1e-7 * magnitude:
+        if not (pivot - least if i < positive else -pivot) > _CLEAR_PIVOT * magnitude:
             return False
         inverse[i], solution[i] = 1.0 / pivot, total
     for i in range(size):

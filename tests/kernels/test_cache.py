@@ -10,7 +10,7 @@ import pytest
 
 from fastcvop_kernels.runtime import cache, sources
 
-SOURCE = sources.PACKAGE / "metric.py"
+SOURCE = sources.PACKAGE / "rounds" / "metric.py"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs owners and modes")
 
 

@@ -15,13 +15,27 @@ from ..linalg import copy, largest
 from ..runtime import kernel
 from .evaluation import linearise, move, objective
 from .newton_system import add_border, add_hessian, begin_system, solve_system
-from .optimality import FEASIBLE, is_solved, measure
+from .optimality import is_solved, measure
 from .storage import Program, Workspace
+from .tolerances import FEASIBLE, PRICE, WELL_WITHIN
 
 _TIGHT = 1e-9  # a constraint this close to its limit starts active
 _PROXIMAL = 1e-10  # relative to the force: turns a flat direction into a long step to a blocker
 _DEPENDENT = 1e-13  # lets dependent active constraints share their multiplier
 _LONGEST_STEP = 10.0  # relative to the size of the point
+_STILL_TIGHT = 1e-6  # as `_TIGHT`, for a function that had a multiplier at the parent's answer
+_BLOCKING = 0.01 * FEASIBLE  # a smaller violation by a step is rounding, and does not shorten it
+_LEAST_SLOPE, _LEAST_FORCE = 1e-4, 1e-3  # keep the `_DEPENDENT` term nonzero and finite
+_MULTIPLIER_ROUNDING = 1e-14  # relative to the mass: a multiplier this small has no sign
+_RESIDUAL_ROUNDING = 1e-15  # relative to the force: a pull this weak releases no bound
+_OVERSHOOT = 1e-14  # relative to a step: passes a bound despite rounding, to be clipped onto it
+_MERIT_ROUNDING = 1e-13  # relative to the merit
+_BACKTRACK, _BACKTRACKS = 0.4, 12  # shorten a step to 4e-5 of itself; past that, fall back
+_MAX_REPEATS = 60  # Newton steps on one active set; a flat minimum is reached only linearly
+
+# The cost of an iteration, in units where factoring a system costs the cube of its size.
+_OVERHEAD = 1e3  # whatever the size
+_ENTRY_COST = 4.0  # of each entry of the rows, which are passed over several times
 
 
 @kernel
@@ -31,7 +45,7 @@ def guess_active_set(program: Program, work: Workspace) -> None:
     bounds = functions + program.linear_rows
     for c in range(len(work.value)):
         if c < functions:
-            work.active[c] = work.value[c] > (-1e-6 if work.multiplier[c] > 0.0 else 0.0)
+            work.active[c] = work.value[c] > (-_STILL_TIGHT if work.multiplier[c] > 0.0 else 0.0)
         elif c < bounds:
             work.active[c] = work.value[c] > -_TIGHT or c < functions + program.equalities
         else:
@@ -44,11 +58,11 @@ def guess_active_set(program: Program, work: Workspace) -> None:
 def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
     """Iterate from an evaluated point; `budget` is in iterations of the largest system."""
     functions, variables = len(work.raw), len(work.point)
-    full_cost = 1e3 + (program.core + functions) ** 3 + len(program.rows) * program.core**2
+    full_cost = _OVERHEAD + (program.core + functions) ** 3 + len(program.rows) * program.core**2
     budget *= full_cost
     entered, stationary, repeats, is_first = -1, False, 0, True
     is_curved = len(program.terms) > 0
-    while budget > 0.0 and repeats < 60:
+    while budget > 0.0 and repeats < _MAX_REPEATS:
         measure(program, work)
         if is_solved(program, work):
             return SOLVED
@@ -61,7 +75,9 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         if not _newton_step(program, work, extent):
             return FAILED
         size = work.free_count + work.border_count
-        budget -= 1e3 + size**3 + 4.0 * len(program.rows) * (program.core + 0.25 * size * size)
+        budget -= (
+            _OVERHEAD + size**3 + len(program.rows) * (_ENTRY_COST * program.core + size * size)
+        )
 
         # A vertex lies on its parent's cut, so at first the linearised distance is zero and small
         # multipliers have no meaningful sign. Later a negative one means an inactive function.
@@ -75,7 +91,7 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         length, entered = min(1.0, longest / largest(work.step, 0, variables)), -1
         for c in range(len(work.value)):
             value, change = work.value[c], work.change[c]
-            if value + length * change > 0.01 * FEASIBLE and change > 0.0 and not work.active[c]:
+            if value + length * change > _BLOCKING and change > 0.0 and not work.active[c]:
                 length, entered = max(-value, 0.0) / change, c
         if entered >= 0:
             repeats = 0
@@ -112,7 +128,9 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
         c, a = work.border[b], work.free_count + b
         is_normalised = c < program.orders or c >= len(work.raw)
         steepness = 1.0 if is_normalised else largest(work.system[a], 0, work.free_count)
-        work.system[a, a] = -_DEPENDENT * max(steepness, 1e-4) ** 2 / max(force, 1e-3)
+        work.system[a, a] = (
+            -_DEPENDENT * max(steepness, _LEAST_SLOPE) ** 2 / max(force, _LEAST_FORCE)
+        )
         work.system[a, size] = -work.value[c]
     if not solve_system(program, work, work.cost, _PROXIMAL * min(force, 1.0)):
         return False
@@ -124,7 +142,7 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
 @kernel
 def _most_negative(work: Workspace, start: int, stop: int, spared: int) -> int:
     """Return the active constraint in [start, stop) with the most negative target, or −1."""
-    worst, lowest = -1, -1e-14 * work.mass
+    worst, lowest = -1, -_MULTIPLIER_ROUNDING * work.mass
     for c in range(start, stop):
         if work.target[c] < lowest and work.active[c] and c != spared:
             worst, lowest = c, work.target[c]
@@ -139,7 +157,7 @@ def _release(program: Program, work: Workspace) -> bool:
     worst = _most_negative(work, functions + program.equalities, bounds, -1)
     if worst < 0:
         # A pull weaker than the free variables' residual may be that residual's doing.
-        strongest = 1e-15 * work.force
+        strongest = _RESIDUAL_ROUNDING * work.force
         for a in range(work.free_count):
             strongest = max(strongest, abs(work.residual[work.free[a]]))
         for j in range(variables):
@@ -160,7 +178,7 @@ def _block(program: Program, work: Workspace, blocker: int, length: float) -> No
     if bound >= 0:
         j = bound % len(work.point)
         if length > 0.0:
-            work.step[j] *= 1.0 + 1e-14
+            work.step[j] *= 1.0 + _OVERSHOOT
         else:
             work.point[j] = program.lower[j] if j == bound else program.upper[j]
 
@@ -170,8 +188,7 @@ def _merit(program: Program, work: Workspace) -> float:
     total = objective(program, work)
     for k in range(len(work.raw)):
         if not work.value[k] <= 0.0:
-            # Just above the multiplier: any more would reject good steps along a curved boundary.
-            price = 1.1 * work.target[k] if work.target[k] > 0.0 else work.mass
+            price = PRICE * work.target[k] if work.target[k] > 0.0 else work.mass
             total += price * work.value[k]
     return total
 
@@ -181,16 +198,16 @@ def _line_search(program: Program, work: Workspace, length: float) -> float:
     """Move as far along the step as lowers the merit; return the length, or −1."""
     copy(work.origin, work.point, len(work.point))
     ceiling = _merit(program, work)
-    ceiling += 1e-13 * abs(ceiling) + work.goal
+    ceiling += _MERIT_ROUNDING * abs(ceiling) + work.goal
     for i in range(program.linear_rows):
         # Restoring a violated row has its price too.
         ceiling += 2.0 * abs(work.target[len(work.raw) + i] * work.u[i])
-    for _ in range(12):
+    for _ in range(_BACKTRACKS):
         move(program, work, length)
         merit = _merit(program, work)
         if merit <= ceiling and merit < math.inf:
             return length
-        length *= 0.4
+        length *= _BACKTRACK
     return -1.0
 
 
@@ -201,5 +218,5 @@ def _update_multipliers(program: Program, work: Workspace) -> None:
     for c in range(functions + program.linear_rows):
         is_equality = functions <= c < functions + program.equalities
         work.multiplier[c] = work.target[c] if is_equality else max(work.target[c], 0.0)
-        if work.value[c] > 0.1 * FEASIBLE:
+        if work.value[c] > WELL_WITHIN * FEASIBLE:
             work.active[c] = 1

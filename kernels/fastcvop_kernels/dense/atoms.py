@@ -28,6 +28,9 @@ from .storage import (
 
 _EDGE = 1e-14  # relative to a row's size: infinite derivatives at u = 0 are taken this far inside
 _NEGATIVE_CURVATURE = 1e-7  # relative to the largest entry of a callback's Hessian
+_LOG_EDGE = 1e2 * _EDGE  # relative to a row's size and offset: a smaller u is only their rounding
+_SLOPE_SHARE = 1e-3  # of a callback's slope, added to that entry: a linear one has only noise there
+_TINY, _ROOT_OF_TINY = 1e-300, 1e-150  # stand in for a zero divisor; the second may be squared
 
 
 @kernel
@@ -73,8 +76,7 @@ def _separable(program: Program, work: Workspace, kind: int, p: float, i: int) -
         slope = (1.0 if u > 0.0 else tail) / (1.0 + tail)
         curvature = tail / ((1.0 + tail) * (1.0 + tail))
     elif kind == NEG_LOG:
-        # Closer to the edge than this, u is only the rounding of A x + b.
-        edge = 1e2 * _EDGE * (program.row_size[i] + abs(program.offsets[i]))
+        edge = _LOG_EDGE * (program.row_size[i] + abs(program.offsets[i]))
         slope = -1.0 / max(u, edge)
         value, curvature = -math.log(u) if u > edge else math.inf, slope * slope
     elif kind == X_LOG_X:
@@ -107,7 +109,7 @@ def _cone(program: Program, work: Workspace, term: int, start: int, stop: int) -
 def _callback(program: Program, work: Workspace, term: int, start: int, stop: int) -> float:
     """Call the user's function, and note if its Hessian is not positive semidefinite."""
     weight, store, hessian = program.weight[start], program.terms[term, STORE], work.hessians
-    n, floor = stop - start, 1e-300
+    n, floor = stop - start, _TINY
     for i in range(n):
         work.smooth_x[i] = work.u[start + i]
     evaluator, tape = int(program.parameter[term]), int(program.tapes[term])
@@ -118,7 +120,9 @@ def _callback(program: Program, work: Workspace, term: int, start: int, stop: in
         work.slope[start + i] = weight * work.smooth_gradient[i]
         diagonal = hessian[store + i * (i + 3) // 2] * program.scale[i] * program.scale[i]
         change = work.slope[start + i] * program.scale[i]
-        floor = max(floor, _NEGATIVE_CURVATURE * (abs(weight * diagonal) + 1e-3 * abs(change)))
+        floor = max(
+            floor, _NEGATIVE_CURVATURE * (abs(weight * diagonal) + _SLOPE_SHARE * abs(change))
+        )
     # Cholesky's method, on the spare triangle at the start of `hessians`.
     for i in range(n):
         row = i * (i + 1) // 2
@@ -137,7 +141,7 @@ def _callback(program: Program, work: Workspace, term: int, start: int, stop: in
 @kernel
 def _squared_p_norm(work: Workspace, term: int, p: float, start: int, stop: int) -> float:
     """Evaluate ‖u‖ₚ² / 2 for p > 2, which unlike Σ|u|ᵖ keeps its size as p grows."""
-    top, total = 1e-150, 0.0
+    top, total = _ROOT_OF_TINY, 0.0
     for i in range(start, stop):
         top = max(top, abs(work.u[i]))
     for i in range(start, stop):

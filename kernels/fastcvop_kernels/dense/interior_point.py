@@ -25,14 +25,39 @@ from .newton_system import (
     position,
     solve_system,
 )
-from .optimality import FEASIBLE, is_solved, measure, restore, save
+from .optimality import is_solved, measure, restore, save
 from .storage import START, STOP, Program, Workspace
+from .tolerances import FEASIBLE, PRICE, WELL_WITHIN
 
-_MAX_ITERATIONS = 300
-_TO_BOUNDARY = 0.99
+_MAX_ITERATIONS = 300  # a backstop: the tests for a stall usually end a hopeless solve first
+_TO_BOUNDARY = 0.99  # of the step that would take a slack or a multiplier to zero
 _RELAXATION = 0.03  # of each constraint, relative to μ / force
 _LAG = 100.0  # how far the gap may trail the barrier's share of it while μ keeps falling
 _STALLED = 1e5  # times the goal: below this, a gap that stops falling has met rounding
+_MARGIN = 0.25  # of a box's width: the farthest that the start is moved inside it
+_LEAST_COST = 1e-2  # stands in for a vanishing gradient in the first μ
+_FIRST_PROXIMAL = 1e-2  # relative to μ / size²: weak beside the barrier
+_PROXIMAL_FALL = 0.01  # of ρ at a time: lets the point go ten times as far
+
+# μ falls faster after a longer step. Lengths are relative to the Newton step.
+_FULL_STEP, _LONG_STEP = 0.95, 0.9  # after the first, μ falls even if the gap lags
+_FAST_FALL, _SLOW_FALL = 0.1, 0.3  # of μ, after a long step and after any other
+_LAST_RELAXATION = 0.3 * FEASIBLE  # once μ has stopped falling, so that the point can pass
+
+# When to give up, and what is still of use then.
+_PROGRESS = 0.7  # relative to the best gap so far
+_NEW_MASS = 0.1  # a relative change in the multipliers' sum that makes earlier gaps incomparable
+_PATIENCE, _STALLED_PATIENCE = 40, 6  # iterations without progress, above and below `_STALLED`
+_SHORT_STEP, _MAX_SHORT_STEPS = 1e-6, 6  # a length that gets nowhere, and how many in a row
+_FEASIBLE_AFAR = 1e4 * FEASIBLE  # at the horizon, which is passed before the iteration settles
+_NEARBY = 1e-4  # relative to the horizon: a point that stalls farther out may be diverging
+
+_DEPENDENT = 1e-14  # relative to 1 / force: lets dependent equalities share their multiplier
+_DIAGONAL_ROUNDING = 2e-15  # relative to a diagonal entry of the Newton system
+_MERIT_ROUNDING = 1e-14  # relative to the merit
+_ARMIJO = 1e-4  # the share of the predicted decrease that a step must achieve
+_HALVINGS = 40  # of a step, to 1e-12 of its length, before none is taken
+_SPARE_ROOM = 0.2  # relative to a function's slack on the central path
 
 
 @kernel
@@ -41,7 +66,7 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
     mu, barriers = _start(program, work, inset), 1.0
     for c in range(len(work.value)):
         barriers += _has_slack(program, work, c) or (c < len(work.raw) and program.cone[c] >= 0)
-    rho = 1e-2 * mu / (1.0 + largest(work.point, 0, len(work.point))) ** 2
+    rho = _FIRST_PROXIMAL * mu / (1.0 + largest(work.point, 0, len(work.point))) ** 2
     best, best_at, mass, is_centered, short_steps = math.inf, 0, 0.0, False, 0
     work.relaxation = _RELAXATION * min(mu, inset)
     previous_mu, length = mu, 0.0
@@ -51,35 +76,36 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
             save(work)
             return SOLVED
         if work.violation <= FEASIBLE and work.gap < best * work.goal:
-            best_at = iteration if work.gap < 0.7 * best * work.goal else best_at
+            best_at = iteration if work.gap < _PROGRESS * best * work.goal else best_at
             best = work.gap / work.goal
             save(work)
-        if abs(work.mass - mass) > 0.1 * mass:
+        if abs(work.mass - mass) > _NEW_MASS * mass:
             best_at, mass = iteration, work.mass
         if largest(work.point, 0, program.n) > program.horizon:
-            return DIVERGED if work.violation <= 1e4 * FEASIBLE else FAILED
+            return DIVERGED if work.violation <= _FEASIBLE_AFAR else FAILED
         is_held_back = rho * _drift(work) > 2.0 * barriers * mu
-        patience = 6 if best < _STALLED else 40
+        patience = _STALLED_PATIENCE if best < _STALLED else _PATIENCE
         if best < math.inf and iteration > best_at + patience and not is_held_back:
             break
 
         if is_centered and is_held_back:
-            rho *= 0.01
-        elif is_centered and (length > 0.95 or work.gap <= _LAG * barriers * mu):
-            factor = min(1.0, max(0.1 if length >= 0.9 else 0.3, 0.1 * work.goal / (barriers * mu)))
+            rho *= _PROXIMAL_FALL
+        elif is_centered and (length > _FULL_STEP or work.gap <= _LAG * barriers * mu):
+            fall = _FAST_FALL if length >= _LONG_STEP else _SLOW_FALL
+            factor = min(1.0, max(fall, WELL_WITHIN * work.goal / (barriers * mu)))
             mu, rho = factor * mu, factor * rho
-            relaxation = _RELAXATION * mu / work.force if factor < 1.0 else 0.3 * FEASIBLE
-            work.relaxation = min(work.relaxation, max(relaxation, 0.1 * FEASIBLE))
+            relaxation = _RELAXATION * mu / work.force if factor < 1.0 else _LAST_RELAXATION
+            work.relaxation = min(work.relaxation, max(relaxation, WELL_WITHIN * FEASIBLE))
         if not _newton_step(program, work, mu, rho):
             break
         decrease = _complete_direction(program, work, mu, rho)
         length = _take_step(program, work, mu, rho, decrease)
-        short_steps = short_steps + 1 if length < 1e-6 else 0
-        if short_steps > 6:
+        short_steps = short_steps + 1 if length < _SHORT_STEP else 0
+        if short_steps > _MAX_SHORT_STEPS:
             break
         is_centered, previous_mu = length >= 0.5 and decrease <= 2.0 * barriers * previous_mu, mu
     # A stalled solve is still of use, with its gap on record.
-    if best < math.inf and largest(work.point, 0, program.n) < 1e-4 * program.horizon:
+    if best < math.inf and largest(work.point, 0, program.n) < _NEARBY * program.horizon:
         restore(program, work)
         return SOLVED
     return FAILED
@@ -117,7 +143,7 @@ def _start(program: Program, work: Workspace, inset: float) -> float:
     functions, variables = len(work.raw), len(work.point)
     bounds = functions + program.linear_rows
     for j in range(program.core):
-        margin = min(inset, 0.25 * (program.upper[j] - program.lower[j]))
+        margin = min(inset, _MARGIN * (program.upper[j] - program.lower[j]))
         work.point[j] = min(
             max(work.anchor[j], program.lower[j] + margin), program.upper[j] - margin
         )
@@ -130,7 +156,7 @@ def _start(program: Program, work: Workspace, inset: float) -> float:
 
     fill(work.multiplier, 0.0, 0, len(work.multiplier))
     measure(program, work)
-    mu = inset * max(largest(work.cost, 0, variables), 1e-2)
+    mu = inset * max(largest(work.cost, 0, variables), _LEAST_COST)
     for k in range(program.orders):
         if work.value[k] > 0.0:
             mu = max(mu, inset * min(work.value[k], 1.0))
@@ -172,7 +198,7 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
             work.system[a, a] = -work.slack[c] / work.multiplier[c]
             work.system[a, size] = _room(program, work, c) - mu / work.multiplier[c]
         else:
-            work.system[a, a] = -1e-14 / max(work.force, mu)
+            work.system[a, a] = -_DEPENDENT / max(work.force, mu)
 
     gradient = work.origin
     for j in range(variables):
@@ -197,7 +223,7 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
     for j in range(variables):
         a = position(program, work, j)
         if a >= 0:
-            work.system[a, a if a < size else size + 1] *= 1.0 + 2e-15
+            work.system[a, a if a < size else size + 1] *= 1.0 + _DIAGONAL_ROUNDING
     return solve_system(program, work, gradient, rho)
 
 
@@ -220,7 +246,7 @@ def _complete_direction(program: Program, work: Workspace, mu: float, rho: float
         work.target[c] = work.multiplier[c] + work.solution[work.free_count + b]
     # From here on `change` holds the price of each constraint's infeasibility.
     for c in range(len(work.raw) + program.linear_rows):
-        work.change[c] = 1.1 * max(abs(work.target[c]), 0.5 * abs(work.multiplier[c]))
+        work.change[c] = PRICE * max(abs(work.target[c]), 0.5 * abs(work.multiplier[c]))
     return _penalty(program, work) - slope
 
 
@@ -263,7 +289,7 @@ def _take_step(program: Program, work: Workspace, mu: float, rho: float, decreas
     primal, dual = _TO_BOUNDARY * primal, _TO_BOUNDARY * dual
 
     ceiling = _merit(program, work, mu, rho)
-    ceiling += 1e-14 * abs(ceiling) + 0.1 * work.goal
+    ceiling += _MERIT_ROUNDING * abs(ceiling) + WELL_WITHIN * work.goal
     for c in range(constraints):
         if _has_slack(program, work, c) or functions <= c < functions + program.equalities:
             work.multiplier[c] += dual * (work.target[c] - work.multiplier[c])
@@ -277,16 +303,16 @@ def _take_step(program: Program, work: Workspace, mu: float, rho: float, decreas
 
     copy(work.origin, work.point, len(work.point))
     copy(work.target, work.slack, constraints)
-    for trial in range(41):
-        primal = primal if trial < 40 else 0.0
+    for trial in range(_HALVINGS + 1):
+        primal = primal if trial < _HALVINGS else 0.0
         move(program, work, primal)
         for c in range(constraints):
             work.slack[c] = work.target[c] + primal * work.slack_step[c]
             # Where a function has room to spare, its true slack is better than the linearised one.
             if c < functions and _has_slack(program, work, c):
                 room = _room(program, work, c)
-                work.slack[c] = room if room * work.change[c] > 0.2 * mu else work.slack[c]
-        if _merit(program, work, mu, rho) <= ceiling - 1e-4 * primal * max(decrease, 0.0):
+                work.slack[c] = room if room * work.change[c] > _SPARE_ROOM * mu else work.slack[c]
+        if _merit(program, work, mu, rho) <= ceiling - _ARMIJO * primal * max(decrease, 0.0):
             break
         primal *= 0.5
     return min(primal, dual)

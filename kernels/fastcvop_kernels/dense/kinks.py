@@ -12,7 +12,7 @@ from .storage import Program, Workspace
 # Relative to the point's size. An interior point ends about this near a kink that barely holds.
 _NEAR = 1e-7
 _NEARER = 1e-2  # shrinks that radius, where moving so far would break a constraint
-_ATTEMPTS = 4
+_ATTEMPTS = 4  # the last radius is close to rounding
 _DEPENDENT = 1e-10  # relative to rows of size 1: lets equalities repeat, or have no free variable
 _MAY_VIOLATE = 1e-9  # relative to a constraint's size: a tenth of what a result promises
 

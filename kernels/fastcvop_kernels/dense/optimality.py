@@ -13,10 +13,14 @@ from ..linalg import add_scaled, copy, fill, largest
 from ..runtime import kernel
 from .evaluation import add_row, evaluate
 from .storage import Program, Workspace
+from .tolerances import FEASIBLE, STEEPEST
 
-_REACH = 4.0
+_REACH = 4.0  # relative to 1 + a variable's size: how far off the optimum is assumed to be at most
 _ROUNDING = 2e-15  # of a gradient, relative to the forces that cancel in it
-FEASIBLE = 1e-10  # a constraint's violation, relative to the size of its terms
+# A violation is relative to 1 plus a share of the size that the constraint's terms have here.
+_FUNCTION_SHARE = 1e-4  # of slope times extent, which can far overstate a curved function's terms
+_ROW_SHARE = 1e-2  # of the extent, since a row has size 1
+_LEAST_FORCE = 1e-4  # relative to the nominal sizes: all gradients vanish at a free minimum
 
 
 @kernel
@@ -45,8 +49,8 @@ def measure(program: Program, work: Workspace) -> None:
             if k != program.orders:
                 force += (weight + multiplier) * steepness
                 nominal += (weight + multiplier) * program.gain[k] * program.nominal[k]
-            steepness = min(steepness, 1e3 * program.gain[k] * program.nominal[k])
-            excess = value / (1.0 + 1e-4 * steepness * extent)
+            steepness = min(steepness, STEEPEST * program.gain[k] * program.nominal[k])
+            excess = value / (1.0 + _FUNCTION_SHARE * steepness * extent)
             violation = violation if excess <= violation else excess
         if k < program.orders:
             mass += weight + multiplier
@@ -58,8 +62,8 @@ def measure(program: Program, work: Workspace) -> None:
             add_row(program, work.residual, multiplier, i)
             gap += max(-multiplier * value, 0.0)
         worst_row = max(worst_row, abs(value) if i < program.equalities else value)
-    if worst_row > violation * (1.0 + 1e-2 * extent):
-        violation = worst_row / (1.0 + 1e-2 * extent)
+    if worst_row > violation * (1.0 + _ROW_SHARE * extent):
+        violation = worst_row / (1.0 + _ROW_SHARE * extent)
 
     reaches = 0.0
     for j in range(size):
@@ -69,7 +73,7 @@ def measure(program: Program, work: Workspace) -> None:
         gap += abs(residual) * reach
         reaches += reach
     work.gap, work.mass, work.violation = gap, mass, violation
-    work.force = force + 1e-4 * nominal
+    work.force = force + _LEAST_FORCE * nominal
     work.goal = max(program.accuracy * mass, _ROUNDING * (force + nominal) * reaches)
 
 

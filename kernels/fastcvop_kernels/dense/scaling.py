@@ -24,6 +24,10 @@ from .storage import (
 from .variable_scales import estimate_scales
 
 _HORIZON = 1e12  # in scaled units, unless bounds or rows reach farther
+_BEYOND = 1e3  # times the farthest bound or row: the horizon in that case
+_ROUNDING = 4e-16  # relative to the terms that cancelled in a centred offset
+_LEAST_EXPONENT = -30.0  # an exponential that starts smaller is sized as if it started here
+_LEAST_LIMIT = 1e-4  # relative to a constraint's size: keeps FEASIBLE times it above rounding
 
 
 @entry
@@ -33,7 +37,7 @@ def equilibrate(program: Program, work: Workspace) -> None:
     for i in range(len(program.rows)):
         work.u[i] = _magnitude(program.rows[i], program.center)
         offset = program.offsets[i] + dot(program.rows[i], program.center, 0, n)
-        program.offsets[i] = offset if abs(offset) > 4e-16 * work.u[i] else 0.0
+        program.offsets[i] = offset if abs(offset) > _ROUNDING * work.u[i] else 0.0
     for k in range(len(program.linear)):
         work.raw[k] = _magnitude(program.linear[k], program.center)
         program.constant[k] += dot(program.linear[k], program.center, 0, n)
@@ -45,12 +49,12 @@ def equilibrate(program: Program, work: Workspace) -> None:
 
     program.horizon = _HORIZON
     for i in range(program.linear_rows):
-        program.horizon = max(program.horizon, 1e3 * abs(program.offsets[i]))
+        program.horizon = max(program.horizon, _BEYOND * abs(program.offsets[i]))
     for j in range(variables):
         program.lower[j] /= program.scale[j]
         program.upper[j] /= program.scale[j]
         for bound in (abs(program.lower[j]), abs(program.upper[j])):
-            program.horizon = max(program.horizon, 1e3 * bound if bound < math.inf else 0.0)
+            program.horizon = max(program.horizon, _BEYOND * bound if bound < math.inf else 0.0)
         for k in range(len(program.linear)):
             program.linear[k, j] *= program.scale[j]
     _size_functions(program)
@@ -120,7 +124,7 @@ def _size_functions(program: Program) -> None:
             elif kind == NEG_LOG:
                 size = min(1.0, size / abs(program.offsets[i]))
             elif kind == EXP:
-                size = min(size, 1.0) * math.exp(min(max(program.offsets[i], -30.0), 0.0))
+                size = min(size, 1.0) * math.exp(min(max(program.offsets[i], _LEAST_EXPONENT), 0.0))
             elif kind == CALLBACK:
                 size = 0.0  # the caller, who can evaluate it, adds its size
             top = max(top, size * abs(program.weight[i]))
@@ -136,7 +140,7 @@ def normalise_functions(program: Program) -> None:
             program.shift[k], program.constant[k] = program.constant[k], 0.0
         elif program.constant[k] != 0.0:
             # A constraint is met relative to its own limit, which can be far below its size.
-            size = min(size, max(abs(program.constant[k]), 1e-4 * size))
+            size = min(size, max(abs(program.constant[k]), _LEAST_LIMIT * size))
         is_scaled = size > 0.0 and k != program.orders and program.cone[k] < 0
         program.gain[k] = 1.0 / size if is_scaled else 1.0
 

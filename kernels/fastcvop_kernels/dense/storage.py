@@ -17,6 +17,8 @@ CONE, SQUARED_P_NORM, CALLBACK = range(8, 11)
 # Columns of `Program.terms`. STORE is where a term's Gram or callback Hessian starts, or −1.
 KIND, START, STOP, FUNCTION, STORE = range(5)
 
+OCTAVES = 100  # `Workspace.votes` counts sizes from 2⁻¹⁰⁰ to 2¹⁰⁰
+
 
 class Program(Struct):
     """Read-only during a batch. Sizes: R rows, T terms, K functions, N variables."""
@@ -163,7 +165,7 @@ def new_workspace(program: Program) -> Workspace:
     fields.update(zip(("active", "place", "free", "border", "order"), indices, strict=True))
     work = Workspace(
         coupling=np.zeros(len(program.terms)),
-        votes=np.empty(256),
+        votes=np.empty(2 * OCTAVES + 1),
         gradient=np.zeros((functions, size)),
         system=np.empty((unknowns + lifted, unknowns + 2)),
         factor=np.empty((unknowns + 1, unknowns)),

@@ -13,10 +13,18 @@ from .interior_point import solve_interior_point
 from .kinks import settle_on_kinks, write_kinks
 from .optimality import is_inside, measure, restore
 from .storage import Program, Workspace
+from .tolerances import STEEPEST
 
 _ROUGH = 1e4  # times the goal: a gap this large is worth another attempt
 _TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to the others
 _GENTLER = 1e-2  # times that weight, for a second try where the first cost the others too much
+_GAIN = 1e-7  # relative to an objective's variation: a smaller gain does not repay moving the point
+_BUDGET = 40.0  # active-set iterations of the largest system: about one interior-point solve
+_POLISH_BUDGET = 6.0  # the same, from a solution: Newton's method needs few if the set is right
+_FIRST_INSET, _DEEPER = 0.03, 10.0  # in scaled units; each attempt starts farther inside the bounds
+_RESIDUE = 1e-6  # relative to the mass: a multiplier that may be only the barrier's doing
+_RESIDUE_COST = 1e3  # times the gap or the goal: how far zeroing residues may raise the gap
+_FINER, _RESIDUE_ATTEMPTS = 1e-3, 4  # shrink `_RESIDUE` where it costs more, down to rounding
 
 
 @entry
@@ -125,10 +133,10 @@ def _optimise(program: Program, work: Workspace) -> int:
     variables, first = len(work.point), FAILED
     copy(work.anchor, work.point, variables)
     if program.use_active_set:
-        first = solve_active_set(program, work, 40.0)
+        first = solve_active_set(program, work, _BUDGET)
         if first == SOLVED:
             return SOLVED
-    inset = 0.03
+    inset = _FIRST_INSET
     while not work.nonconvex:
         status = solve_interior_point(program, work, inset)
         if status == SOLVED and program.use_active_set:
@@ -140,7 +148,7 @@ def _optimise(program: Program, work: Workspace) -> int:
             is_lost = status == FAILED or is_rough
             return DIVERGED if is_lost and first == DIVERGED else status
         copy(work.anchor, program.start, variables)
-        inset *= 10.0
+        inset *= _DEEPER
     return FAILED
 
 
@@ -159,16 +167,16 @@ def _polish(program: Program, work: Workspace) -> None:
             work.point[j] = program.lower[j] if c < bounds + variables else program.upper[j]
     work.conic = 0
     evaluate(program, work)
-    if solve_active_set(program, work, 6.0) != SOLVED:
+    if solve_active_set(program, work, _POLISH_BUDGET) != SOLVED:
         restore(program, work)
 
 
 @kernel
 def _zero_residues(program: Program, work: Workspace) -> None:
     """Zero the multipliers of inactive objectives: a residue of 1e-9 would put a vertex at 1e9."""
-    threshold, ceiling = 1e-6 * work.mass, 1e3 * max(work.gap, work.goal)
+    threshold, ceiling = _RESIDUE * work.mass, _RESIDUE_COST * max(work.gap, work.goal)
     copy(work.target, work.multiplier, program.orders)
-    for _ in range(4):
+    for _ in range(_RESIDUE_ATTEMPTS):
         changed = False
         for k in range(program.orders):
             kept = work.target[k] if work.target[k] > threshold else 0.0
@@ -178,7 +186,7 @@ def _zero_residues(program: Program, work: Workspace) -> None:
             measure(program, work)
         if work.gap <= ceiling:
             return
-        threshold *= 1e-3
+        threshold *= _FINER
 
 
 @kernel
@@ -237,7 +245,7 @@ def _write_point(program: Program, work: Workspace, row: Vector) -> None:
 def _variation(program: Program, work: Workspace, k: int) -> float:
     """Return how much objective k varies over a unit step from here."""
     nominal = program.gain[k] * program.nominal[k]
-    return min(max(nominal, largest(work.gradient[k], 0, program.n)), 1e3 * nominal)
+    return min(max(nominal, largest(work.gradient[k], 0, program.n)), STEEPEST * nominal)
 
 
 @kernel
@@ -264,7 +272,7 @@ def _weigh_neglected(program: Program, work: Workspace, share: float) -> bool:
 def _has_gained(program: Program, work: Workspace) -> bool:
     for k in range(program.orders):
         change = program.gain[k] * (work.raw[k] - work.saved_raw[k])
-        if change < -1e-7 * _variation(program, work, k):
+        if change < -_GAIN * _variation(program, work, k):
             return True
     return False
 

@@ -18,6 +18,7 @@ from .storage import (
     KIND,
     LOG_SUM_EXP,
     LOGISTIC,
+    OCTAVES,
     POWER,
     SQUARE,
     START,
@@ -28,8 +29,11 @@ from .storage import (
 
 _RESIDUE = 1e-12  # relative to the terms that cancelled in it, a constant that is only rounding
 _LOOSE = 1e6  # a box this wide says nothing about size while anything else does
-_OCTAVES = 100  # votes range from 2⁻¹⁰⁰ to 2¹⁰⁰
 _UNLIKELY = 40  # octaves from 1; a constant that votes for such a size is taken for noise
+_TWO_CAMPS = 14  # octaves between the two middle votes, from which their mean would suit neither
+_BIN_CENTER = 0.6  # octaves below a vote's exponent; over a half, so that a tie rounds down
+# Each stage passes sizes on by one more row. These are the stages from which to use:
+_NARROW_BOXES, _ANY_BOXES, _UNIT_SIZE = 3, 6, 8
 
 
 @kernel
@@ -37,7 +41,7 @@ def estimate_scales(program: Program, work: Workspace) -> None:
     """Fill in the zeros of `scale[:n]`. Expects centred data, and what cancelled in `work.u`."""
     n, rows = program.n, len(program.rows)
     _size_rows(program, work)
-    for stage in range(9):
+    for stage in range(_UNIT_SIZE + 1):
         unknown = 0
         for j in range(n):
             if program.scale[j] == 0.0:
@@ -45,10 +49,11 @@ def estimate_scales(program: Program, work: Workspace) -> None:
                     _median_vote(program, work, j, stage),
                     program.upper[j] - program.lower[j],
                 )
-                widest = math.inf if stage >= 6 else _LOOSE if stage >= 3 else 0.0
+                widest = _LOOSE if stage >= _NARROW_BOXES else 0.0
+                widest = math.inf if stage >= _ANY_BOXES else widest
                 if 0.0 < width < (size if size > 0.0 else widest):
                     size = width
-                program.scale[j] = 1.0 if size == 0.0 and stage == 8 else size
+                program.scale[j] = 1.0 if size == 0.0 and stage == _UNIT_SIZE else size
                 unknown += size == 0.0
         if unknown == 0:
             break
@@ -94,7 +99,7 @@ def _size_rows(program: Program, work: Workspace) -> None:
 def _median_vote(program: Program, work: Workspace, j: int, stage: int) -> float:
     """Return the median size that the rows suggest for variable j, or zero if none does."""
     rows, functions, votes, total = len(work.u), len(work.raw), work.votes, 0.0
-    fill(votes, 0.0, 0, 2 * _OCTAVES + 1)
+    fill(votes, 0.0, 0, 2 * OCTAVES + 1)
     for i in range(rows + 2 * functions):
         k = (i - rows) // 2
         if i < rows:
@@ -105,20 +110,21 @@ def _median_vote(program: Program, work: Workspace, j: int, stage: int) -> float
             # Where a quadratic's slope and curvature balance.
             size, coefficient = abs(program.linear[k, j]), work.gradient[k, j]
         if size > 0.0 and coefficient != 0.0:
-            octave = min(max(math.frexp(size / abs(coefficient))[1], -_OCTAVES), _OCTAVES)
+            octave = min(max(math.frexp(size / abs(coefficient))[1], -OCTAVES), OCTAVES)
             if abs(octave) <= _UNLIKELY or stage > 0:
-                votes[octave + _OCTAVES] += 1.0
+                votes[octave + OCTAVES] += 1.0
                 total += 1.0
     if total == 0.0:
         return 0.0
-    low, seen = -_OCTAVES, votes[0]
+    low, seen = -OCTAVES, votes[0]
     while seen < 0.5 * total:
         low += 1
-        seen += votes[low + _OCTAVES]
+        seen += votes[low + OCTAVES]
     high = low
     while seen <= 0.5 * total:
         high += 1
-        seen += votes[high + _OCTAVES]
+        seen += votes[high + OCTAVES]
     # Between two camps, trust the one nearer to ordinary units.
-    middle = 0.5 * (low + high) if high - low < 14 else low if abs(low) < abs(high) else high
-    return 2.0 ** (middle - 0.6)
+    nearer = low if abs(low) < abs(high) else high
+    middle = 0.5 * (low + high) if high - low < _TWO_CAMPS else nearer
+    return 2.0 ** (middle - _BIN_CENTER)

@@ -13,6 +13,9 @@ from ..batch import SOLVED, Batch, block_length, claim
 from ..runtime import Struct, Vector, entry, kernel
 
 _ROOT_TOLERANCE = 1e-14  # on ‖a w‖ − 1, and relative to the bracket of the slice's multiplier
+_MAX_ITERATIONS = 100  # a backstop: both root finders converge faster than linearly
+_WIDEN = 4.0  # times the bracket's upper end, until it holds the root
+_WIDEST = 1e300  # the bracket stops short of overflow
 
 
 class Ellipsoid(Struct):
@@ -75,7 +78,7 @@ def _secular_root(axes: Vector, gap: Vector) -> float:
     t = 0.0
     for j in range(len(gap)):
         t = max(t, axes[j] * (gap[j] - axes[j]))
-    for _ in range(100):
+    for _ in range(_MAX_ITERATIONS):
         squares = slope = 0.0
         for j in range(len(gap)):
             inverse = 1.0 / (axes[j] * axes[j] + t)
@@ -94,11 +97,11 @@ def _project_on_slice(body: Ellipsoid, scratch: Scratch, v: Vector, nearest: Vec
     """Find the slice's multiplier by regula falsi (Illinois), ending on the feasible side."""
     low, above = 0.0, _project(body, scratch, v, 0.0, nearest)
     high, below = above, _project(body, scratch, v, above, nearest)
-    while below > 0.0 and high < 1e300:
-        low, above, high = high, below, 4.0 * high
+    while below > 0.0 and high < _WIDEST:
+        low, above, high = high, below, _WIDEN * high
         below = _project(body, scratch, v, high, nearest)
     side = 0
-    for _ in range(100):
+    for _ in range(_MAX_ITERATIONS):
         middle = high + below * (high - low) / (above - below)
         if not low < middle < high * (1.0 - _ROOT_TOLERANCE):
             break

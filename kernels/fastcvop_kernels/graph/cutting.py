@@ -15,6 +15,7 @@ CUT, NO_ROOM, TOO_MANY = 0, 1, 2
 
 _CANCELLATION = 1e-3  # a new vertex this much smaller than its parents is solved for afresh
 _ZERO = 1e-13  # relative to the two terms: an interpolated coordinate that is only rounding
+_DRIFT = 16 * _ZERO  # relative to the same terms: the most that solving afresh may move a vertex
 
 
 @kernel
@@ -141,7 +142,7 @@ def _interpolate(graph: Graph, new: int, a: int, share_a: float, b: int, share_b
     graph.bound[new] = (bound + mass_b * graph.bound[b] if mass_b > 0.0 else bound) * inverse
     graph.record[new] = graph.record[a if mass_a >= mass_b else b]
     if size < _CANCELLATION * parts:
-        _solve_from_facets(graph, new, point, 16 * _ZERO * parts * inverse)
+        _solve_from_facets(graph, new, point, _DRIFT * parts * inverse)
 
 
 @kernel

@@ -21,6 +21,9 @@ OPEN = 2  # a vertex whose subproblem is not solved yet
 SOLVED = 3  # its subproblem gave a cut that would remove it
 SETTLED = 4  # its subproblem gave no such cut, so it stays
 
+_FIRST_SLOTS = 32  # times q²: room for the first rounds, so that small solves seldom grow the graph
+_NO_LIMIT = 2**30  # vertices: more than memory holds, and within 32-bit indices
+
 
 class Graph(Struct):
     q: int
@@ -64,7 +67,7 @@ def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
     and the ray that leaves it.
     """
     q = len(planes) - 1
-    slots = 32 * q * q
+    slots = _FIRST_SLOTS * q * q
     both = np.empty((2, slots, q + 1))
     both[0, : q + 1], both[1, : q + 1] = planes, nodes
     links = np.empty((2, slots, q), np.int32)
@@ -92,7 +95,7 @@ def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
         slots_used=q + 1,
         plane_count=q + 1,
         vertex_count=1,
-        max_vertices=2**30,
+        max_vertices=_NO_LIMIT,
     )
 
 

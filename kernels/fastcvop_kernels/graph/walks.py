@@ -6,6 +6,8 @@ from ..linalg import dot
 from ..runtime import Indices, Vector, kernel
 from .storage import OPEN, RAY, Graph, slack
 
+_RAY_FLOOR = 1e-3  # relative to the radius: how far apart two rays' near-zero entries may be
+
 
 @kernel
 def descend(graph: Graph, plane: Vector, start: int) -> int:
@@ -73,7 +75,7 @@ def label_coincident(
             if labels[other] >= 0 or (graph.state[other] == RAY) != (point[q] == 0.0):
                 continue
             while j < q:
-                allowed = radius * abs(point[j]) + (least[j] if point[q] else 1e-3 * radius)
+                allowed = radius * abs(point[j]) + (least[j] if point[q] else _RAY_FLOOR * radius)
                 if abs(graph.nodes[other, j] - point[j]) > allowed:
                     break
                 j += 1

@@ -16,6 +16,11 @@ from ..batch import weighted_gap
 from ..linalg import dot
 from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 
+_LEAST_KEY = 1e-290  # keys stay positive and normal, so that they sort as their bits do
+_KEY_ROUNDING = 5e-16  # relative to a key, for each unit of the row that it carries: two last bits
+_ORTHOGONAL = 1e-12  # a product of a generator and a dual generator that is only rounding
+_NO_WORSE = 1e-4  # relative to the radius: an excess that still counts as a tie
+
 
 class Points(Struct):
     """Points are compared in cone coordinates g = Z y, where the order is componentwise."""
@@ -52,7 +57,7 @@ def _height(points: Points, i: int, k: int) -> float:
 
 @kernel
 def _key(points: Points, value: float, i: int) -> float:
-    bits = np.float64(max(value, 1e-290)).view(np.int64)
+    bits = np.float64(max(value, _LEAST_KEY)).view(np.int64)
     return np.int64(bits & ~points.row_mask | i).view(np.float64)
 
 
@@ -80,7 +85,7 @@ def drop_duplicates(points: Points) -> None:
     """Compare each point with the survivors just before it, and list only the survivors."""
     keys, survivors = points.keys, 0
     for at in range(points.listed):
-        lowest = keys[at] * (1.0 - 5e-16 * points.row_mask) - len(points.dual)
+        lowest = keys[at] * (1.0 - _KEY_ROUNDING * points.row_mask) - len(points.dual)
         other, is_alive = survivors - 1, True
         while is_alive and other >= 0 and keys[other] >= lowest:
             is_alive = _compare(points, _row_at(points, other), _row_at(points, at))
@@ -106,7 +111,7 @@ def drop_dominated(points: Points, k: int) -> None:
         window = _window(points, points.table[i], k) if points.is_kept[i] else -1.0
         if window < 0.0:
             continue
-        reach = points.radius[k] + 5e-16 * points.row_mask * keys[at]
+        reach = points.radius[k] + _KEY_ROUNDING * points.row_mask * keys[at]
         other, is_alive = at, True
         while other + 1 < points.listed and keys[other + 1] <= keys[at] + reach:
             other += 1
@@ -136,7 +141,7 @@ def _weight_along(points: Points, row: Vector, k: int) -> float:
         height, along = dot(points.dual[k], points.generators[g], 0, q), 0.0
         for j in range(q):
             along += row[q + j] * points.generators[g, j]
-        if height > 1e-12:
+        if height > _ORTHOGONAL:
             most = min(most, max(along, 0.0) / height)
     return most
 
@@ -161,7 +166,7 @@ def _absorbs(points: Points, keeper: int, i: int) -> bool:
         if excess > points.radius[k]:
             return False
         is_close = is_close and excess >= -points.radius[k]
-        is_no_worse = is_no_worse and excess <= 1e-4 * points.radius[k]
+        is_no_worse = is_no_worse and excess <= _NO_WORSE * points.radius[k]
         needed = max(needed, excess * points.cost[k])
     drift = points.drift[i] + needed
     if not (is_close or is_no_worse) or drift > points.budget:

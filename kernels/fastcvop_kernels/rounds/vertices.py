@@ -19,6 +19,7 @@ from .metric import Metric, certified_distance, dual_norm
 _PICKED = 5  # a node state: its subproblem is in the current batch
 _WEIGHT_GAP = 5e-3  # relative to the tolerance: how far a kept point may miss its weighted minimum
 _LEAST_DEPTH = 1e-3  # relative to the tolerance: a shallower cut is no progress
+_HEADROOM = 1.001  # times the tolerance that an answer needs, so that rounding cannot fail it
 
 
 class Round(Struct):
@@ -127,7 +128,7 @@ def _record_answer(
     distance = certified_distance(metric, vertex, row, batch.nearest[i])
     if graph.bound[node] > step.tolerance and (not is_deep or graph.bound[node] == math.inf):
         # Only this answer can settle the vertex, so the tolerance cannot be finer than it is.
-        needed = 1.001 * max(0.0 if is_deep else distance, abs(gap) / _WEIGHT_GAP)
+        needed = _HEADROOM * max(0.0 if is_deep else distance, abs(gap) / _WEIGHT_GAP)
         if step.tolerance < needed <= step.most_floor:
             step.tolerance = needed
     if not abs(gap) <= _WEIGHT_GAP * step.tolerance:

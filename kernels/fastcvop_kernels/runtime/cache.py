@@ -26,6 +26,7 @@ from .sources import PACKAGE, fingerprint
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _FILE_MODE, _FOLDER_MODE = 0o644, 0o755  # only the owner writes; a umask can only narrow these
 _ROOT = 0  # can change any code anyway, and builds the images that other users run
+_TAG_DIGITS = 12  # hexadecimal: keeps file names short, and toolchains apart
 
 
 def read(name: str, source: Path) -> Any:
@@ -98,4 +99,4 @@ def _toolchain() -> str:
     processor = cpu_target.target_context.codegen().magic_tuple()
     versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
     facts = processor, versions, numba.config.BOUNDSCHECK, int(numba.config.OPT)
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:_TAG_DIGITS]

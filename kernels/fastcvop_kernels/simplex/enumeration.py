@@ -13,6 +13,10 @@ from ..linalg import dot
 from ..runtime import Matrix, Struct, Vector, entry, kernel
 from .tableau import OPTIMAL, Simplex, break_tie, minimise
 
+_ZERO_WEIGHT = 1e-13  # relative to the weights' sum: only the rounding of a node's coordinates
+_ENTRIES_PER_WORK = 100  # a solve counts as one node visited, and one more for this many entries
+_COINCIDENT = 1e-2  # relative to the graph's tolerance: nodes this close share one solve
+
 
 class Search(Struct):
     """Objectives are scaled and shifted as the graph's points are."""
@@ -41,9 +45,9 @@ def enumerate_image(graph: Graph, lp: Simplex, search: Search, solves: int, work
             return NO_ROOM
         for k in range(q):
             weight = dot(search.basis[k], graph.nodes[node], 0, q - 1) + search.basis[k, q - 1]
-            lp.weights[k] = weight if abs(weight) > 1e-13 else 0.0
+            lp.weights[k] = weight if abs(weight) > _ZERO_WEIGHT else 0.0
         search.solves += 1
-        work -= 1 + len(lp.tableau) * len(lp.nonbasic) // 100
+        work -= 1 + len(lp.tableau) * len(lp.nonbasic) // _ENTRIES_PER_WORK
         is_solved = minimise(lp) == OPTIMAL
         if is_solved and _cuts_off(graph, lp, search, node):
             is_solved = break_tie(lp) == OPTIMAL
@@ -52,7 +56,7 @@ def enumerate_image(graph: Graph, lp: Simplex, search: Search, solves: int, work
             search.shortfall = max(search.shortfall, -value if is_solved else 0.0)
             search.failures += not is_solved
             work -= claim_coincident(
-                graph, node, SOLVED if is_solved else SETTLED, 0, 1e-2 * graph.tolerance
+                graph, node, SOLVED if is_solved else SETTLED, 0, _COINCIDENT * graph.tolerance
             )
             continue
         graph.queue[0], graph.state[node] = node, -OPEN

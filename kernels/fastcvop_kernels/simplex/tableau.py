@@ -20,6 +20,19 @@ OPTIMAL, INFEASIBLE, UNBOUNDED, STALLED = 0, 1, 2, 3
 _FEASIBLE = 1e-10  # relative to 1 + a variable's size; rows and columns are scaled
 _PIVOT = 1e-9  # relative to the largest entry of the entering column
 _FLAT = 1e-11  # a reduced cost, relative to the weighted objectives' coefficients
+_CLEAR_DESCENT = 1e3  # times a flat reduced cost: only a steeper ray proves unboundedness
+_AT_BOUND = 0.01 * _FEASIBLE  # less room than this makes a step degenerate
+_TIED = 1e-12  # relative to the step: ratios this close are told apart by their cushions
+_LEAST_CUSHION = 1e-6  # relative to a fresh one: stays positive, so that a stall cannot cycle
+_FIXED_CUSHION = 1e-9  # below any other, so that a fixed variable leaves the basis first
+_ZERO = 1e-15  # an entry of a scaled row that is only rounding
+
+# Counts of pivots: a base, and more for each row or column.
+_REBUILD_AFTER, _REBUILD_PER_SIZE = 100, 4  # bounds rounding, at a small share of the pivots' cost
+_MAX_PIVOTS, _MAX_PER_SIZE = 10_000, 200  # a backstop, far above the usual few for each row
+
+# A linear congruential generator, so that cushions are the same in every run.
+_MULTIPLIER, _INCREMENT, _MODULUS = 1103515245, 12345, 2**31
 
 
 class Simplex(Struct):
@@ -57,7 +70,7 @@ def solve_weighted(lp: Simplex) -> int:
 def minimise(lp: Simplex) -> int:
     """Minimise weights · objectives from the current basis."""
     m, n = len(lp.basic), len(lp.nonbasic)
-    if lp.pivots > 100 + 4 * min(m, n):
+    if lp.pivots > _REBUILD_AFTER + _REBUILD_PER_SIZE * min(m, n):
         _rebuild(lp)
     return _iterate(lp, 0, _load_cost(lp, 0, lp.weights))
 
@@ -98,7 +111,7 @@ def _iterate(lp: Simplex, level: int, flat: float) -> int:
     """Pivot until no column improves. Level −1 seeks feasibility; level 1 keeps level 0 optimal."""
     m, n, q = len(lp.basic), len(lp.nonbasic), len(lp.weights)
     first, cost, is_stalling = lp.tableau[m + q], lp.tableau[m + q + max(level, 0)], False
-    for _ in range(10_000 + 200 * (m + n)):
+    for _ in range(_MAX_PIVOTS + _MAX_PER_SIZE * (m + n)):
         if level < 0:
             fill(cost, 0.0, 0, n)
             violated = 0
@@ -123,7 +136,7 @@ def _iterate(lp: Simplex, level: int, flat: float) -> int:
         length = _advance(lp, column, direction, level < 0, is_stalling)
         is_stalling = length == 0.0
         if length == math.inf:
-            if steepest > 1e3 * flat and level >= 0:
+            if steepest > _CLEAR_DESCENT * flat and level >= 0:
                 for k in range(q):
                     lp.outcome[k] = direction * lp.tableau[m + k, column]
                 return UNBOUNDED
@@ -153,18 +166,18 @@ def _advance(
     for i in range(m):
         top = max(top, abs(lp.tableau[i, column]))
         if not is_stalling:
-            lp.seed = (1103515245 * lp.seed + 12345) % 2147483648
-            lp.cushion[i] = 1.0 + lp.seed / 2147483648.0
+            lp.seed = (_MULTIPLIER * lp.seed + _INCREMENT) % _MODULUS
+            lp.cushion[i] = 1.0 + lp.seed / _MODULUS
     bound = lp.upper[entering] if direction > 0.0 else lp.lower[entering]
     row, length, virtual, stop = -1, abs(bound - lp.value[entering]), math.inf, 0.0
     for i in range(m):
         rate, v = direction * lp.tableau[i, column], lp.basic[i]
         if abs(rate) > _PIVOT * top:
             room = _room(lp, v, rate, may_violate)
-            ratio = room / abs(rate) if room > 0.01 * _FEASIBLE else 0.0
-            tie = lp.cushion[i] / abs(rate) if lp.lower[v] < lp.upper[v] else 1e-9 / abs(rate)
-            is_tied = ratio <= length * (1.0 + 1e-12) and ratio < math.inf
-            if ratio < length * (1.0 - 1e-12) or (is_tied and tie < virtual):
+            ratio = room / abs(rate) if room > _AT_BOUND else 0.0
+            tie = (lp.cushion[i] if lp.lower[v] < lp.upper[v] else _FIXED_CUSHION) / abs(rate)
+            is_tied = ratio <= length * (1.0 + _TIED) and ratio < math.inf
+            if ratio < length * (1.0 - _TIED) or (is_tied and tie < virtual):
                 row, length, virtual = i, ratio, tie
                 stop = lp.value[v] + (room if rate > 0.0 else -room)
     if length == math.inf:
@@ -174,7 +187,9 @@ def _advance(
         lp.value[v] += length * rate
         if length == 0.0:
             is_low = lp.value[v] - lp.lower[v] <= lp.upper[v] - lp.value[v]
-            lp.cushion[i] = max(lp.cushion[i] + virtual * (rate if is_low else -rate), 1e-6)
+            lp.cushion[i] = max(
+                lp.cushion[i] + virtual * (rate if is_low else -rate), _LEAST_CUSHION
+            )
     if row < 0:
         lp.value[entering] = bound
         return length
@@ -200,7 +215,7 @@ def _pivot(lp: Simplex, row: int, column: int) -> None:
         entry = lp.tableau[i, column]
         if i != row and entry != 0.0:
             lp.tableau[i, column] = 0.0
-            if abs(entry) > 1e-15 or i >= len(lp.basic):
+            if abs(entry) > _ZERO or i >= len(lp.basic):
                 add_scaled(lp.tableau[i], entry, pivot_row, 0, n)
     lp.basic[row], lp.nonbasic[column] = lp.nonbasic[column], lp.basic[row]
 

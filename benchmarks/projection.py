@@ -15,6 +15,7 @@ from fastcvop.algorithm.outer import Outer
 from fastcvop.algorithm.start import Start
 from fastcvop.backends.choice import choose_backend
 from fastcvop.geometry.metric import NormChoice
+from fastcvop.model.statement import statement_of
 from fastcvop_kernels.batch import Batch
 
 from .baseline import DEFAULT_RTOL, projection_model
@@ -23,7 +24,7 @@ from .instances import Instance
 
 def replay_kernel(instance: Instance, warm: bool = True) -> tuple[Callable[[], None], np.ndarray]:
     """Record a default run; return a call that redoes all its projections, and their vertices."""
-    backend = choose_backend(instance.native(), 2.0, True)
+    backend = choose_backend(statement_of(instance).native(), 2.0, True)
     outer = Outer(Start(backend, NormChoice(2.0)), Dispatcher(backend, 1), None)
     outer.begin(DEFAULT_RTOL[backend.q], 0.0)
     inputs, parents = [], []

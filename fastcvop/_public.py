@@ -4,7 +4,6 @@ from . import problems
 from ._version import __version__
 from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
-from .backends.oracle import Oracle
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from .formats.vlp import read_vlp, write_vlp
 from .geometry.cones import Cone
@@ -24,10 +23,12 @@ from .model.functions import (
     Quadratic,
     SumSquares,
 )
+from .model.oracle import Oracle
 from .model.problem import Problem
 from .model.smooth.function import Smooth
-from .result.archive import load
-from .result.result import Result, Status
+from .result.loading import load
+from .result.record import Status
+from .result.result import Result
 
 __all__ = [
     "Ball",

@@ -15,3 +15,6 @@ class InfeasibleError(FastcvopError):
 
 class UnboundedError(FastcvopError):
     """An objective can be improved without end, so there is no frontier to approximate."""
+
+
+INFEASIBLE_MESSAGE = "the problem is infeasible: no point satisfies all the constraints"

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..backends.choice import choose_backend, verify
+from ..backends.choice import choose_backend
 from ..errors import FastcvopError, ModelError
 from ..geometry.metric import NormChoice
+from ..model.statement import statement_of
 from .dispatch import Dispatcher
 from .options import thread_count
 from .start import Start
@@ -81,7 +82,7 @@ def project(
     chosen, threads = NormChoice.parse(norm), thread_count(workers)
     if chosen.is_adaptive:
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
-    backend = choose_backend(problem, chosen.p, chosen.is_diagonal)
+    backend = choose_backend(statement_of(problem), chosen.p, chosen.is_diagonal)
     signs = backend.ordering.signs
     inputs = backend.ordering.matrix(points, "points") * signs
     start = Start(backend, chosen)
@@ -92,7 +93,7 @@ def project(
     _require_all(np.isnan(found.distances + found.offsets), "projection of point")
     is_inside = (found.distances == 0) | ~found.normals.any(axis=1)
     found.normals[is_inside], found.offsets[is_inside] = 0.0, 0.0
-    verify(problem, batch.table[:, backend.columns.x], found.values * signs)
+    statement_of(problem).verify(batch.table[:, backend.columns.x], found.values * signs)
     return Projection(
         distance=found.distances,
         point=found.nearest * signs,
@@ -120,12 +121,12 @@ def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None
     -------
     WeightedSum
     """
-    backend, threads = choose_backend(problem, 2.0, True), thread_count(workers)
+    backend, threads = choose_backend(statement_of(problem), 2.0, True), thread_count(workers)
     given = backend.ordering.matrix(weights, "weights", default=0.0)
     table = backend.weighted_sums(backend.ordering.multipliers(given), threads)
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
     y = table[:, backend.columns.y] * backend.ordering.signs
-    verify(problem, table[:, backend.columns.x], y)
+    statement_of(problem).verify(table[:, backend.columns.x], y)
     return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)
 
 

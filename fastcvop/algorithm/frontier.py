@@ -53,7 +53,7 @@ def efficient_points(
         drift=np.zeros(rows),
         budget=1.0,
         row_mask=(1 << rows.bit_length()) - 1,
-        orthant=cone._is_orthant,
+        orthant=cone.is_orthant,
     )
     pruning.list_by_mix(points)
     points.keys[: points.listed].sort()

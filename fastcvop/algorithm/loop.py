@@ -6,7 +6,8 @@ import numpy as np
 
 from ..backends.base import Backend
 from ..errors import FastcvopError
-from ..result.result import Result, Status
+from ..result.record import Status
+from ..result.result import Result
 from .dispatch import Dispatcher
 from .frontier import efficient_points
 from .monitor import Monitor

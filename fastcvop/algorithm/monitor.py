@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..result.result import HISTORY_FIELDS, Status
+from ..result.record import HISTORY_FIELDS, Status
 from .options import Options
 from .progress import ProgressBar
 

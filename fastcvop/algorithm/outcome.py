@@ -6,9 +6,10 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from ..arrays import Array
-from ..geometry.polyhedron import Polyhedron
+from ..geometry.polyhedron import known_polyhedron
 from ..model.ordering import Ordering
-from ..result.result import Result, Status
+from ..result.record import Status
+from ..result.result import Result
 from .monitor import Monitor
 from .options import Options
 
@@ -49,7 +50,7 @@ def to_result(outcome: Outcome, ordering: Ordering, options: Options, monitor: M
         x=outcome.x,
         y=outcome.y,
         weights=outcome.weights,
-        outer=Polyhedron._known(*outcome.outer),
+        outer=known_polyhedron(*outcome.outer),
         error=outcome.error,
         tolerance=outcome.tolerance,
         initial_error=outcome.initial_error,

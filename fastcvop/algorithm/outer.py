@@ -13,7 +13,7 @@ from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
 from fastcvop_kernels.rounds import vertices as rounds
 
 from ..arrays import Array
-from ..geometry.polyhedron import (
+from ..geometry.graphs import (
     add_to_graph,
     build_graph,
     generators_of,
@@ -54,7 +54,7 @@ class Outer:
         self.start, self.dispatcher = start, dispatcher
         backend = dispatcher.backend
         q, cone = backend.q, backend.ordering.cone
-        if cone._is_orthant:
+        if cone.is_orthant:
             self.origin = start.minima
             graph = orthant_graph(q)
         else:
@@ -212,7 +212,7 @@ class Outer:
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""
         start, planes = self.start, self.graph.planes[1 : self.graph.plane_count]
-        spread = start.spread if start.metric.cone._is_orthant else start.spread.min()
+        spread = start.spread if start.metric.cone.is_orthant else start.spread.min()
         vertices, rays = generators_of(
             self.graph, np.minimum(spread, self.tolerance * start.metric.scale)
         )

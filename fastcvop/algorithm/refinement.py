@@ -14,10 +14,10 @@ from fastcvop_kernels.rounds import vertices as rounds
 from ..arrays import Array
 from ..backends.base import Backend
 from ..errors import ModelError
+from ..geometry.graphs import add_while_possible
 from ..geometry.metric import Metric
-from ..geometry.polyhedron import add_while_possible
 from ..model.limits import as_ceilings
-from ..result.result import Result
+from ..result.result import Result, record_of
 from .outer import Outer
 
 _SAME_DISTANCE = 1e-3  # relative gap between a stored answer's primal and dual bounds at a vertex
@@ -50,18 +50,13 @@ def reusable_part(
 
 def _is_same_problem(earlier: Result, problem: Any, backend: Backend) -> bool:
     """Say whether the result's cuts can be trusted; raise if it is of another problem."""
-    fingerprint = earlier._fingerprint()
+    fingerprint = record_of(earlier).fingerprint()
     if earlier.sense == backend.ordering.sense and backend.n in (0, earlier.x.shape[1]):
-        if hasattr(problem, "_recognises"):
-            verdict = problem._recognises(fingerprint)
-        elif hasattr(problem, "_fingerprint"):
-            verdict = fingerprint == problem._fingerprint()
-        else:
-            verdict = None if fingerprint is None else False  # an oracle has only its answers
+        verdict = problem.recognises(fingerprint)
         if verdict:
             return True
         # The first release rounded a translation differently, and so hashed it differently.
-        may_be_rounding = earlier._format == 1 and hasattr(problem, "_recognises")
+        may_be_rounding = earlier._format == 1 and problem.origin is not None
         if (verdict is None or may_be_rounding) and _answers_agree(earlier, backend):
             return verdict is None
     raise ModelError("warm_start is the result of a different problem")

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..backends.choice import choose_backend, ordering_of, verify
+from ..backends.choice import choose_backend
 from ..backends.remote.backend import RemoteBackend
 from ..backends.simplex import check_polyhedral
 from ..errors import InfeasibleError, ModelError, UnboundedError
-from ..model.limits import as_ceilings, as_limits, limited
+from ..model.limits import as_ceilings, as_limits
+from ..model.statement import statement_of
 from ..result.reports import shortfalls
-from ..result.result import Result
+from ..result.result import Result, record_of
 from .exact.enumeration import solve_exactly
 from .loop import approximate
 from .monitor import Monitor, Progress
@@ -127,20 +128,21 @@ def solve(
         callback=callback,
     )
     monitor, ceilings = Monitor(options), None
+    problem = statement_of(problem)
     if limits is not None:
-        ceilings = as_ceilings(ordering_of(problem), limits)
+        ceilings = as_ceilings(problem.ordering, limits)
     try:
         result = _run(problem, ceilings, options, monitor, warm_start, executor)
     except InfeasibleError:
         if ceilings is None:
             raise
         raise _out_of_reach(problem, ceilings) from None
-    result._source, result._variables = problem, getattr(problem, "_variables", {})
-    result.variable_names = getattr(problem, "variable_names", None)
+    result._source, result._variables = problem, problem.variable_columns()
+    result.variable_names = problem.variable_names()
     if ceilings is not None:
         result.stats["limits"] = as_limits(result._ordering, ceilings)
-    verify(problem, result.x, result.y)
-    for shortfall in shortfalls(result):
+    problem.verify(result.x, result.y)
+    for shortfall in shortfalls(record_of(result)):
         warnings.warn(shortfall, stacklevel=2)
     return result
 
@@ -154,7 +156,7 @@ def _run(
     executor: Any,
 ) -> Result:
     is_limited = ceilings is not None and ceilings.min() < np.inf
-    within = limited(problem, ceilings) if ceilings is not None and is_limited else problem
+    within = problem.within(ceilings) if ceilings is not None and is_limited else problem
     norm = options.norm
     if options.exact:
         given = {
@@ -180,7 +182,7 @@ def _out_of_reach(problem: Any, ceilings: Array) -> InfeasibleError:
     """Blame the limits, unless the problem is infeasible without them too."""
     backend = choose_backend(problem, 2.0, True)
     ordering, bests = backend.ordering, []
-    for i in np.flatnonzero(ceilings < np.inf) if ordering.cone._is_orthant else ():
+    for i in np.flatnonzero(ceilings < np.inf) if ordering.cone.is_orthant else ():
         with contextlib.suppress(UnboundedError):
             best = backend.weighted_sums(np.eye(ordering.q)[i : i + 1])[0, i] * ordering.signs[i]
             bests.append(f"{ordering.names[i]} {best:.6g}")

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..backends.base import Backend, Geometry
 from ..errors import ModelError
-from ..geometry.cones import Cone
+from ..geometry.cones import Order
 from ..geometry.metric import Metric, NormChoice
 
 _ROUNDING = 2e-13  # of an objective, relative to its value; a thousand times the last digit
@@ -60,7 +60,9 @@ class Start:
             )
 
     def _measure(self, scale: Array | None) -> None:
-        self.metric = Metric(self._ordering, self._norm, scale, self.slice_level < np.inf)
+        self.metric = Metric(
+            self._ordering.cone, self._ordering.signs, self._norm, scale, self.slice_level < np.inf
+        )
         self.costs = self.metric.unit_costs()
         self.floor = max(*(self.noise * self.costs).tolist(), 1e-300)
         self._unit = max(min(map(max, (self._above * self.costs).tolist())), 1e5 * self.floor)
@@ -76,7 +78,7 @@ class Start:
         """Return each objective's range over the anchors, or else its size; and which vary."""
         y, cone = self._y, self._ordering.cone
         noise = self.noise
-        if not cone._is_orthant:
+        if not cone.is_orthant:
             noise = np.abs(np.linalg.pinv(cone.inequalities)) @ noise
         if not len(y):
             return np.ones(len(noise)), np.zeros(len(noise), bool)
@@ -109,7 +111,7 @@ class Start:
 
 
 @lru_cache(maxsize=32)
-def _anchor_weights(cone: Cone) -> tuple[Array, Array]:
+def _anchor_weights(cone: Order) -> tuple[Array, Array]:
     """Return mixes of the dual generators, each alone and then all, and their unit directions."""
     mixes = np.vstack([np.eye(len(cone.inequalities)), np.ones(len(cone.inequalities))])
     directions = mixes @ cone.inequalities

@@ -11,14 +11,14 @@ import cvxpy as cp
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InfeasibleError
+from ..errors import INFEASIBLE_MESSAGE, InfeasibleError
 from ..model.cvxpy.affine import dense
 from ..model.cvxpy.balancing import balanced, measure_units
 from ..model.cvxpy.dcp import along_cone
-from ..model.cvxpy.problems import CvxpyProblem
+from ..model.cvxpy.model import CvxpyModel
 from ..model.cvxpy.snapshot import copy_model
+from ..model.ordering import Ordering
 from .base import Geometry
-from .dense.feasibility import INFEASIBLE_MESSAGE
 from .external import Answer, ExternalBackend
 
 # Settings to try in turn, each with the gap it may leave, relative to the scaled objective.
@@ -35,9 +35,9 @@ class CvxpyBackend(ExternalBackend):
     name = "cvxpy"
     title = "CVXPY with Clarabel"
 
-    def __init__(self, problem: CvxpyProblem, p: float) -> None:
-        super().__init__(problem._ordering, problem.n)
-        self._problem, self._p = problem, p
+    def __init__(self, ordering: Ordering, model: CvxpyModel, p: float) -> None:
+        super().__init__(ordering, model.n)
+        self._given, self._p = model, p
         self._units: list[float] = []  # see `balanced`
         self._variable_units: list[float] = []
 
@@ -45,11 +45,11 @@ class CvxpyBackend(ExternalBackend):
         return {name: value for name, value in vars(self).items() if name != "_model"}
 
     def notes(self) -> dict[str, Any]:
-        return super().notes() | {"fallback_cause": self._problem._cause}
+        return super().notes() | {"fallback_cause": self._given.cause}
 
     @cached_property
     def _model(self) -> SimpleNamespace:
-        trees, _, variables = copy_model(self._problem._trees, self._variable_units)
+        trees, _, variables = copy_model(self._given.trees, self._variable_units)
         balanced_trees = balanced(trees, self._units)
         expressions, constraints = balanced_trees[: self.q], balanced_trees[self.q :]
         ordered = cp.hstack(

@@ -9,7 +9,8 @@ from fastcvop_kernels.ellipsoid import subproblem as kernel
 from fastcvop_kernels.runtime import parallel
 
 from ..arrays import Array
-from ..model.problem import Problem
+from ..model.catalogue import Catalogue
+from ..model.ordering import Ordering
 from .base import Backend, Geometry
 
 
@@ -18,23 +19,28 @@ class EllipsoidBackend(Backend):
     lazy_from = 6
 
     @staticmethod
-    def fits(problem: Problem) -> bool:
-        body, q = problem._feasible.ellipsoid, problem.q
-        if body is None or body._axes.ndim == 2 or problem.n != q or not problem.cone._is_orthant:
+    def fits(ordering: Ordering, catalogue: Catalogue) -> bool:
+        body, q = catalogue.feasible.ellipsoid, ordering.q
+        if (
+            body is None
+            or body.axes.ndim == 2
+            or catalogue.feasible.n != q
+            or not ordering.cone.is_orthant
+        ):
             return False
         return all(
-            not f._terms and f._linear[j] and np.count_nonzero(f._linear) == 1
-            for j, f in enumerate(problem._ordered)
+            not f.terms and f.linear[j] and np.count_nonzero(f.linear) == 1
+            for j, f in enumerate(catalogue.ordered)
         )
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem._ordering, problem.n)
-        body = problem._feasible.ellipsoid
+    def __init__(self, ordering: Ordering, catalogue: Catalogue) -> None:
+        super().__init__(ordering, catalogue.feasible.n)
+        body = catalogue.feasible.ellipsoid
         assert body is not None
-        slopes = np.array([f._linear[j] for j, f in enumerate(problem._ordered)])
-        self._center = slopes * body._center + [f._constant for f in problem._ordered]
-        self._axes = np.abs(slopes) * body._axes
-        self._body = kernel.Ellipsoid(x_center=body._center, x_axes=np.sign(slopes) * body._axes)
+        slopes = np.array([f.linear[j] for j, f in enumerate(catalogue.ordered)])
+        self._center = slopes * body.center + [f.constant for f in catalogue.ordered]
+        self._axes = np.abs(slopes) * body.axes
+        self._body = kernel.Ellipsoid(x_center=body.center, x_axes=np.sign(slopes) * body.axes)
         self._scratch: list[kernel.Scratch] = []
         self._use_unit(np.ones(self.q), np.zeros(self.q), np.inf)
 

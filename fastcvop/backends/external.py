@@ -127,10 +127,10 @@ class ExternalBackend(Backend):
     def _without_residues(self, answer: Answer, point: Array) -> Answer:
         """Zero the weights of inactive objectives, and lower the offset by what that could cost."""
         cone = self.ordering.cone
-        dual, interior = cone.inequalities, cone._interior
+        dual, interior = cone.inequalities, cone.interior
         if ((dual @ (answer.y - point)) <= 10 * self.noise()).all():
             return answer._replace(normal=0 * interior, offset=0.0)
-        mix = answer.normal if cone._is_orthant else nnls(dual.T, answer.normal)[0]
+        mix = answer.normal if cone.is_orthant else nnls(dual.T, answer.normal)[0]
         effects = mix * self._spread
         is_residue = (effects <= _RESIDUE * effects.max()) & (mix <= 100 * _RESIDUE * mix.max())
         normal = np.where(is_residue, 0.0, mix) @ dual

@@ -1,59 +1,25 @@
-"""`Oracle`: a user's own solver of the subproblems, and the backend that runs it."""
+"""The backend that runs a user's `Oracle`."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, positive_integer
+from ..arrays import Array
 from ..errors import ModelError
+from ..model.oracle import Oracle
 from ..model.ordering import Ordering
 from .base import Geometry
 from .external import Answer, ExternalBackend
-
-
-@runtime_checkable
-class Oracle(Protocol):
-    """What `solve` needs from a problem, so that a solver of your own can take its place.
-
-    Both methods work on many rows at once, in the objectives' own signs, and return any object with
-    the fields listed (a ``SimpleNamespace`` will do). To report a failure, raise or put NaN in a
-    row; it is retried alone, and never makes the error too small. Distances are not taken on trust:
-    they are recomputed from `y`. An oracle may also have `sense`, `cone` and `names`, as `Problem`.
-
-    Attributes
-    ----------
-    q : int
-        The number of objectives.
-    """
-
-    q: int
-
-    def weighted_sum(self, weights: Array) -> Any:
-        """Minimise ``weights[i] @ f(x)`` for each row of weights, shape (m, q).
-
-        Returns `x` (m, n), feasible; `y` (m, q), their values; and `value` (m,), a lower bound on
-        each minimum. May raise `InfeasibleError` or `UnboundedError`.
-        """
-
-    def project(self, points: Array) -> Any:
-        """Project each row of points, shape (m, q), onto the upper image in the Euclidean norm.
-
-        Returns `x` (m, n), feasible; `y` (m, q), their values; and `normal` (m, q) and `offset`
-        (m,) with ``normal @ f(x) >= offset`` for all feasible x. A point that is in the upper image
-        may get a zero normal.
-        """
 
 
 class OracleBackend(ExternalBackend):
     name, title = "user oracle", "the oracle"
     can_rescale = False
 
-    def __init__(self, oracle: Oracle) -> None:
-        described = (getattr(oracle, name, None) for name in ("cone", "names"))
-        q = positive_integer(oracle.q, "q of the oracle")
-        super().__init__(Ordering(q, getattr(oracle, "sense", "min"), *described), 0)
+    def __init__(self, ordering: Ordering, oracle: Oracle) -> None:
+        super().__init__(ordering, 0)
         self._oracle = oracle
 
     def configure(self, geometry: Geometry) -> None:

@@ -7,31 +7,33 @@ import numpy as np
 from fastcvop_kernels.simplex import tableau as simplex
 
 from ..arrays import Array
-from ..errors import FastcvopError, InfeasibleError, ModelError
+from ..errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError, ModelError
 from ..geometry.cones import orthant
-from ..model.problem import Problem
+from ..model.catalogue import Catalogue
+from ..model.ordering import Ordering
+from ..model.statement import Statement
 from ..model.terms import Kind
-from .dense.feasibility import INFEASIBLE_MESSAGE
 from .dense.lowering import Lowering, check_entries
 from .dense.preparation import prepare
 
 _POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
 
 
-def check_polyhedral(problem: object) -> Problem:
+def check_polyhedral(problem: Statement) -> Statement:
     def refuse(reason: str) -> ModelError:
         return ModelError(
             f"exact=True needs a linear problem, but {reason}; solve it without exact"
         )
 
-    if not isinstance(problem, Problem):
+    ordering, catalogue = problem.ordering, problem.form
+    if not isinstance(catalogue, Catalogue):
         raise refuse("this one is solved by an oracle or through CVXPY")
-    named = [(problem._ordering.label(i), f) for i, f in enumerate(problem.objectives)]
-    for name, function in named + [("a constraint", f) for f in problem._feasible.functions]:
-        for term in function._terms:
+    named = [(ordering.label(i), f) for i, f in enumerate(catalogue.objectives)]
+    for name, function in named + [("a constraint", f) for f in catalogue.feasible.functions]:
+        for term in function.terms:
             if term.kind not in _POLYHEDRAL:
                 raise refuse(f"{name} has a nonlinear {term.kind.value} term")
-            if not problem.cone._is_orthant and name != "a constraint":
+            if not ordering.cone.is_orthant and name != "a constraint":
                 raise refuse(f"{name} is piecewise linear, which needs the default cone")
     return problem
 
@@ -39,13 +41,14 @@ def check_polyhedral(problem: object) -> Problem:
 class LinearProgram:
     """Minimises weights · y, where y = origin + size · (the kernel's objectives + shift)."""
 
-    def __init__(self, problem: Problem) -> None:
-        feasible, q = problem._feasible, problem.q
+    def __init__(self, ordering: Ordering, catalogue: Catalogue) -> None:
+        feasible, q = catalogue.feasible, ordering.q
         feasible.check_limits()
         signed = [
-            sign * f for sign, f in zip(problem._ordering.signs, problem.objectives, strict=True)
+            f.scaled(sign)
+            for sign, f in zip(ordering.signs.tolist(), catalogue.objectives, strict=True)
         ]
-        ordered = problem._ordered if problem.cone._is_orthant else signed
+        ordered = catalogue.ordered if ordering.cone.is_orthant else signed
         self._program = program = prepare(Lowering(ordered, feasible, q, None), orthant(q))[0]
         count, variables = len(program.rows), len(program.scale)
         check_entries(count * variables)

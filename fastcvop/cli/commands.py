@@ -23,8 +23,9 @@ from ..algorithm.solve import solve
 from ..atomic import check_writable, naming, replacing
 from ..errors import FastcvopError, ModelError
 from ..extras import require
-from ..result.archive import load
-from ..result.result import Result, Status
+from ..result.loading import load
+from ..result.record import Status
+from ..result.result import Result, record_of
 from ..result.saving import as_json, check_format
 from . import INTERRUPTED
 from .arguments import SOLVER_OPTIONS, parser
@@ -114,7 +115,7 @@ def _solve(arguments: Namespace) -> int:
         result = solve(problem, **options)
     for path in arguments.out:
         result.save(path)
-    _show(json.dumps(as_json(result)) if arguments.json else result.summary())
+    _show(json.dumps(as_json(record_of(result))) if arguments.json else result.summary())
     if arguments.plot:
         _draw(result, arguments.plot)
     return INTERRUPTED if result.status == Status.INTERRUPTED else 0

@@ -18,7 +18,7 @@ from ..arrays import MAX_OBJECTIVES, MAX_ROWS, Array, check_size
 from ..atomic import replacing
 from ..errors import ModelError
 from ..geometry.cones import Cone
-from ..model.problem import Problem
+from ..model.problem import Problem, records_of
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -208,18 +208,19 @@ def write_vlp(problem: Problem, path: str | os.PathLike[str]) -> None:
         raise ModelError(
             f"write_vlp takes a Problem and then a path, got {type(problem).__name__} first"
         )
-    feasible, cone = problem._feasible, problem.cone
+    ordering, (objectives, _, feasible) = records_of(problem)
+    cone = ordering.cone
     for is_wrong, reason in (
-        (feasible.functions or any(f._terms for f in problem.objectives), "nonlinear terms"),
-        (any(f._constant for f in problem.objectives), "constants in objectives; subtract them"),
+        (feasible.functions or any(f.terms for f in objectives), "nonlinear terms"),
+        (any(f.constant for f in objectives), "constants in objectives; subtract them"),
         (len(set(problem.sense)) > 1, "mixed senses; negate the maximised objectives"),
     ):
         if is_wrong:
             raise ModelError(f"a .vlp file cannot hold {reason}")
-    matrices = {"a": feasible.rows, "o": np.array([f._linear for f in problem.objectives])}
+    matrices = {"a": feasible.rows, "o": np.array([f.linear for f in objectives])}
     header = f"p vlp {problem.sense[0]} {len(feasible.rows)} {problem.n} "
     header += f"{np.count_nonzero(matrices['a'])} {problem.q} {np.count_nonzero(matrices['o'])}"
-    if not cone._is_orthant:
+    if not cone.is_orthant:
         matrices["k"] = cone.generators.T
         header += f" cone {len(cone.generators)} {np.count_nonzero(cone.generators)}"
     with replacing(path, text=True) as file:

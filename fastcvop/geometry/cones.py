@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,16 @@ from ..errors import ModelError
 from .polyhedron import Polyhedron
 
 _FLAT = 1e-10  # a singular value of unit rows, relative to the largest, that counts as zero
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """An ordering cone, as the inside holds it."""
+
+    generators: Array  # (g, q): the extreme rays, of unit length
+    inequalities: Array  # (J, q): those of the dual cone
+    is_orthant: bool
+    interior: Array  # (q,): the sum of the generators
 
 
 class Cone:
@@ -53,29 +64,42 @@ class Cone:
         if not _spans(polar):
             raise ModelError(f"the cone with these {name} is not {faults[1]}")
         rows = _irredundant(rows, polar)
-        self._describe(*((rows, polar) if is_primal else (polar, rows)))
+        self._adopt(known_order(*((rows, polar) if is_primal else (polar, rows))))
 
-    @classmethod
-    def _known(cls, generators: Array, inequalities: Array) -> Cone:
-        cone = cls.__new__(cls)
-        cone._describe(generators, inequalities)
-        return cone
-
-    def _describe(self, generators: Array, inequalities: Array) -> None:
-        q = generators.shape[1]
-        self._is_orthant = bool(np.count_nonzero(generators) == q and generators.min() >= 0)
-        self.generators = np.eye(q) if self._is_orthant else np.ascontiguousarray(generators)
-        self.inequalities = np.eye(q) if self._is_orthant else np.ascontiguousarray(inequalities)
-        self.generators.flags.writeable = self.inequalities.flags.writeable = False
-        self._interior = self.generators.sum(axis=0)
+    def _adopt(self, order: Order) -> None:
+        self._order, self.generators, self.inequalities = (
+            order,
+            order.generators,
+            order.inequalities,
+        )
 
     def __repr__(self) -> str:
         return f"Cone(generators={np.round(self.generators, 6).tolist()})"
 
 
+def order_of(cone: Cone) -> Order:
+    return cone._order
+
+
+def cone_of(order: Order) -> Cone:
+    cone = Cone.__new__(Cone)
+    cone._adopt(order)
+    return cone
+
+
+def known_order(generators: Array, inequalities: Array) -> Order:
+    """Return the order with both these descriptions, which are taken on trust."""
+    q = generators.shape[1]
+    is_orthant = bool(np.count_nonzero(generators) == q and generators.min() >= 0)
+    generators = np.eye(q) if is_orthant else np.ascontiguousarray(generators)
+    inequalities = np.eye(q) if is_orthant else np.ascontiguousarray(inequalities)
+    generators.flags.writeable = inequalities.flags.writeable = False
+    return Order(generators, inequalities, is_orthant, generators.sum(axis=0))
+
+
 @cache
-def orthant(q: int) -> Cone:
-    return Cone._known(np.eye(q), np.eye(q))
+def orthant(q: int) -> Order:
+    return known_order(np.eye(q), np.eye(q))
 
 
 def _unit(rows: Array) -> Array:

@@ -15,7 +15,8 @@ from scipy.optimize import nnls
 from fastcvop_kernels.graph.storage import RAY
 
 from ..arrays import Array
-from .polyhedron import ON_PLANE, Polyhedron, add_to_graph, build_graph, distinct_nodes
+from .graphs import ON_PLANE, add_to_graph, build_graph, distinct_nodes
+from .polyhedron import Polyhedron, known_polyhedron
 
 
 class WeightSpace:
@@ -102,7 +103,7 @@ class Hull:
     def polyhedron(self) -> Polyhedron:
         facets, vertices = self._space.facets_and_vertices()
         corners = self._points[np.sort(self._indices[vertices])]
-        return Polyhedron._known(*self._space.halfspaces(facets), corners, self._rays.copy())
+        return known_polyhedron(*self._space.halfspaces(facets), corners, self._rays.copy())
 
     def simplices(self) -> tuple[NDArray[Any], Array]:
         """Triangulate the efficient facets: return each piece's q point indices and normal."""

@@ -10,8 +10,7 @@ from fastcvop_kernels.rounds import metric as kernel
 
 from ..arrays import Array, as_array
 from ..errors import ModelError
-from ..model.ordering import Ordering
-from .cones import orthant
+from .cones import Order, orthant
 
 
 class NormChoice(NamedTuple):
@@ -62,11 +61,16 @@ class Metric:
     """The norm ‖transform z‖ₚ on minimised objectives, with the cone that it measures against."""
 
     def __init__(
-        self, ordering: Ordering, norm: NormChoice, scale: Array | None = None, sliced: bool = False
+        self,
+        cone: Order,
+        signs: Array,
+        norm: NormChoice,
+        scale: Array | None = None,
+        sliced: bool = False,
     ) -> None:
-        q, cone = ordering.q, ordering.cone
+        q = len(signs)
         plain = orthant(q)
-        self.p, self.scale = norm.p, plain._interior if scale is None else scale
+        self.p, self.scale = norm.p, plain.interior if scale is None else scale
         if norm.factor is None:
             self.transform, self.inverse = (
                 plain.generators / self.scale,
@@ -75,11 +79,11 @@ class Metric:
         elif len(norm.factor) != q:
             raise ModelError(f"the matrix given as norm must have shape ({q}, {q})")
         else:
-            self.transform = np.ascontiguousarray(norm.factor * ordering.signs / self.scale)
+            self.transform = np.ascontiguousarray(norm.factor * signs / self.scale)
             self.transform *= np.sign(self.transform.diagonal())[:, None]
             self.inverse = np.linalg.inv(self.transform)
         self.cone = cone
-        self.interior = self.scale if cone._is_orthant else cone._interior
+        self.interior = self.scale if cone.is_orthant else cone.interior
         self.compiled = kernel.Metric(
             transform=self.transform,
             dual_transform=self.inverse.T.copy(),
@@ -88,7 +92,7 @@ class Metric:
             scratch=np.empty(2 * q),
             p=self.p,
             diagonal=norm.is_diagonal,
-            orthant=cone._is_orthant,
+            orthant=cone.is_orthant,
             sliced=sliced,
         )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,38 @@ from ..arrays import Array, as_matrix, as_number
 from ..errors import ModelError
 from .labels import Labels, Part, Table, label_columns, match, take
 from .terms import Kind, Term
+
+
+class Formula(NamedTuple):
+    """linear · x + constant + the sum of the terms: a function as the inside holds it."""
+
+    linear: Array
+    constant: float = 0.0
+    terms: tuple[Term, ...] = ()
+
+    def scaled(self, factor: float) -> Formula:
+        terms = tuple(term.scaled(factor) for term in self.terms) if factor else ()
+        return Formula(factor * self.linear, factor * self.constant, terms)
+
+    def shifted(self, shift: float) -> Formula:
+        return Formula(self.linear, self.constant + shift, self.terms)
+
+    def plus(self, other: Formula) -> Formula:
+        constant = self.constant + other.constant
+        return Formula(self.linear + other.linear, constant, self.terms + other.terms)
+
+    def in_order(self, order: Array | None) -> Formula:
+        terms = tuple(term._replace(A=take(term.A, order)) for term in self.terms)
+        return Formula(take(self.linear, order), self.constant, terms)
+
+    def part(self, name: str, labels: Labels | None) -> Part:
+        """Return what matching by label needs to know."""
+        tables: list[Table] = [(self.linear[None],)]
+        for term in self.terms:
+            # A user's code may tell any two variables apart.
+            is_opaque = term.kind is Kind.SMOOTH
+            tables.append((term.A, np.arange(len(term.b)) if is_opaque else term.b, term.weights))
+        return Part(name, labels, tuple(tables))
 
 
 class Function:
@@ -24,7 +56,6 @@ class Function:
     """
 
     __array_ufunc__ = None  # makes NumPy scalars defer to the operators below
-    _labels: Labels | None = None
 
     def __init__(
         self,
@@ -33,24 +64,15 @@ class Function:
         terms: tuple[Term, ...] = (),
         labels: Labels | None = None,
     ) -> None:
-        self._linear, self._constant, self._terms, self._labels = linear, constant, terms, labels
+        self._formula, self._labels = Formula(linear, constant, terms), labels
 
     def _part(self, name: str) -> Part:
-        tables: list[Table] = [(self._linear[None],)]
-        for term in self._terms:
-            # A user's code may tell any two variables apart.
-            is_opaque = term.kind is Kind.SMOOTH
-            tables.append((term.A, np.arange(len(term.b)) if is_opaque else term.b, term.weights))
-        return Part(name, self._labels, tuple(tables))
-
-    def _in_order(self, order: Array | None, labels: Labels | None) -> Function:
-        terms = tuple(term._replace(A=take(term.A, order)) for term in self._terms)
-        return Function(take(self._linear, order), self._constant, terms, labels)
+        return self._formula.part(name, self._labels)
 
     @property
     def n(self) -> int:
         """The number of variables."""
-        return len(self._linear)
+        return len(self._formula.linear)
 
     def __call__(self, x: ArrayLike) -> Any:
         """Evaluate at a point (n,), giving a float, or at many (m, n), giving an array (m,)."""
@@ -58,31 +80,31 @@ class Function:
         labels = label_columns(x, points, "x")
         if labels and self._labels:
             points = take(points, match([self._part("the function"), Part("x", labels)])[1][1])
-        values = points @ self._linear + self._constant
-        for term in self._terms:
+        values = points @ self._formula.linear + self._formula.constant
+        for term in self._formula.terms:
             values += term.evaluate(points)
         return values if np.ndim(x) == 2 else float(values[0])
 
     def __add__(self, other: Function | float) -> Function:
         if not isinstance(other, Function):
             shift = as_number(other, "a constant added to a function")
-            return Function(self._linear, self._constant + shift, self._terms, self._labels)
-        labels = None
+            return Function(*self._formula.shifted(shift), self._labels)
+        labels, added = None, other._formula
         if self._labels or other._labels:
             parts = [self._part("the left function"), other._part("the right function")]
             labels, (_, order) = match(parts)
-            other = other._in_order(order, labels)
-        if other.n != self.n:
-            raise ModelError(f"cannot combine functions of {self.n} and {other.n} variables")
-        constant = self._constant + other._constant
-        return Function(self._linear + other._linear, constant, self._terms + other._terms, labels)
+            added = added.in_order(order)
+        if len(added.linear) != self.n:
+            raise ModelError(
+                f"cannot combine functions of {self.n} and {len(added.linear)} variables"
+            )
+        return Function(*self._formula.plus(added), labels)
 
     def __mul__(self, factor: float) -> Function:
         if isinstance(factor, Function):
             raise ModelError("functions cannot be multiplied; use Quadratic, SumSquares or Smooth")
         factor = as_number(factor, "a function's factor")
-        terms = tuple(term.scaled(factor) for term in self._terms) if factor else ()
-        return Function(factor * self._linear, factor * self._constant, terms, self._labels)
+        return Function(*self._formula.scaled(factor), self._labels)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -113,8 +135,16 @@ class Function:
         return Inequality(-(self - other))
 
     def __repr__(self) -> str:
-        parts = dict.fromkeys(term.kind.value for term in self._terms) or {"linear": None}
+        parts = dict.fromkeys(term.kind.value for term in self._formula.terms) or {"linear": None}
         return f"<function of {self.n} variables: {' + '.join(parts)}>"
+
+
+def formula_of(function: Function) -> Formula:
+    return function._formula
+
+
+def labels_of(function: Function) -> Labels | None:
+    return function._labels
 
 
 @dataclass(frozen=True, eq=False)

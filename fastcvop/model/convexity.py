@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..blas import quiet_blas
 from ..errors import ModelError
-from .algebra import Function
+from .algebra import Formula
 from .terms import Kind, Term
 
 # Relative to the largest eigenvalue at unit diagonal: lets a matrix printed to 8 digits pass.
@@ -46,12 +46,12 @@ def _factor(symmetric: Array, scale: Array) -> tuple[Array, Array]:
     return vectors.T[keep] * np.where(symmetric.any(axis=0), scale, 0.0), values[keep]
 
 
-def convex_form(function: Function, fault: str) -> Function:
+def convex_form(function: Formula, fault: str) -> Formula:
     """Return the function with no negative weight, or raise a ModelError starting with `fault`."""
-    if all(_is_convex(term) for term in function._terms):
+    if all(_is_convex(term) for term in function.terms):
         return function
     function = _merge_squares(_merge_equal_atoms(function))
-    for term in function._terms:
+    for term in function.terms:
         if not _is_convex(term):
             detail = "matrix has eigenvalues" if term.kind is Kind.SQUARE else "term has a factor"
             raise ModelError(f"{fault}: its {term.kind.value} {detail} of the wrong sign")
@@ -63,9 +63,9 @@ def _is_convex(term: Term) -> bool:
     return term.kind is Kind.SMOOTH or bool(term.weights.min() > 0)
 
 
-def _merge_equal_atoms(function: Function) -> Function:
+def _merge_equal_atoms(function: Formula) -> Formula:
     merged: list[Term] = []
-    for term in function._terms:
+    for term in function.terms:
         twin = next((i for i, other in enumerate(merged) if term.same_atom(other)), None)
         if twin is None:
             merged.append(term)
@@ -78,18 +78,18 @@ def _merge_equal_atoms(function: Function) -> Function:
         for term in merged
         if (used := term.weights != 0).any()
     )
-    return Function(function._linear, function._constant, terms)
+    return Formula(function.linear, function.constant, terms)
 
 
-def _merge_squares(function: Function) -> Function:
-    squares = [term for term in function._terms if term.kind is Kind.SQUARE]
+def _merge_squares(function: Formula) -> Formula:
+    squares = [term for term in function.terms if term.kind is Kind.SQUARE]
     if all(_is_convex(term) for term in squares):
         return function
     A, b, weights = (np.concatenate([term[part] for term in squares]) for part in (1, 2, 3))
     noise = _ROUNDING * (np.abs(weights) @ A**2).max()
-    others = tuple(term for term in function._terms if term.kind is not Kind.SQUARE)
-    return Function(
-        function._linear + 2 * (weights * b) @ A,
-        function._constant + weights @ b**2,
+    others = tuple(term for term in function.terms if term.kind is not Kind.SQUARE)
+    return Formula(
+        function.linear + 2 * (weights * b) @ A,
+        function.constant + weights @ b**2,
         others + square_terms((A.T * weights) @ A, noise),
     )

@@ -71,7 +71,7 @@ class Quadratic(Function):
         super().__init__(np.zeros(n), as_number(d, "d of Quadratic"), square_terms(matrix), labels)
         slopes = Part("c", vector_labels(c), ((linear[None],),))
         self._labels, (_, order) = match([self._part("Q of Quadratic"), slopes])
-        self._linear = take(linear, order)
+        self._formula = self._formula._replace(linear=take(linear, order))
 
 
 class _OfAffine(Function):
@@ -179,13 +179,13 @@ class Norm(_OfAffine):
         if p not in (1, 2, np.inf):
             raise ModelError(f"p of Norm must be 1, 2 or inf, got {p:g}; Power takes any p ≥ 1")
         self._define(Kind.NORM, A, b)
-        (term,) = self._terms
+        (term,) = self._formula.terms
         if p == 1 or len(term.b) == 1:
             term = term._replace(kind=Kind.ABS)
         elif p == np.inf:
             rows, offsets = np.vstack([term.A, -term.A]), np.concatenate([term.b, -term.b])
             term = Term(Kind.MAX, rows, offsets, np.ones(len(offsets)))
-        self._terms = (term,)
+        self._formula = self._formula._replace(terms=(term,))
 
 
 class Max(_OfAffine):

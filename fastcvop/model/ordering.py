@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from ..arrays import MAX_OBJECTIVES, Array, as_matrix, as_number, as_vector
 from ..errors import ModelError
-from ..geometry.cones import Cone, orthant
+from ..geometry.cones import Cone, order_of, orthant
 from .labels import Keys, axis_labels, is_plain, label_columns, vector_axis
 
 _SIGN_RULE = "at least 0 for minimised and at most 0 for maximised objectives"
@@ -50,7 +50,7 @@ class Ordering:
             raise ModelError(f'sense must be "min", "max" or {q} of them, got {sense!r}')
         self.sense: tuple[str, ...] = tuple(map(str, senses))
         self.signs = np.array([1.0 if s == "min" else -1.0 for s in senses])
-        self.cone = cone or orthant(q)
+        self.cone = orthant(q) if cone is None else order_of(cone)
 
     def label(self, i: int) -> str:
         return f'objective {i} ("{self.names[i]}")' if self._named else f"objective {i}"
@@ -151,7 +151,7 @@ class Ordering:
         wrong = self._are_wrong(weights)
         if wrong.any():
             raise ModelError(
-                f"weights must be {rule if self.cone._is_orthant else 'in the dual cone'}, "
+                f"weights must be {rule if self.cone.is_orthant else 'in the dual cone'}, "
                 f"and not all zero; got {weights[wrong][0].tolist()}"
             )
 
@@ -159,6 +159,6 @@ class Ordering:
         """Write weights in the user's signs as nonnegative mixes of the dual cone's generators."""
         self.check_weights(weights)
         minimised, dual = weights * self.signs, self.cone.inequalities
-        if self.cone._is_orthant:
+        if self.cone.is_orthant:
             return np.maximum(minimised, 0.0)
         return np.array([nnls(dual.T, row)[0] for row in minimised]).reshape(-1, len(dual))

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_coefficients
+from ..arrays import as_coefficients
 from ..errors import ModelError
-from ..geometry.cones import Cone
-from .algebra import Function
-from .constraints import FeasibleSet, as_constraint_list
-from .convexity import convex_form
+from ..geometry.cones import Cone, cone_of
+from .algebra import Function, formula_of
+from .catalogue import Catalogue
+from .constraints import as_constraint_list
+from .feasible import FeasibleSet
 from .labels import axes_of, label_columns
 from .ordering import Ordering
 from .variables import Variables
@@ -68,57 +67,29 @@ class Problem:
     ) -> None:
         objectives, names = _named_rows(objectives, names)
         functions = _as_functions(objectives)
-        self._ordering = ordering = Ordering(len(functions), sense, cone, names)
+        ordering = Ordering(len(functions), sense, cone, names)
         variables = Variables(functions, as_constraint_list(constraints), ordering, variable_names)
         self.objectives = variables.objectives
         self.variable_names: tuple[str, ...] | None = variables.names
         self.n, self.q = self.objectives[0].n, ordering.q
-        self.sense, self.names, self.cone = ordering.sense, ordering.names, ordering.cone
+        self.sense, self.names = ordering.sense, ordering.names
+        self.cone = cone or cone_of(ordering.cone)
         for i, function in enumerate(self.objectives):
             if function.n != self.n:
                 raise ModelError(
                     f"{ordering.label(i)} has {function.n} variables, but objective 0 has {self.n}"
                 )
-        self._feasible = FeasibleSet(self.n, variables.constraints)
+        feasible = FeasibleSet(self.n, variables.constraints)
         variables.warn_of_doubtful_positions()
-        self._ordered = [self._along(direction) for direction in self.cone.inequalities]
-
-    def _along(self, direction: Array) -> Function:
-        """Return the objectives' sum along a generator of the dual cone, which must be convex."""
-        weights = (direction * self._ordering.signs).tolist()
-        parts = [w * f for w, f in zip(weights, self.objectives, strict=True) if w]
-        name, is_maximised = self._ordering.describe(direction)
-        fault = f"{name} is maximised but not concave" if is_maximised else f"{name} is not convex"
-        if not self.cone._is_orthant:
-            fault = f"the objectives are not convex in the cone's order, because {fault}"
-        return convex_form(sum(parts[1:], parts[0]), fault)
-
-    def _fingerprint(self) -> str:
-        """Identify the mathematics, to tell whether a result belongs to this problem."""
-        feasible, digest = self._feasible, hashlib.sha256()
-        parts: list[Any] = [
-            self._ordering.signs,
-            self.cone.inequalities,
-            feasible.lower,
-            feasible.upper,
-        ]
-        parts += [feasible.rows, feasible.row_lower, feasible.row_upper]
-        for function in (*self.objectives, *feasible.functions):
-            parts += [function._linear, function._constant]
-            for term in function._terms:
-                digest.update(term.kind.name.encode())
-                parts += [
-                    term.A,
-                    term.b,
-                    term.weights,
-                    getattr(term.parameter, "samples", term.parameter),
-                ]
-        for part in parts:
-            digest.update(np.ascontiguousarray(part, dtype=float).tobytes() + b"|")
-        return digest.hexdigest()
+        formulas = tuple(map(formula_of, self.objectives))
+        self._records = ordering, Catalogue.of(ordering, formulas, feasible)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.q} objectives, {self.n} variables>"
+
+
+def records_of(problem: Problem) -> tuple[Ordering, Catalogue]:
+    return problem._records
 
 
 def _named_rows(objectives: Any, names: Any) -> tuple[Any, Any]:

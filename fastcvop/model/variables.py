@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..arrays import as_matrix
+from ..arrays import Array, as_matrix
 from ..errors import ModelError
-from .algebra import Function, Inequality
-from .constraints import Ellipsoid
+from .algebra import Function, Inequality, formula_of, labels_of
+from .constraints import Ellipsoid, body_of, ellipsoid_of
 from .labels import Keys, Labels, Part, VariableNames, depends_on_order, is_plain, match
 from .ordering import Ordering
 
@@ -40,14 +40,11 @@ class Variables:
             *objectives,
             *(c.function if isinstance(c, Inequality) else c for c in constraints),
         ]
-        if not any(isinstance(item, Function | Ellipsoid) and item._labels for item in items):
+        if not any(map(_labels, items)):
             return
         titles = [*map(ordering.label, range(ordering.q))]
         titles += [f"constraint {i}" for i in range(len(constraints))]
-        parts = [
-            item._part(title) if isinstance(item, Function | Ellipsoid) else Part(title, None)
-            for item, title in zip(items, titles, strict=True)
-        ]
+        parts = [_part(item, title) for item, title in zip(items, titles, strict=True)]
         labels, orders = match(parts)
         assert labels
         self._keys = labels.keys
@@ -60,8 +57,7 @@ class Variables:
             self._doubtful = list(zip(parts, items, strict=True))
         common = Labels(labels.keys, labels.is_firm)
         moved: list[Any] = [
-            item._in_order(order, common) if isinstance(item, Function | Ellipsoid) else item
-            for item, order in zip(items, orders, strict=True)
+            _in_order(item, order, common) for item, order in zip(items, orders, strict=True)
         ]
         self.objectives = tuple(moved[: ordering.q])
         self.constraints = [
@@ -90,6 +86,28 @@ class Variables:
                 "input in one order, or list the labels in that data's order as variable_names=",
                 stacklevel=3,
             )
+
+
+def _labels(item: object) -> Labels | None:
+    if isinstance(item, Function):
+        return labels_of(item)
+    return body_of(item).labels if isinstance(item, Ellipsoid) else None
+
+
+def _part(item: object, title: str) -> Part:
+    if isinstance(item, Function):
+        return formula_of(item).part(title, labels_of(item))
+    if isinstance(item, Ellipsoid):
+        return Part(title, body_of(item).labels, body_of(item).tables())
+    return Part(title, None)
+
+
+def _in_order(item: object, order: Array | None, labels: Labels) -> object:
+    if isinstance(item, Function):
+        return Function(*formula_of(item).in_order(order), labels)
+    if isinstance(item, Ellipsoid):
+        return ellipsoid_of(body_of(item).in_order(order, labels))
+    return item
 
 
 def _checked(given: Any, n: int) -> VariableNames:

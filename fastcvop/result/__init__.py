@@ -1,5 +1,6 @@
 """What `solve` returns: its queries, reports, plots and files."""
 
-from .result import Result, Status
+from .record import Status
+from .result import Result
 
 __all__ = ["Result", "Status"]

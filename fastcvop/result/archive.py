@@ -10,11 +10,11 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import ModelError
-from ..geometry.cones import Cone
-from ..geometry.polyhedron import Polyhedron
+from ..geometry.cones import cone_of, known_order
+from ..geometry.polyhedron import known_polyhedron
 from ..model.labels import VariableNames
 from ..model.ordering import Ordering
-from .result import HISTORY_FIELDS, Result, Status
+from .record import HISTORY_FIELDS, Record, Status
 
 FORMAT = "fastcvop result"
 VERSION = 2  # 1 has no names of variables
@@ -38,18 +38,18 @@ _SHAPES = {
 }
 
 
-def description(result: Result) -> dict[str, Any]:
+def description(record: Record) -> dict[str, Any]:
     """Return everything about a result that is not an array."""
     return {
-        "status": str(result.status),
-        "error": result.error,
-        "tolerance": result.tolerance,
-        "initial_error": result.initial_error,
-        "iterations": result.iterations,
-        "names": list(result.names),
-        "sense": list(result.sense),
-        "variable_names": result.variable_names and list(result.variable_names),
-        "stats": result.stats,
+        "status": str(record.status),
+        "error": record.error,
+        "tolerance": record.tolerance,
+        "initial_error": record.initial_error,
+        "iterations": len(record.history),
+        "names": list(record.names),
+        "sense": list(record.sense),
+        "variable_names": record.variable_names and list(record.variable_names),
+        "stats": record.stats,
     }
 
 
@@ -80,43 +80,28 @@ def _variable_names(header: dict[str, Any], n: int) -> VariableNames | None:
     return names
 
 
-def write(result: Result, file: IO[bytes]) -> None:
-    header = {"format": FORMAT, "version": VERSION, "problem": result._fingerprint()}
-    header["variable_labels"] = _stored_labels(result.variable_names)
-    cone = result._ordering.cone
+def write(record: Record, file: IO[bytes]) -> None:
+    header = {"format": FORMAT, "version": VERSION, "problem": record.fingerprint()}
+    header["variable_labels"] = _stored_labels(record.variable_names)
+    cone = record.ordering.cone
     arrays = {
-        "header": np.array(json.dumps(header | description(result))),
-        "x": result.x,
-        "y": result.y,
-        "weights": result.weights,
-        "weighted_bounds": result._bounds,
-        "rays": result._rays,
+        "header": np.array(json.dumps(header | description(record))),
+        "x": record.x,
+        "y": record.y,
+        "weights": record.weights,
+        "weighted_bounds": record.bounds,
+        "rays": record.rays,
         "cone_generators": cone.generators,
         "cone_inequalities": cone.inequalities,
     }
     for name in OUTER_NAMES:
-        arrays[f"outer_{name}"] = getattr(result.outer, name)
+        arrays[f"outer_{name}"] = getattr(record.outer, name)
     for name in HISTORY_NAMES:
-        arrays[f"history_{name}"] = result.history[name]
+        arrays[f"history_{name}"] = record.history[name]
     np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote as .npz.
-
-    Parameters
-    ----------
-    path : path-like
-
-    Returns
-    -------
-    Result
-
-    Raises
-    ------
-    ModelError
-        If the file is not a result, is damaged, or comes from a newer version of fastcvop.
-    """
+def read(path: str | os.PathLike[str]) -> Record:
     with Path(path).expanduser().open("rb") as file:
         if file.read(2) != b"PK":
             raise ModelError(
@@ -134,14 +119,14 @@ def load(path: str | os.PathLike[str]) -> Result:
                         f"{VERSION}; upgrade fastcvop to open this newer file"
                     )
                 arrays = {name: archive[name] for name in _SHAPES}
-            return _result(header, arrays)
+            return _record(header, arrays)
         except ModelError as error:
             raise ModelError(f"{path} {error}") from None
         except Exception as error:  # zipfile, zlib, NumPy and json each have their own
             raise ModelError(f"{path} is damaged: {type(error).__name__}: {error}") from error
 
 
-def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
+def _record(header: dict[str, Any], arrays: dict[str, Any]) -> Record:
     sizes = {"q": len(header["names"])}
     for name, letters in _SHAPES.items():
         array = arrays[name]
@@ -152,18 +137,18 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
             arrays[name] = np.ascontiguousarray(array, dtype=float)
             if not np.isfinite(array).all():
                 raise ValueError(f"{name} is not finite")
-    cone = Cone._known(arrays["cone_generators"], arrays["cone_inequalities"])
+    cone = cone_of(known_order(arrays["cone_generators"], arrays["cone_inequalities"]))
     try:
         ordering = Ordering(sizes["q"], header["sense"], cone, header["names"])
     except ModelError as error:
         raise ValueError(str(error)) from None
     outer = (arrays[f"outer_{name}"] for name in OUTER_NAMES)
     columns = [arrays[f"history_{name}"] for name in HISTORY_NAMES]
-    return Result(
+    return Record(
         x=arrays["x"],
         y=arrays["y"],
         weights=arrays["weights"],
-        outer=Polyhedron._known(*outer),
+        outer=known_polyhedron(*outer),
         error=float(header["error"]),
         tolerance=float(header["tolerance"]),
         initial_error=float(header["initial_error"]),
@@ -171,9 +156,9 @@ def _result(header: dict[str, Any], arrays: dict[str, Any]) -> Result:
         history=np.rec.fromarrays(columns, dtype=HISTORY_FIELDS),
         stats=dict(header["stats"]),
         variable_names=_variable_names(header, sizes["n"]),
-        _ordering=ordering,
-        _bounds=arrays["weighted_bounds"],
-        _rays=arrays["rays"],
-        _format=header["version"],
-        _source=header["problem"],
+        ordering=ordering,
+        bounds=arrays["weighted_bounds"],
+        rays=arrays["rays"],
+        file_format=header["version"],
+        source=header["problem"],
     )

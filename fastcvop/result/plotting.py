@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,10 +17,8 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..geometry.hull import Hull
 from ..geometry.polyhedron import Polyhedron
+from .record import Record
 from .reports import shown_ranges
-
-if TYPE_CHECKING:
-    from .result import Result
 
 _PLAIN = {"parse_math": False, "usetex": False}
 _PIECES = 16  # of an edge on logarithmic axes, where it is a curve
@@ -29,14 +27,14 @@ _MOST_VECTOR_MARKS = 3000  # beyond this, marks are rasterised to keep PDF files
 
 
 def plot(
-    result: Result, ax: Any, objectives: Sequence[int | str] | None, kind: str, label: str | None
+    record: Record, ax: Any, objectives: Sequence[int | str] | None, kind: str, label: str | None
 ) -> Any:
     if kind not in ("frontier", "parallel", "convergence"):
         raise ModelError(f'kind must be "frontier", "parallel" or "convergence", got {kind!r}')
-    shown = list(range(len(result.names)))
+    shown = list(range(len(record.names)))
     if objectives is not None:
         keys = [objectives] if isinstance(objectives, str | int) else objectives
-        shown = [result._ordering.index(key) for key in keys]
+        shown = [record.ordering.index(key) for key in keys]
         if len(set(shown)) < max(len(shown), 2):
             raise ModelError(f"objectives must be two or more different ones, got {objectives!r}")
     is_surface = kind == "frontier" and len(shown) == 3
@@ -54,16 +52,16 @@ def plot(
         )
         raise ModelError(f"this plot needs {3 if is_surface else 2}-D axes: use {remedy}")
     if kind == "convergence":
-        _convergence(result, ax, label)
+        _convergence(record, ax, label)
     elif kind == "parallel" or len(shown) > 3:
-        _parallel(result, ax, shown)
+        _parallel(record, ax, shown)
     else:
         if is_surface:
-            _surface(result, ax, shown)
+            _surface(record, ax, shown)
         else:
-            _curve(result, ax, shown, label)
+            _curve(record, ax, shown, label)
         for axis, j in zip("xyz", shown, strict=False):
-            getattr(ax, f"set_{axis}label")(result.names[j], **_PLAIN)
+            getattr(ax, f"set_{axis}label")(record.names[j], **_PLAIN)
     return ax
 
 
@@ -85,14 +83,14 @@ def _as_drawn(ax: Any, chain: Array) -> Array:
     return np.column_stack([np.interp(steps, corners, column) for column in chain.T])
 
 
-def _projected_hull(result: Result, shown: list[int]) -> Hull | None:
+def _projected_hull(record: Record, shown: list[int]) -> Hull | None:
     """Return the inner approximation's projection, unless its cone may have lost its point."""
-    if shown == list(range(len(result.names))):
-        return result._hull
-    rays = result._rays[:, shown]
-    if len(shown) < len(result.names) and np.count_nonzero(result._rays) > len(result._rays):
+    if shown == list(range(len(record.names))):
+        return record.hull
+    rays = record.rays[:, shown]
+    if len(shown) < len(record.names) and np.count_nonzero(record.rays) > len(record.rays):
         return None
-    return Hull(result.y[:, shown], rays[rays.any(axis=1)])
+    return Hull(record.y[:, shown], rays[rays.any(axis=1)])
 
 
 def _boundary(polyhedron: Polyhedron, rays: Array, columns: list[int], reach: float) -> Array:
@@ -104,9 +102,9 @@ def _boundary(polyhedron: Polyhedron, rays: Array, columns: list[int], reach: fl
     return np.vstack([chain[0] + reach * rays[0], chain, chain[-1] + reach * rays[1]])
 
 
-def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None:
-    y, is_whole = result.y[:, shown], len(result.names) == 2
-    measure = "error" if result.stats["scale"] is None else "scaled error"
+def _curve(record: Record, ax: Any, shown: list[int], label: str | None) -> None:
+    y, is_whole = record.y[:, shown], len(record.names) == 2
+    measure = "error" if record.stats["scale"] is None else "scaled error"
     is_quiet = label is not None or ax.has_data()
 
     def key(text: str) -> str | None:
@@ -128,15 +126,15 @@ def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None
     limits, data_limits = (ax.get_xlim(), ax.get_ylim()), ax.dataLim.frozen()
     reach = 10 * np.hypot(*np.ptp(limits, axis=1))
     if is_whole:
-        inner = _as_drawn(ax, _boundary(result.inner, result._rays, shown, reach))
-        outer = _as_drawn(ax, _boundary(_without_slice(result), result._rays, shown, reach))
+        inner = _as_drawn(ax, _boundary(record.inner, record.rays, shown, reach))
+        outer = _as_drawn(ax, _boundary(_without_slice(record), record.rays, shown, reach))
         band = np.vstack([inner, outer[::-1]])
         ax.fill(
-            *band.T, color=color, alpha=0.25, lw=0, label=key(f"{measure} ≤ {result.error:.2g}")
+            *band.T, color=color, alpha=0.25, lw=0, label=key(f"{measure} ≤ {record.error:.2g}")
         )
         ax.plot(*inner.T, color=color, lw=1.1, label=key("inner approximation"))
         ax.plot(*outer.T, color="0.25", lw=0.8, ls="--", label=key("outer approximation"))
-    elif hull := _projected_hull(result, shown):
+    elif hull := _projected_hull(record, shown):
         polygon = hull.polyhedron()
         chain = _as_drawn(ax, _boundary(polygon, polygon.rays, [0, 1], 0.0))
         ax.plot(*chain.T, color="0.15", lw=1.3, zorder=4, label=key("frontier of this pair"))
@@ -147,41 +145,41 @@ def _curve(result: Result, ax: Any, shown: list[int], label: str | None) -> None
         for axis in (ax.xaxis, ax.yaxis):
             _thin_ticks(axis, bins=6, powers=(-3, 5))
         # The corner opposite the ideal point is empty, or least informative.
-        right, upper = result._ordering.signs[shown] > 0
+        right, upper = record.ordering.signs[shown] > 0
         ax.legend(
             loc=f"{'upper' if upper else 'lower'} {'right' if right else 'left'}", framealpha=0.9
         )
 
 
-def _without_slice(result: Result) -> Polyhedron:
-    outer = result.outer
+def _without_slice(record: Record) -> Polyhedron:
+    outer = record.outer
     if len(outer.rays):
         return outer
-    keep = (outer.normals @ result._rays.T > -1e-9).all(axis=1)
+    keep = (outer.normals @ record.rays.T > -1e-9).all(axis=1)
     return Polyhedron(outer.normals[keep], outer.offsets[keep])
 
 
-def _triangles(result: Result, shown: list[int], spans: Array) -> tuple[Array, Array]:
+def _triangles(record: Record, shown: list[int], spans: Array) -> tuple[Array, Array]:
     """Return the efficient facets to draw, and their normals."""
-    is_whole = len(result.names) == 3 and result._ordering.cone._is_orthant
-    if not is_whole or result.stats["strategy"] == "exact":
-        hull = _projected_hull(result, shown)
+    is_whole = len(record.names) == 3 and record.ordering.cone.is_orthant
+    if not is_whole or record.stats["strategy"] == "exact":
+        hull = _projected_hull(record, shown)
         return hull.simplices() if hull else (np.empty((0, 3), int), np.empty((0, 3)))
     # Along the rim of a curved frontier, facets tilt just past vertical and would leave notches.
     # A narrower cone keeps them, and those that follow their corners' own weights are drawn.
-    signs = result._ordering.signs[shown]
-    triangles, normals = Hull(result.y[:, shown], (np.eye(3) + 0.1) * spans * signs).simplices()
-    facing, tangents = (rows * spans for rows in (normals, result.weights[:, shown]))
+    signs = record.ordering.signs[shown]
+    triangles, normals = Hull(record.y[:, shown], (np.eye(3) + 0.1) * spans * signs).simplices()
+    facing, tangents = (rows * spans for rows in (normals, record.weights[:, shown]))
     facing, tangents = (r / np.linalg.norm(r, axis=1, keepdims=True) for r in (facing, tangents))
     follows = np.vecdot(tangents[triangles], facing[:, None]).min(axis=1) > 0.97
     keep = follows | ((facing * signs).min(axis=1) > 1e-9)
     return triangles[keep], normals[keep]
 
 
-def _surface(result: Result, ax: Any, shown: list[int]) -> None:
-    y, signs = result.y[:, shown], result._ordering.signs[shown]
+def _surface(record: Record, ax: Any, shown: list[int]) -> None:
+    y, signs = record.y[:, shown], record.ordering.signs[shown]
     spans = np.where(np.ptp(y, axis=0) > 0, np.ptp(y, axis=0), 1.0)
-    triangles, normals = _triangles(result, shown, spans)
+    triangles, normals = _triangles(record, shown, spans)
     towards = np.ones(3)
     if len(triangles):
         heights = (y[triangles, 2].mean(axis=1) - y[:, 2].min()) / spans[2]
@@ -202,7 +200,7 @@ def _surface(result: Result, ax: Any, shown: list[int]) -> None:
         ax.add_collection3d(surface)
     # Points on no facet, such as those of a frontier that is a curve, would otherwise not show.
     loose = y if len(y) < 100 else np.delete(y, triangles.ravel(), axis=0)
-    if len(shown) == len(result.names) or not len(triangles):
+    if len(shown) == len(record.names) or not len(triangles):
         ax.scatter(*loose.T, s=6, color="0.15", depthshade=False, linewidths=0)
     ax.auto_scale_xyz(*y.T)
     # Look into the bowl along its mean normal, from the side that the frontier dominates.
@@ -220,9 +218,9 @@ def _surface(result: Result, ax: Any, shown: list[int]) -> None:
         axis.set_pane_color((1.0, 1.0, 1.0, 0.0))
 
 
-def _parallel(result: Result, ax: Any, shown: list[int]) -> None:
-    y = result.y[:, shown]
-    low, high = shown_ranges(result)[shown].T
+def _parallel(record: Record, ax: Any, shown: list[int]) -> None:
+    y = record.y[:, shown]
+    low, high = shown_ranges(record)[shown].T
     heights = np.where(high > low, (y - low) / np.where(high > low, high - low, 1.0), 0.5)
     sample = np.random.default_rng(0).permutation(len(y))[:_MOST_LINES]
     heights = heights[np.concatenate([sample, y.argmin(axis=0), y.argmax(axis=0)])]
@@ -240,18 +238,18 @@ def _parallel(result: Result, ax: Any, shown: list[int]) -> None:
     for position, bottom, top in zip(positions, low, high, strict=True):
         ax.text(position, 1.015, f"{top:.4g}", ha="center", va="bottom", fontsize="small")
         ax.text(position, -0.015, f"{bottom:.4g}", ha="center", va="top", fontsize="small")
-    labels = [f"{result.names[j]}\n({result.sense[j]})" for j in shown]
+    labels = [f"{record.names[j]}\n({record.sense[j]})" for j in shown]
     ax.set_xticks(positions, labels, **_PLAIN)
     ax.set(xlim=(-0.3, len(shown) - 0.7), ylim=(-0.07, 1.07), yticks=[])
-    ax.set_xlabel(f"lines are coloured by {result.names[shown[0]]}", fontsize="small", **_PLAIN)
+    ax.set_xlabel(f"lines are coloured by {record.names[shown[0]]}", fontsize="small", **_PLAIN)
     ax.tick_params(axis="x", length=0)
     ax.spines[:].set_visible(False)
 
 
-def _convergence(result: Result, ax: Any, label: str | None) -> None:
-    history, q = result.history, len(result.names)
+def _convergence(record: Record, ax: Any, label: str | None) -> None:
+    history, q = record.history, len(record.names)
     halfspaces = 1 + np.cumsum(history.cuts) - history.cuts
-    errors = np.maximum(history.error, 1e-3 * result.tolerance)
+    errors = np.maximum(history.error, 1e-3 * record.tolerance)
     for axis, set_scale in (ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale):
         if axis.get_scale() != "log":
             chosen = None if axis.isDefault_majfmt else axis.get_major_formatter()
@@ -263,10 +261,10 @@ def _convergence(result: Result, ax: Any, label: str | None) -> None:
     )
     if halfspaces[-1] > 1:
         span = np.array([halfspaces[-1] ** 0.25, halfspaces[-1]])
-        theory = 1.8 * max(errors[-1], result.tolerance) * (span / span[-1]) ** (2 / (1 - q))
+        theory = 1.8 * max(errors[-1], record.tolerance) * (span / span[-1]) ** (2 / (1 - q))
         ax.plot(
             span, theory, color="0.25", ls="--", lw=1, label=f"theory: slope −{2 / (q - 1):.3g}"
         )
-    ax.axhline(result.tolerance, color="0.5", ls=":", lw=1, label="tolerance")
+    ax.axhline(record.tolerance, color="0.5", ls=":", lw=1, label="tolerance")
     ax.set(xlabel="cuts + 1", ylabel="error bound")
     ax.legend(loc="upper right", framealpha=0.9)

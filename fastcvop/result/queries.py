@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,7 @@ from scipy.optimize import linprog
 from ..arrays import Array, as_number
 from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from ..model.labels import axes_of
-
-if TYPE_CHECKING:
-    from .result import Result
+from .record import Record
 
 
 class Point(NamedTuple):
@@ -22,25 +20,25 @@ class Point(NamedTuple):
     y: Array
 
 
-def best(result: Result, weights: ArrayLike | Mapping[Any, float]) -> Point:
-    vector = result._ordering.signed_weights(weights)
-    if (result._rays @ vector < -1e-9 * np.abs(vector).max()).any():
+def best(record: Record, weights: ArrayLike | Mapping[Any, float]) -> Point:
+    vector = record.ordering.signed_weights(weights)
+    if (record.rays @ vector < -1e-9 * np.abs(vector).max()).any():
         raise UnboundedError("these weights have no best point: their sum falls along a ray")
-    i = (result.y @ vector).argmin()
-    return Point(result.x[i].copy(), result.y[i].copy())
+    i = (record.y @ vector).argmin()
+    return Point(record.x[i].copy(), record.y[i].copy())
 
 
-def best_under(result: Result, objective: int | str, limits: Mapping[Any, float]) -> Point:
-    ordering = result._ordering
+def best_under(record: Record, objective: int | str, limits: Mapping[Any, float]) -> Point:
+    ordering = record.ordering
     if len(axes_of(limits)) == 1:
         limits = dict(cast(Any, limits))
     if not isinstance(limits, Mapping):
         raise ModelError(
-            f"limits must map objectives to values, such as {{{result.names[1]!r}: 1.0}}"
+            f"limits must map objectives to values, such as {{{record.names[1]!r}: 1.0}}"
         )
     target, limited = ordering.index(objective), [ordering.index(key) for key in limits]
     values = np.array([as_number(value, f"the limit on {key!r}") for key, value in limits.items()])
-    y = result.y * ordering.signs
+    y = record.y * ordering.signs
     low, spread = y.min(axis=0), np.ptp(y, axis=0)
     spread[spread == 0] = 1.0
     scaled = (y - low) / spread
@@ -57,12 +55,12 @@ def best_under(result: Result, objective: int | str, limits: Mapping[Any, float]
         options={"presolve": False, **tight},
     )
     if answer.status == 2:
-        reach = ", ".join(f"{result.names[j]} {result.ideal[j]:.6g}" for j in limited)
+        reach = ", ".join(f"{record.names[j]} {record.ideal[j]:.6g}" for j in limited)
         raise InfeasibleError(
             f"no mix of the points meets the limits; taken alone the best are {reach}"
         )
     if not answer.success:
         raise FastcvopError(f"the search for a mix failed: {answer.message}")
     used = answer.x > 0
-    mix, x = answer.x[used] / answer.x[used].sum(), result.x[used]
-    return Point(np.clip(mix @ x, x.min(axis=0), x.max(axis=0)), mix @ result.y[used])
+    mix, x = answer.x[used] / answer.x[used].sum(), record.x[used]
+    return Point(np.clip(mix @ x, x.min(axis=0), x.max(axis=0)), mix @ record.y[used])

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,40 +14,15 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import ModelError
 from ..extras import require
-from ..geometry.hull import Hull
 from ..geometry.polyhedron import Polyhedron
 from ..model.ordering import Ordering
-from . import queries, reports
+from ..model.statement import Statement
+from . import queries, reports, saving
+from .record import Built, Record, Status
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
-
-HISTORY_FIELDS = np.dtype(
-    (
-        np.record,
-        [
-            ("error", "f8"),
-            ("vertices", "i8"),
-            ("cuts", "i8"),
-            ("subproblems", "i8"),
-            ("projection_seconds", "f8"),
-            ("cut_seconds", "f8"),
-            ("other_seconds", "f8"),
-        ],
-    )
-)
-
-
-class Status(StrEnum):
-    """Why a run ended. It is "optimal" exactly when the error is within the tolerance."""
-
-    OPTIMAL = "optimal"
-    INACCURATE = "inaccurate"
-    ITERATION_LIMIT = "iteration_limit"
-    VERTEX_LIMIT = "vertex_limit"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -96,7 +69,7 @@ class Result:
     _bounds: Array  # (m,): lower bounds on the minima of the weighted sums
     _rays: Array  # (r, q): of the upper image
     _format: int | None = None  # of the file that it was loaded from
-    _source: Any = None  # the problem, or its fingerprint
+    _source: Statement | str | None = None  # the problem, or its fingerprint
     _variables: dict[int, Any] = field(default_factory=dict)  # columns of x, by CVXPY variable
 
     @property
@@ -115,25 +88,19 @@ class Result:
         return len(self.history)
 
     @cached_property
-    def _hull(self) -> Hull:
-        return Hull(self.y, self._rays)
-
-    @cached_property
     def inner(self) -> Polyhedron:
         """The hull of `y` plus the cone, which lies in the upper image. Built on first use."""
-        if self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL:
-            return copy.copy(self.outer)
-        return self._hull.polyhedron()
+        return self._record().inner
 
     @property
     def ranges(self) -> Array:
         """The least and the greatest value of each objective among the points; shape (q, 2)."""
-        return np.column_stack([self.y.min(axis=0), self.y.max(axis=0)])
+        return self._record().ranges
 
     @property
     def ideal(self) -> Array:
         """The best value of each objective among the points; shape (q,)."""
-        return np.where(self._ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
+        return self._record().ideal
 
     def best(self, weights: ArrayLike | Mapping[Any, float]) -> queries.Point:
         """Return the point that is best in a weighted sum of the objectives.
@@ -149,7 +116,7 @@ class Result:
         Point
             A named pair of `x`, shape (n,), and `y`, shape (q,).
         """
-        return queries.best(self, weights)
+        return queries.best(self._record(), weights)
 
     def best_under(self, objective: int | str, limits: Mapping[Any, float]) -> queries.Point:
         """Return the mix of the points that is best in one objective, within limits on others.
@@ -172,7 +139,7 @@ class Result:
         InfeasibleError
             If no mix meets the limits.
         """
-        return queries.best_under(self, objective, limits)
+        return queries.best_under(self._record(), objective, limits)
 
     def value(self, variable: Any) -> Array:
         """Return a CVXPY variable's value at each point; shape (m, *variable.shape)."""
@@ -186,12 +153,12 @@ class Result:
 
     def summary(self) -> str:
         """Return a few lines on the outcome and on each objective."""
-        return reports.summary(self)
+        return reports.summary(self._record())
 
     def to_dataframe(self) -> pandas.DataFrame:
         """Return a row a point: the objectives, the variables, then the weights."""
         pandas = require("pandas", "to_dataframe")
-        header, rows = reports.point_table(self, keep_labels=True)
+        header, rows = reports.point_table(self._record(), keep_labels=True)
         return pandas.DataFrame(rows, columns=pandas.Index(header, tupleize_cols=False))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -203,9 +170,7 @@ class Result:
             ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export
             at full precision, and ``.off`` exports the mesh of a three-objective frontier.
         """
-        from .saving import save
-
-        save(self, path)
+        saving.save(self._record(), path)
 
     def plot(
         self,
@@ -236,20 +201,69 @@ class Result:
         require("matplotlib", "plotting", extra="plot")
         from .plotting import plot
 
-        return plot(self, ax, objectives, kind, label)
+        return plot(self._record(), ax, objectives, kind, label)
 
-    def _fingerprint(self) -> str | None:
-        """Identify the problem; a user's oracle cannot be identified."""
-        if hasattr(self._source, "_fingerprint"):
-            self._source = self._source._fingerprint()
-        return self._source if isinstance(self._source, str) else None
+    @cached_property
+    def _built(self) -> Built:
+        return Built()
+
+    def _record(self) -> Record:
+        record = Record(
+            x=self.x,
+            y=self.y,
+            weights=self.weights,
+            outer=self.outer,
+            error=self.error,
+            tolerance=self.tolerance,
+            initial_error=self.initial_error,
+            status=self.status,
+            history=self.history,
+            stats=self.stats,
+            variable_names=self.variable_names,
+            ordering=self._ordering,
+            bounds=self._bounds,
+            rays=self._rays,
+            source=self._source,
+            columns=self._variables,
+            file_format=self._format,
+        )
+        record.built = self._built
+        record.built.inner = vars(self).get("inner", record.built.inner)
+        return record
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_hull"}
-        return state | {"_source": self._fingerprint()}
+        state = {name: value for name, value in vars(self).items() if name != "_built"}
+        return state | {"_source": self._record().fingerprint()}
 
     def __repr__(self) -> str:
-        return f"<Result: {reports.headline(self)}>"
+        return f"<Result: {reports.headline(self._record())}>"
 
     def _repr_html_(self) -> str:
-        return reports.html(self)
+        return reports.html(self._record())
+
+
+def record_of(result: Result) -> Record:
+    """Return the record of a result as it is now; the two share their arrays."""
+    return result._record()
+
+
+def result_of(record: Record) -> Result:
+    return Result(
+        x=record.x,
+        y=record.y,
+        weights=record.weights,
+        outer=record.outer,
+        error=record.error,
+        tolerance=record.tolerance,
+        initial_error=record.initial_error,
+        status=record.status,
+        history=record.history,
+        stats=record.stats,
+        variable_names=record.variable_names,
+        _ordering=record.ordering,
+        _bounds=record.bounds,
+        _rays=record.rays,
+        _format=record.file_format,
+        _source=record.source,
+        _variables=record.columns,
+    )

@@ -13,26 +13,26 @@ import numpy as np
 from ..atomic import replacing
 from ..errors import ModelError
 from . import archive
+from .record import Record
 from .reports import point_table
-from .result import Result
 
 
-def as_json(result: Result) -> dict[str, Any]:
-    return archive.description(result) | {
-        "x": result.x.tolist(),
-        "y": result.y.tolist(),
-        "weights": result.weights.tolist(),
-        "outer": {name: getattr(result.outer, name).tolist() for name in archive.OUTER_NAMES},
-        "history": {name: result.history[name].tolist() for name in archive.HISTORY_NAMES},
+def as_json(record: Record) -> dict[str, Any]:
+    return archive.description(record) | {
+        "x": record.x.tolist(),
+        "y": record.y.tolist(),
+        "weights": record.weights.tolist(),
+        "outer": {name: getattr(record.outer, name).tolist() for name in archive.OUTER_NAMES},
+        "history": {name: record.history[name].tolist() for name in archive.HISTORY_NAMES},
     }
 
 
-def _write_json(result: Result, file: IO[str]) -> None:
-    file.write(json.dumps(as_json(result), allow_nan=False) + "\n")
+def _write_json(record: Record, file: IO[str]) -> None:
+    file.write(json.dumps(as_json(record), allow_nan=False) + "\n")
 
 
-def _write_csv(result: Result, file: IO[str]) -> None:
-    header, rows = point_table(result)
+def _write_csv(record: Record, file: IO[str]) -> None:
+    header, rows = point_table(record)
     writer = csv.writer(file)
     # A leading apostrophe makes a spreadsheet read the cell as text, not as a formula.
     writer.writerow(
@@ -41,14 +41,14 @@ def _write_csv(result: Result, file: IO[str]) -> None:
     writer.writerows(row.tolist() for row in rows)
 
 
-def _write_off(result: Result, file: IO[str]) -> None:
-    triangles, normals = result._hull.simplices()
-    a, b, c = result.y[triangles.T]
+def _write_off(record: Record, file: IO[str]) -> None:
+    triangles, normals = record.hull.simplices()
+    a, b, c = record.y[triangles.T]
     # Faces turn counterclockwise as seen from outside the upper image.
     is_reversed = (np.cross(b - a, c - a) * normals).sum(axis=1) > 0
     triangles[is_reversed] = triangles[is_reversed, ::-1]
-    file.write(f"OFF\n{len(result.y)} {len(triangles)} 0\n")
-    file.writelines("{!r} {!r} {!r}\n".format(*row) for row in result.y.tolist())
+    file.write(f"OFF\n{len(record.y)} {len(triangles)} 0\n")
+    file.writelines("{!r} {!r} {!r}\n".format(*row) for row in record.y.tolist())
     file.writelines("3 {} {} {}\n".format(*row) for row in triangles.tolist())
 
 
@@ -65,7 +65,7 @@ def check_format(path: str | os.PathLike[str], q: int) -> str:
     return suffix
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
-    export = _EXPORTS.get(check_format(path, len(result.names)))
+def save(record: Record, path: str | os.PathLike[str]) -> None:
+    export = _EXPORTS.get(check_format(path, len(record.names)))
     with replacing(path, text=export is not None) as file:
-        (export or archive.write)(result, file)
+        (export or archive.write)(record, file)

@@ -6,6 +6,7 @@ from hypothesis.extra.numpy import arrays
 from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
+from fastcvop.model.statement import statement_of
 
 from ..reference import assert_same_rows
 
@@ -111,9 +112,12 @@ def test_write_then_read_is_the_identity(tmp_path, data):
     fc.write_vlp(problem, tmp_path / "p.vlp")
     copy = fc.read_vlp(tmp_path / "p.vlp")
     assert copy.sense == problem.sense
-    assert np.array_equal([f._linear for f in copy.objectives], objectives)
+    assert np.array_equal([f.linear for f in statement_of(copy).form.objectives], objectives)
     for name in ("rows", "row_lower", "row_upper", "lower", "upper"):
-        assert np.array_equal(getattr(copy._feasible, name), getattr(problem._feasible, name))
+        assert np.array_equal(
+            getattr(statement_of(copy).form.feasible, name),
+            getattr(statement_of(problem).form.feasible, name),
+        )
     assert_same_rows(copy.cone.generators, problem.cone.generators, 1e-14)
 
 

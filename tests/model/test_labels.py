@@ -14,6 +14,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
+from fastcvop.model.statement import statement_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -68,7 +69,10 @@ def test_a_sorted_series_is_matched_to_a_plain_index():
     problem = portfolio(
         pd.DataFrame(COVARIANCE.to_numpy()), pd.Series(MEAN.to_numpy()).sort_values()
     )
-    assert problem._fingerprint() == plain._fingerprint() and problem.variable_names is None
+    assert (
+        statement_of(problem).fingerprint() == statement_of(plain).fingerprint()
+        and problem.variable_names is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -131,7 +135,10 @@ def test_labels_in_one_order_change_no_number():
         goals = [fc.Quadratic(v(COVARIANCE), v(-0.0 * MEAN)) + fc.Norm(v(A), v(B)), fc.Linear(v(X))]
         return fc.Problem(goals, [fc.Ellipsoid(v(X), v(MEAN)), Bounds(0, X + 1)])
 
-    assert problem(lambda v: v)._fingerprint() == problem(np.array)._fingerprint()
+    assert (
+        statement_of(problem(lambda v: v)).fingerprint()
+        == statement_of(problem(np.array)).fingerprint()
+    )
 
 
 @pytest.mark.parametrize(
@@ -238,7 +245,7 @@ def test_weights_go_by_name_and_reward_a_maximised_objective():
 
 
 def test_rows_of_values_for_the_objectives_go_by_name():
-    ordering, named = portfolio(COVARIANCE, MEAN)._ordering, {"gain": 2, "risk": 1}
+    ordering, named = statement_of(portfolio(COVARIANCE, MEAN)).ordering, {"gain": 2, "risk": 1}
     for rows in [1, 2], named, [named], pd.Series(named), [pd.Series(named)], pd.DataFrame([named]):
         assert ordering.matrix(rows, "points").tolist() == [[1, 2]]
     with pytest.raises(fc.ModelError, match=r'no value for objective 0 \("risk"\)'):

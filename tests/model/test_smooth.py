@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
 from benchmarks.instances import smooth_ap1
+from fastcvop.model.algebra import formula_of
 from fastcvop_kernels.runtime import on_compile
 
 from ..reference import assert_identical, assert_same_rows
@@ -97,5 +98,5 @@ def test_traced_derivatives_match_the_formulas_for_a_loss_over_much_data():
     gradient[:3] += [2 * a / b, -((a / b) ** 2), np.log(2) * 2**c]
     hessian[:2, :2] += 2 / b * np.outer([1, -a / b], [1, -a / b])
     hessian[2, 2] += np.log(2) ** 2 * 2**c
-    found = loss._terms[0].parameter.derivatives(x)
+    found = formula_of(loss).terms[0].parameter.derivatives(x)
     assert found[1] == pytest.approx(gradient) and found[2] == pytest.approx(hessian)

@@ -13,16 +13,17 @@ from fastcvop_kernels.simplex import enumeration as kernel
 
 from ...arrays import Array
 from ...backends.simplex import LinearProgram
-from ...geometry.hull import WeightSpace, axis_sizes, distance_to_hull
-from ...geometry.polyhedron import (
-    Polyhedron,
+from ...geometry.graphs import (
     add_while_possible,
     build_graph,
     generators_of,
     most_vertices,
 )
-from ...model.problem import Problem
-from ...result.result import Result, Status
+from ...geometry.hull import WeightSpace, axis_sizes, distance_to_hull
+from ...geometry.polyhedron import Polyhedron
+from ...model.statement import Catalogue, Statement
+from ...result.record import Status
+from ...result.result import Result
 from ..monitor import Monitor
 from ..options import Options
 from ..outcome import Outcome, to_result
@@ -33,7 +34,7 @@ _WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between loo
 _PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
 
 
-def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Result:
+def solve_exactly(problem: Statement, options: Options, monitor: Monitor) -> Result:
     image, status = _Enumeration(problem, options.max_vertices), None
     with monitor:
         while not status:
@@ -45,22 +46,23 @@ def solve_exactly(problem: Problem, options: Options, monitor: Monitor) -> Resul
                 status = Status.INACCURATE if search.failures else Status.OPTIMAL
             elif not fitted:
                 status = Status.VERTEX_LIMIT
-        return to_result(image.outcome(status), problem._ordering, options, monitor)
+        return to_result(image.outcome(status), problem.ordering, options, monitor)
 
 
 class _Enumeration:
     """The hull of the vertices found so far, in weight space, and the LP that tests its facets."""
 
-    def __init__(self, problem: Problem, max_vertices: int | None) -> None:
-        self.lp = lp = LinearProgram(problem)
-        self.cone = recession_cone(lp, problem.cone)
+    def __init__(self, problem: Statement, max_vertices: int | None) -> None:
+        assert isinstance(problem.form, Catalogue)
+        self.lp = lp = LinearProgram(problem.ordering, problem.form)
+        self.cone = recession_cone(lp, problem.ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
         # Generic weights inside the dual cone single out a vertex of any optimal face.
         lp.prefer((2 + np.sin(np.arange(1, len(dual) + 1))) / (np.abs(dual) @ lp.size) @ dual)
         self.anchors = np.array([lp.minimise(weights)[0] for weights in dual])
         corners = lp.points(self.anchors)[1]
         self.minima = np.vecdot(dual, corners)
-        is_orthant = self.cone._is_orthant
+        is_orthant = self.cone.is_orthant
         self.apexes = self.minima[None] if is_orthant else Polyhedron(dual, self.minima).vertices
         self.first_error = self._distance(self.apexes, corners)
 
@@ -68,13 +70,18 @@ class _Enumeration:
         # Far from the origin, the data's own rounding is coarser than the tolerance.
         resolution = float(np.clip(2e-14 * np.abs(corners / size).max(), _TOLERANCE, 1e-6))
         # A sign test sums q + 1 terms, each of which may be off by the resolution.
-        self.tolerance, self.seconds = 4 * (problem.q + 1) * resolution * float(size.max()), 0.0
+        self.tolerance, self.seconds = (
+            4 * (problem.ordering.q + 1) * resolution * float(size.max()),
+            0.0,
+        )
         self.space = WeightSpace(rays, corners[0], size, resolution)
-        self.space.graph.max_vertices = min(max_vertices or most_vertices(problem.q), 2**30)
+        self.space.graph.max_vertices = min(
+            max_vertices or most_vertices(problem.ordering.q), 2**30
+        )
         self.search = kernel.Search(
             basis=np.ascontiguousarray(self.space.basis),
             shift=lp.rescale(size, corners[0]),
-            found=np.empty((256, problem.q + self.anchors.shape[1])),
+            found=np.empty((256, problem.ordering.q + self.anchors.shape[1])),
             cursor=self.space.graph.newest,
         )
 

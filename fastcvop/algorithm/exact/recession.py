@@ -6,13 +6,13 @@ import numpy as np
 
 from ...backends.simplex import LinearProgram
 from ...errors import UnboundedError
-from ...geometry.cones import Cone
-from ...geometry.polyhedron import add_to_graph, build_graph, generators_of
+from ...geometry.cones import Cone, Order, order_of
+from ...geometry.graphs import add_to_graph, build_graph, generators_of
 
 _TOLERANCE = 1e-10  # of the angle between unit weights and a ray
 
 
-def recession_cone(lp: LinearProgram, cone: Cone) -> Cone:
+def recession_cone(lp: LinearProgram, cone: Order) -> Order:
     """Cut unbounded weights off the dual cone until all of its generators are bounded."""
     q, weights, graph = len(lp.size), cone.inequalities, None
     bounded: set[bytes] = set()
@@ -37,4 +37,4 @@ def recession_cone(lp: LinearProgram, cone: Cone) -> Cone:
         raise UnboundedError("the upper image is the whole space: every weighted sum is unbounded")
     if np.linalg.matrix_rank(weights, _TOLERANCE) < q:
         raise UnboundedError("the upper image has no vertex: it contains a line")
-    return Cone(inequalities=weights)
+    return order_of(Cone(inequalities=weights))

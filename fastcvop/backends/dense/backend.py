@@ -12,12 +12,13 @@ from fastcvop_kernels.dense.storage import new_workspace
 from fastcvop_kernels.runtime import parallel
 
 from ...arrays import Array
-from ...errors import FastcvopError, InfeasibleError, ModelError
-from ...model.algebra import Function
-from ...model.constraints import FeasibleSet, contradiction
+from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError, ModelError
+from ...model.algebra import Formula
+from ...model.catalogue import Catalogue
+from ...model.feasible import contradiction
 from ...model.ordering import Ordering
 from ..base import Backend, Geometry
-from .feasibility import INFEASIBLE_MESSAGE, relaxed
+from .feasibility import relaxed
 from .lowering import Lowering
 from .preparation import prepare
 
@@ -31,12 +32,11 @@ _SMOOTH_ADVICE = (
 )
 
 
-class ProgramBackend(Backend):
-    def __init__(
-        self, ordering: Ordering, objectives: list[Function], feasible: FeasibleSet, p: float = 2.0
-    ) -> None:
+class DenseBackend(Backend):
+    def __init__(self, ordering: Ordering, catalogue: Catalogue, p: float = 2.0) -> None:
+        objectives, feasible = catalogue.ordered, catalogue.feasible
         feasible.check_limits()
-        self._objectives, self._feasible, self._p = objectives, feasible, p
+        self._catalogue, self._p = catalogue, p
         self._lowering = lowering = Lowering(objectives, feasible, ordering.q, p)
         if lowering.is_outside_log:
             raise InfeasibleError("the problem is infeasible: the bounds exclude the domain of Log")
@@ -45,7 +45,7 @@ class ProgramBackend(Backend):
         ):
             raise InfeasibleError(f"{fault}, in the domain of Log or Entropy")
         super().__init__(ordering, feasible.n, ordering.q + len(lowering.constants))
-        self._is_linear = not (feasible.functions or any(f._terms for f in objectives))
+        self._is_linear = not (feasible.functions or any(f.terms for f in objectives))
         self._reframe(None, None)
         self.name = "active set" if self._program.use_active_set else "interior point"
 
@@ -56,11 +56,11 @@ class ProgramBackend(Backend):
 
     def __getstate__(self) -> dict[str, Any]:
         # Callbacks live at addresses of this process, so the receiver lowers the model again.
-        arguments = self.ordering, self._objectives, self._feasible, self._p
+        arguments = self.ordering, self._catalogue, self._p
         return {"arguments": arguments, "frame": self._frame, "start": self._program.start}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        ProgramBackend.__init__(self, *state["arguments"])
+        DenseBackend.__init__(self, *state["arguments"])
         self._reframe(*state["frame"])
         self._program.start = state["start"].copy()
 
@@ -137,10 +137,10 @@ class ProgramBackend(Backend):
         """Return a point as deep inside the constraints as there is, or None if that fails too."""
         program, first = self._program, self._program.orders + 2
         scale = program.scale[: self.n]
-        sizes = 1 / program.gain[first : first + len(self._feasible.functions)]
-        violation = Function(np.append(np.zeros(self.n), 1.0))
-        elastic = relaxed(self._feasible, self._objectives, scale, sizes)
-        search = ProgramBackend(Ordering(2), [violation, violation], elastic)
+        sizes = 1 / program.gain[first : first + len(self._catalogue.feasible.functions)]
+        both = (Formula(np.append(np.zeros(self.n), 1.0)),) * 2  # each objective is the violation
+        elastic = relaxed(self._catalogue.feasible, self._catalogue.ordered, scale, sizes)
+        search = DenseBackend(Ordering(2), Catalogue(both, both, elastic))
         for frame in (np.append(scale, 1.0), None, np.ones(self.n + 1)):
             search._reframe(None, frame)
             batch = search._attempt(np.ones((1, 2)))

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Array
-from ...model.algebra import Function
-from ...model.constraints import FeasibleSet
+from ...model.algebra import Formula
+from ...model.feasible import FeasibleSet
 from ...model.terms import Kind, Term
-
-INFEASIBLE_MESSAGE = "the problem is infeasible: no point satisfies all the constraints"
 
 
 def relaxed(
-    feasible: FeasibleSet, objectives: list[Function], scale: Array, sizes: Array
+    feasible: FeasibleSet, objectives: Sequence[Formula], scale: Array, sizes: Array
 ) -> FeasibleSet:
     """Return the set of (x, t), t ≥ −1, where x breaks no constraint by more than t times its size.
 
@@ -24,7 +23,7 @@ def relaxed(
     domains = [
         (term.A, -term.b, np.full(len(term.b), np.inf))
         for function in (*objectives, *feasible.functions)
-        for term in function._terms
+        for term in function.terms
         if term.kind in (Kind.NEG_LOG, Kind.X_LOG_X)
     ]
     given = (feasible.rows, feasible.row_lower, feasible.row_upper)
@@ -40,7 +39,7 @@ def relaxed(
     result.inequalities = np.column_stack([rows, -row_sizes]), -limits
     result.lower, result.upper = np.append(feasible.lower, -1.0), np.append(feasible.upper, np.inf)
     result.functions = [
-        Function(np.append(f._linear, -size), f._constant, tuple(map(_padded, f._terms)))
+        Formula(np.append(f.linear, -size), f.constant, tuple(map(_padded, f.terms)))
         for f, size in zip(feasible.functions, sizes, strict=True)
     ]
     return result

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from fastcvop_kernels.dense.storage import Program
 from ...arrays import MAX_ENTRIES, Array
 from ...blas import quiet_blas
 from ...errors import ModelError
-from ...model.algebra import Function
-from ...model.constraints import FeasibleSet
+from ...model.algebra import Formula
+from ...model.feasible import FeasibleSet
 from ...model.terms import Kind, Term
 
 _ATOMS = {
@@ -59,7 +60,7 @@ class Lowering:
     """Collects a program's parts; `program` then lays them out, not yet scaled."""
 
     def __init__(
-        self, objectives: list[Function], feasible: FeasibleSet, q: int, p: float | None
+        self, objectives: Sequence[Formula], feasible: FeasibleSet, q: int, p: float | None
     ) -> None:
         self.n, self.q, self.orders = feasible.n, q, len(objectives)
         self.lower, self.upper = feasible.lower, feasible.upper
@@ -90,10 +91,10 @@ class Lowering:
             ((self.lower[j] == edge) & (self.upper[j] == edge)).any() for j, edge in self._log_edges
         )
 
-    def _add_function(self, k: int, function: Function) -> None:
-        self.costs.append((k, slice(0, self.n), function._linear))
-        self.constants[k] = function._constant
-        for term in function._terms:
+    def _add_function(self, k: int, function: Formula) -> None:
+        self.costs.append((k, slice(0, self.n), function.linear))
+        self.constants[k] = function.constant
+        for term in function.terms:
             if term.kind in (Kind.ABS, Kind.HINGE, Kind.NORM):
                 single = np.count_nonzero(term.A, axis=1) == 1
                 row, column = np.nonzero(term.A[single])

@@ -10,7 +10,7 @@ from fastcvop_kernels.dense.storage import Program, Workspace, new_workspace
 
 from ...arrays import Array
 from ...blas import quiet_blas
-from ...geometry.cones import Cone
+from ...geometry.cones import Order
 from .lowering import Lowering
 
 WEIGHTED_ACCURACY = 1e-12  # gap of a weighted sum, relative to the objectives' nominal sizes
@@ -27,7 +27,7 @@ _STRICT_ATOMS = (
 
 
 def prepare(
-    lowering: Lowering, cone: Cone, center: Array | None = None, scale: Array | None = None
+    lowering: Lowering, cone: Order, center: Array | None = None, scale: Array | None = None
 ) -> tuple[Program, Workspace]:
     """Return a program that is ready for weighted sums, and a workspace for it."""
     program = lowering.program(center, scale)
@@ -52,7 +52,7 @@ def prepare(
         gain=np.empty(len(program.linear)),
         pull=np.zeros((len(program.linear), q)),
         dual=cone.inequalities,
-        recover=cone.inequalities if cone._is_orthant else np.linalg.pinv(cone.inequalities),
+        recover=cone.inequalities if cone.is_orthant else np.linalg.pinv(cone.inequalities),
         to_objective=no_map,
         from_objective=no_map,
         slice_normal=no_map[0],

@@ -13,6 +13,9 @@ from ...errors import ModelError
 from ...extras import require
 from ...geometry.cones import Cone
 from ..ordering import Ordering
+from ..problem import Problem
+from .model import CvxpyModel
+from .problems import CvxpyProblem, TranslatedProblem
 
 # Past these sizes CVXPY's sparse solvers are usually faster, so "auto" leaves them the job.
 _AUTO_VARIABLES = 1_500
@@ -26,7 +29,7 @@ def from_cvxpy(
     cone: Cone | None = None,
     names: Sequence[str] | None = None,
     backend: Literal["auto", "native", "cvxpy"] = "auto",
-) -> Any:
+) -> Problem | CvxpyProblem:
     """Make a problem of a CVXPY model, with its parameters at their current values.
 
     Parameters
@@ -50,7 +53,6 @@ def from_cvxpy(
     cp = require("cvxpy", "from_cvxpy", extra="cvxpy")
     from .affine import Untranslatable, split
     from .dcp import check_dcp
-    from .problems import CvxpyProblem, TranslatedProblem
     from .snapshot import copy_model
 
     if backend not in ("auto", "native", "cvxpy"):
@@ -65,33 +67,29 @@ def from_cvxpy(
     if not variables:
         raise ModelError("the CVXPY model has no variables")
     expressions, limits = trees[: len(goals)], trees[len(goals) :]
+    parts_of_x = split(originals, np.arange(sum(variable.size for variable in variables)))
+    columns = {v.id: part for v, part in zip(originals, parts_of_x, strict=True)}
 
-    problem: Any = None
     cause = 'backend="cvxpy" was asked for'
     if backend != "cvxpy":
         # A translation proves convexity by itself, also of some models that are not DCP.
         try:
             parts = _translate(expressions, limits, variables, backend == "auto")
-            problem = TranslatedProblem(
-                parts, trees, variables, sense=sense, cone=cone, names=names
-            )
+            model = CvxpyModel(trees, variables, columns)
+            return TranslatedProblem(parts, model, sense=sense, cone=cone, names=names)
         except Untranslatable as obstacle:
             cause = str(obstacle)
         except ModelError:
             check_dcp(expressions, limits, ordering)  # names the user's own constraint
             raise
-    if problem is None:
-        check_dcp(expressions, limits, ordering)
-        if backend == "native":
-            raise ModelError(f"the model cannot run on the native kernels: {cause}")
-        if backend == "auto":
-            warnings.warn(
-                f"the model will be solved through CVXPY, which is slower: {cause}", stacklevel=2
-            )
-        problem = CvxpyProblem(trees, variables, ordering, cause)
-    columns = split(originals, np.arange(problem.n))
-    problem._variables = {v.id: part for v, part in zip(originals, columns, strict=True)}
-    return problem
+    check_dcp(expressions, limits, ordering)
+    if backend == "native":
+        raise ModelError(f"the model cannot run on the native kernels: {cause}")
+    if backend == "auto":
+        warnings.warn(
+            f"the model will be solved through CVXPY, which is slower: {cause}", stacklevel=2
+        )
+    return CvxpyProblem(ordering, CvxpyModel(trees, variables, columns, cause), cone)
 
 
 def _listed(items: Any, kind: Any, noun: str, wanted: str) -> list[Any]:

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import fastcvop as fc
+from fastcvop.model.statement import statement_of
 
 SHAPES = [(), (1,), (3,), (2, 3), (3, 1), (1, 3), (3, 3), (2, 1, 3)]
 EXPONENTS = [2, 2.0, np.int64(2), np.float64(4), 4, 1, 1.0, 1.5, 3, 3.0, 6, 8.0]
@@ -107,7 +108,7 @@ def test_values_are_cvxpys(seed):
         for variable in variables:
             variable.value = rng.uniform(-1, 1, variable.shape)
         x = np.concatenate([np.ravel(variable.value, order="F") for variable in variables])
-        feasible = problem._feasible
+        feasible = statement_of(problem).form.feasible
         rows = feasible.rows @ x
         if (x < feasible.lower).any() or (x > feasible.upper).any():
             continue
@@ -142,4 +143,4 @@ def test_optima_and_domains_are_cvxpys(seed):
     for candidate in (problem, copied)[: 2 if seed % 3 == 0 else 1]:
         found = fc.weighted_sum(candidate, [1, 1])
         assert found.value[0] == pytest.approx(reference.solution.opt_val, rel=1e-4, abs=1e-4)
-        candidate._verify(found.x, found.y)
+        statement_of(candidate).verify(found.x, found.y)

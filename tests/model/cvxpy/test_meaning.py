@@ -8,6 +8,7 @@ import pytest
 
 import fastcvop as fc
 from fastcvop.model.cvxpy.snapshot import copy_model
+from fastcvop.model.statement import statement_of
 
 BACKENDS = pytest.mark.parametrize("backend", ["native", "cvxpy"])
 pytestmark = pytest.mark.filterwarnings("ignore:Power atom")
@@ -129,8 +130,10 @@ def test_a_fingerprint_covers_all_data_and_no_ids(name):
         return minimise(x, VARIANTS[name](x, t))
 
     one, same, other = build(0), build(0), build(1)
-    assert one._fingerprint().startswith("tree:")
-    assert one._recognises(same._fingerprint()) and not one._recognises(other._fingerprint())
+    assert statement_of(one).fingerprint().startswith("tree:")
+    assert statement_of(one).recognises(statement_of(same).fingerprint()) and not statement_of(
+        one
+    ).recognises(statement_of(other).fingerprint())
 
 
 @pytest.mark.parametrize(
@@ -144,7 +147,9 @@ def test_the_fingerprints_in_saved_results_are_recognised(backend, saved):
     x = cp.Variable(3, nonneg=True)
     rules = [cp.sum(x) == 1, cp.norm(x[1:]) <= 0.75, x[0] - 2 * x[1] <= 0.5, x <= 0.875]
     problem = minimise([cp.sum_squares(x - 1), x @ [1, 2, 3]], rules, backend)
-    assert problem._recognises(saved) and not problem._recognises(saved[::-1])
+    assert statement_of(problem).recognises(saved) and not statement_of(problem).recognises(
+        saved[::-1]
+    )
 
 
 @BACKENDS
@@ -159,7 +164,7 @@ def test_the_guard_names_what_disagrees(unit, backend):
     def check(point, factors=(1, 1)):
         point = unit * np.array([point])
         y = np.array([[((point - unit) ** 2).sum(), 1e-12 * point[0, 0]]])
-        problem._verify(point, y * factors)
+        statement_of(problem).verify(point, y * factors)
 
     check([2 + 1e-7, 0.5], (1 + 1e-7, 1))
     for point, factors, fault in (
@@ -189,19 +194,19 @@ def test_the_guard_passes_a_cones_tip_and_stops_a_point_outside(make):
     x = cp.Variable(3)
     problem = minimise(x[:2], [make(x)])
     tip, outside = np.array([[-1e-8, -1e-8, 1e-8]]), np.array([[1.0, 1.0, 2.0]])
-    problem._verify(tip, tip[:, :2])
+    statement_of(problem).verify(tip, tip[:, :2])
     with pytest.raises(fc.FastcvopError, match="constraint 0"):
-        problem._verify(outside, outside[:, :2])
+        statement_of(problem).verify(outside, outside[:, :2])
 
 
 def test_limits_bound_the_minimised_objectives():
     x = cp.Variable()
     problem = fc.from_cvxpy([cp.Minimize(cp.square(x)), cp.Maximize(x)], backend="cvxpy")
-    assert fc.weighted_sum(problem._limited([4, np.inf]), [0, -1]).x[0] == pytest.approx([2])
-    assert fc.weighted_sum(problem._limited([np.inf, -3]), [1, 0]).x[0] == pytest.approx([3])
+    assert fc.solve(problem, limits={0: 4}).x.max() == pytest.approx(2)
+    assert fc.solve(problem, limits={1: 3}).x.min() == pytest.approx(3)
     tilted = minimise([-cp.square(x), x], cone=fc.Cone([[-1, 0], [0, 1]]))
     with pytest.raises(fc.ModelError, match="objective 0 cannot have a limit"):
-        tilted._limited([1, np.inf])
+        fc.solve(tilted, limits={0: 1})
 
 
 @BACKENDS

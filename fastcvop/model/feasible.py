@@ -1,0 +1,138 @@
+"""The feasible set that a list of constraints describes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from ..arrays import Array, as_coefficients, as_vector, check_size
+from ..errors import InfeasibleError, ModelError
+from .algebra import Formula, Inequality, formula_of
+from .constraints import Body, Ellipsoid, as_constraint_list, body_of
+from .convexity import convex_form
+from .rows import one_sided
+from .terms import Kind, Term
+
+_NO_BOUND = 1e20  # what solvers and their files write for infinity
+
+
+class FeasibleSet:
+    """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero.
+
+    The rows are also kept as pairs (A, b): `equalities` A x + b = 0, `inequalities` A x + b ≤ 0.
+    """
+
+    def __init__(self, n: int, constraints: Any) -> None:
+        self.n = n
+        self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
+        self.functions: list[Formula] = []
+        self._blocks = [(np.empty((0, n)), np.empty(0), np.empty(0))]
+        given = as_constraint_list(constraints)
+        for index, constraint in enumerate(given):
+            self._add(constraint, f"constraint {index}")
+        check_size("the linear constraints", sum(len(block[0]) for block in self._blocks), n)
+        self.rows, self.row_lower, self.row_upper = map(
+            np.concatenate, zip(*self._blocks, strict=True)
+        )
+        del self._blocks
+        self._contradiction = contradiction(self.lower, self.upper, "variable") or contradiction(
+            self.row_lower, self.row_upper, "linear constraint row"
+        )
+        self.equalities, self.inequalities = one_sided(self.rows, self.row_lower, self.row_upper)
+        is_ellipsoid = len(given) == len(self.functions) == 1 and isinstance(given[0], Ellipsoid)
+        self.ellipsoid: Body | None = body_of(given[0]) if is_ellipsoid else None
+
+    def check_limits(self) -> None:
+        """Raise if a variable's or a row's own limits contradict each other."""
+        if self._contradiction:
+            raise InfeasibleError(self._contradiction)
+
+    def _add(self, constraint: Any, name: str) -> None:
+        if isinstance(constraint, Bounds):
+            self._add_bounds(*_limits(constraint, name, self.n))
+        elif isinstance(constraint, LinearConstraint):
+            rows = as_coefficients(constraint.A, f"A of {name}")
+            self._check_width(rows.shape[1], name)
+            self._blocks.append((rows, *_limits(constraint, name, len(rows))))
+        elif isinstance(constraint, Ellipsoid):
+            body = body_of(constraint)
+            self._check_width(len(body.center), name)
+            if body.axes.any():
+                self.functions.append(body.formula())
+            else:
+                self._add_bounds(body.center, body.center)
+        elif isinstance(constraint, Inequality):
+            self._check_width(constraint.function.n, name)
+            self._add_function(
+                convex_form(formula_of(constraint.function), f"{name} is not convex")
+            )
+        else:
+            hint = ""
+            if isinstance(constraint, bool):
+                hint = "; write an equality as LinearConstraint(A, b, b)"
+            elif isinstance(constraint, NonlinearConstraint):
+                hint = "; write it as Smooth(fun, n) <= limit"
+            raise ModelError(
+                f"{name} is a {type(constraint).__name__}, not Bounds, LinearConstraint, Ball, "
+                f"Ellipsoid or a comparison such as f <= 1{hint}"
+            )
+
+    def _check_width(self, width: int, name: str) -> None:
+        if width != self.n:
+            raise ModelError(f"{name} has {width} variables, but the objectives have {self.n}")
+
+    def _add_bounds(self, lower: Array, upper: Array) -> None:
+        self.lower, self.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
+
+    def _add_rows(self, rows: Array, lower: Array | float, upper: Array) -> None:
+        self._blocks.append((rows, np.broadcast_to(lower, len(rows)), upper))
+
+    def _add_function(self, function: Formula) -> None:
+        """Add function ≤ 0, in a form without kinks where it has one."""
+        limit, terms = -function.constant, function.terms
+        alone = terms[0] if len(terms) == 1 else None
+        if not terms:
+            self._add_rows(function.linear[None], -np.inf, np.array([limit]))
+        elif alone and alone.kind in (Kind.ABS, Kind.HINGE) and len(alone.b) == 1:
+            other = -1.0 if alone.kind is Kind.ABS else 0.0
+            A, b = np.vstack([alone.A, other * alone.A]), np.append(alone.b, other * alone.b)
+            pair = Term(Kind.MAX, A, b, alone.weights.repeat(2))
+            self._add_function(Formula(function.linear, function.constant, (pair,)))
+        elif alone and alone.kind is Kind.MAX:
+            weight = alone.weights[0]
+            self._add_rows(weight * alone.A + function.linear, -np.inf, limit - weight * alone.b)
+        elif not alone or function.linear.any() or limit < 0:
+            self.functions.append(function)
+        elif limit == 0 and alone.kind in (Kind.SQUARE, Kind.POWER, Kind.NORM, Kind.ABS):
+            self._add_rows(alone.A, -alone.b, -alone.b)
+        elif alone.kind is Kind.NORM:
+            square = alone._replace(kind=Kind.SQUARE, weights=(alone.weights / limit) ** 2)
+            self.functions.append(Formula(function.linear, -1.0, (square,)))
+        else:
+            self.functions.append(function)
+
+
+def contradiction(lower: Array, upper: Array, what: str) -> str | None:
+    """Describe the first lower limit that cannot be met together with its upper one."""
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if not empty.any():
+        return None
+    i = empty.argmax()
+    limits = f"at least {lower[i]:g} and at most {upper[i]:g}"
+    return f"the problem is infeasible: {what} {i} must be {limits}"
+
+
+def _limits(constraint: Any, name: str, size: int) -> tuple[Array, Array]:
+    def read(side: str) -> Array:
+        # SciPy stores a scalar limit as an array of one entry.
+        given = np.asarray(getattr(constraint, side))
+        if given.dtype == object and any(entry is None for entry in given.flat):
+            raise ModelError(f"{side} of {name} contains None; write -np.inf or np.inf")
+        values = as_vector(
+            given.flat[0] if given.size == 1 else given, f"{side} of {name}", size, infinite=True
+        )
+        return np.where(np.abs(values) >= _NO_BOUND, np.copysign(np.inf, values), values)
+
+    return read("lb"), read("ub")

@@ -1,0 +1,92 @@
+"""`Statement`: any kind of problem, as the inside holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from ..arrays import Array
+from ..errors import ModelError
+from .catalogue import Catalogue
+from .cvxpy.model import CvxpyModel
+from .cvxpy.problems import CvxpyProblem, TranslatedProblem, origin_of
+from .oracle import Oracle, ordering_of
+from .ordering import Ordering
+from .problem import Problem, records_of
+
+__all__ = ["AnyProblem", "Catalogue", "CvxpyModel", "Statement", "statement_of"]
+
+AnyProblem: TypeAlias = Problem | CvxpyProblem | Oracle
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """The imports inside its methods wait because CVXPY is optional."""
+
+    ordering: Ordering
+    form: Catalogue | CvxpyModel | Oracle  # what a backend solves
+    origin: CvxpyModel | None = None  # the CVXPY model behind either form
+    given_names: tuple[str, ...] | None = None  # of the variables
+
+    def fingerprint(self) -> str | None:
+        """Identify the mathematics; a user's oracle cannot be identified."""
+        if isinstance(self.form, Catalogue):
+            return self.form.fingerprint(self.ordering)
+        if isinstance(self.form, CvxpyModel):
+            from .cvxpy.fingerprint import tree_hash
+
+            return tree_hash(self.form.trees, self.form.variables, self.ordering)
+        return None
+
+    def recognises(self, fingerprint: str | None) -> bool | None:
+        """Tell whether a result with this fingerprint is one of this problem; None if it may be."""
+        if fingerprint == self.fingerprint():
+            return None if fingerprint is None else True
+        if self.origin is None:
+            return False
+        from .cvxpy.fingerprint import first_format_hash
+
+        earlier, is_complete = first_format_hash(self.origin.trees, self.ordering)
+        return fingerprint == earlier and (is_complete or None)
+
+    def verify(self, x: Array, y: Array) -> None:
+        """Raise unless x (m, n) and y (m, q), in the user's signs, agree with the origin."""
+        if self.origin is None:
+            return
+        from .cvxpy.verification import CONIC_ACCURACY, KERNEL_ACCURACY, verify
+
+        accuracy = KERNEL_ACCURACY if isinstance(self.form, Catalogue) else CONIC_ACCURACY
+        verify(self.origin.trees, self.origin.variables, self.ordering, accuracy, x, y)
+
+    def within(self, ceilings: Array) -> Statement:
+        """Return the problem with ceilings (q,) on its minimised objectives; inf is none."""
+        if not (ceilings < float("inf")).any():
+            return self
+        if not isinstance(self.form, Catalogue | CvxpyModel):
+            raise ModelError("an Oracle takes no limits: add them to its own constraints")
+        return replace(self, form=self.form.within(self.ordering, ceilings))
+
+    def variable_names(self) -> tuple[str, ...] | None:
+        return self.origin.names if self.origin and not self.given_names else self.given_names
+
+    def variable_columns(self) -> dict[int, Array]:
+        """Return the columns of x by the id of the user's CVXPY variable."""
+        return self.origin.columns if self.origin else {}
+
+
+def statement_of(problem: AnyProblem) -> Statement:
+    if isinstance(problem, TranslatedProblem | CvxpyProblem):
+        ordering, origin = origin_of(problem)
+        form = records_of(problem)[1] if isinstance(problem, Problem) else origin
+        # The origin's own names are made only if they are asked for.
+        return Statement(ordering, form, origin, vars(problem).get("variable_names"))
+    if isinstance(problem, Problem):
+        return Statement(*records_of(problem), None, problem.variable_names)
+    if isinstance(problem, Oracle):
+        return Statement(
+            ordering_of(problem), problem, None, getattr(problem, "variable_names", None)
+        )
+    raise ModelError(
+        "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q, "
+        f"weighted_sum and project; got {type(problem).__module__}.{type(problem).__name__}"
+    )

@@ -1,0 +1,110 @@
+"""`Record`: everything in a result, as the inside holds it."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.hull import Hull
+from ..geometry.polyhedron import Polyhedron
+from ..model.ordering import Ordering
+from ..model.statement import Statement
+
+HISTORY_FIELDS = np.dtype(
+    (
+        np.record,
+        [
+            ("error", "f8"),
+            ("vertices", "i8"),
+            ("cuts", "i8"),
+            ("subproblems", "i8"),
+            ("projection_seconds", "f8"),
+            ("cut_seconds", "f8"),
+            ("other_seconds", "f8"),
+        ],
+    )
+)
+
+
+class Status(StrEnum):
+    """Why a run ended. It is "optimal" exactly when the error is within the tolerance."""
+
+    OPTIMAL = "optimal"
+    INACCURATE = "inaccurate"
+    ITERATION_LIMIT = "iteration_limit"
+    VERTEX_LIMIT = "vertex_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass
+class Built:
+    """What a record builds on first use."""
+
+    hull: Hull | None = None
+    inner: Polyhedron | None = None
+    fingerprint: str | None = None
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Record:
+    """The fields that `Result` documents, in the user's signs, and what it keeps to itself."""
+
+    x: Array
+    y: Array
+    weights: Array
+    outer: Polyhedron
+    error: float
+    tolerance: float
+    initial_error: float
+    status: Status
+    history: np.recarray[Any, Any]
+    stats: dict[str, Any]
+    variable_names: tuple[str, ...] | None = None
+    ordering: Ordering
+    bounds: Array  # (m,): lower bounds on the minima of the weighted sums
+    rays: Array  # (r, q): of the upper image
+    source: Statement | str | None = None  # the problem, or its fingerprint
+    columns: dict[int, Array] = field(default_factory=dict)  # of x, by CVXPY variable
+    file_format: int | None = None  # of the file that it was loaded from
+    built: Built = field(default_factory=Built, init=False)  # `replace` starts it afresh
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.ordering.names
+
+    @property
+    def sense(self) -> tuple[str, ...]:
+        return self.ordering.sense
+
+    @property
+    def ranges(self) -> Array:
+        return np.column_stack([self.y.min(axis=0), self.y.max(axis=0)])
+
+    @property
+    def ideal(self) -> Array:
+        return np.where(self.ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
+
+    @property
+    def hull(self) -> Hull:
+        self.built.hull = self.built.hull or Hull(self.y, self.rays)
+        return self.built.hull
+
+    @property
+    def inner(self) -> Polyhedron:
+        if self.built.inner is None:
+            is_whole = self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL
+            self.built.inner = copy.copy(self.outer) if is_whole else self.hull.polyhedron()
+        return self.built.inner
+
+    def fingerprint(self) -> str | None:
+        """Identify the problem; a user's oracle cannot be identified."""
+        if not isinstance(self.source, Statement):
+            return self.source
+        self.built.fingerprint = self.built.fingerprint or self.source.fingerprint()
+        return self.built.fingerprint

@@ -17,6 +17,8 @@ MAX_VARIABLES = 5_000
 MAX_ROWS = 1_000_000
 MAX_ENTRIES = 100_000_000
 MAX_OBJECTIVES = 32
+TINY = 1e-300  # a floor for a divisor that may be zero
+RESIDUE = 1e-15  # what rounding leaves of a zero, relative to the numbers beside it
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

@@ -19,6 +19,7 @@ from .model.functions import Exp, Linear, Power, Quadratic, SumSquares
 from .model.problem import Problem
 
 __all__ = ["ap1", "ball", "distance", "ellipsoid", "jahn", "molp", "mop7"]
+_MOLP_DATA, _MOLP_LIMITS, _MOLP_BOX = 100, 10, 100  # the sizes in the published recipe
 
 
 class _Example(Problem):
@@ -88,10 +89,10 @@ def molp(q: int = 3, seed: int = 0) -> _Example:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ModelError(f"seed must be a nonnegative integer, got {seed!r}")
     random = np.random.default_rng(seed)
-    objectives = np.ceil(100 * random.normal(size=(q, 2 * q)))
-    rows = np.ceil(100 * random.normal(size=(4 * q, 2 * q)))
-    limits = np.ceil(10 * random.uniform(size=4 * q))
-    return _Example(objectives, [LinearConstraint(rows, ub=limits), Bounds(-100, 100)])
+    objectives = np.ceil(_MOLP_DATA * random.normal(size=(q, 2 * q)))
+    rows = np.ceil(_MOLP_DATA * random.normal(size=(4 * q, 2 * q)))
+    limits = np.ceil(_MOLP_LIMITS * random.uniform(size=4 * q))
+    return _Example(objectives, [LinearConstraint(rows, ub=limits), Bounds(-_MOLP_BOX, _MOLP_BOX)])
 
 
 def mop7() -> _Example:

@@ -18,6 +18,7 @@ from ..model.cvxpy.dcp import along_cone
 from ..model.cvxpy.model import CvxpyModel
 from ..model.cvxpy.snapshot import copy_model
 from ..model.ordering import Ordering
+from .accuracy import NEGLIGIBLE
 from .base import Geometry
 from .external import Answer, ExternalBackend
 
@@ -29,6 +30,10 @@ _ATTEMPTS: tuple[tuple[dict[str, Any], float], ...] = (
     ({"equilibrate_enable": False}, 1e-7),
 )
 _TIE_BREAK = 1e-5  # the weight given to an objective that had none, relative to the others
+_NEGLECTED = 0.1 * _TIE_BREAK  # a multiplier's effect, relative to all, that counts as none
+_REAL_GAIN = 1e-3  # relative to an objective's range: what a tie-break must win to be kept
+_GAP_OF_VALUE = 0.1  # how much a minimum's own size counts in its gap, beside its range
+_UNIT_DECADES = 1.5  # sizes within this many powers of ten of 1 need no rescaling
 
 
 class CvxpyBackend(ExternalBackend):
@@ -117,7 +122,7 @@ class CvxpyBackend(ExternalBackend):
             raise
         reported = model.weighted.solution.opt_val * size
         least = np.fmin(reported, normal @ y)
-        answer = Answer(x, y, normal, least - gap * (size + 0.1 * abs(least)))
+        answer = Answer(x, y, normal, least - gap * (size + _GAP_OF_VALUE * abs(least)))
         if mix.all():
             return answer
         model.weights.value = mix / size + _TIE_BREAK * (mix == 0) / self._spread
@@ -131,7 +136,7 @@ class CvxpyBackend(ExternalBackend):
             return answer
         if np.isfinite(answer.y).all():
             gains = self.ordering.cone.inequalities @ (answer.y - y) / self._spread
-            if not (gains.max() > 1e-3 and answer.normal @ (y - answer.y) <= leeway):
+            if not (gains.max() > _REAL_GAIN and answer.normal @ (y - answer.y) <= leeway):
                 return answer
         return answer._replace(x=x, y=y)
 
@@ -142,7 +147,7 @@ class CvxpyBackend(ExternalBackend):
             model.trees, model.variables, table[:, self.columns.x]
         )
         # Clarabel's tolerances are absolute, so values far from unit size need a second pass.
-        if (np.abs(np.log10([*self._spread, *units, *variable_units])) < 1.5).all():
+        if (np.abs(np.log10([*self._spread, *units, *variable_units])) < _UNIT_DECADES).all():
             return table
         self._units, self._variable_units = units, variable_units
         del self._model
@@ -178,8 +183,10 @@ class CvxpyBackend(ExternalBackend):
         mix = np.maximum(model.reach.dual_value, 0.0) * model.gains.value
         normal, nearest = mix @ dual, point + geometry.unit * geometry.inverse @ model.step.value
         answer = Answer(x, y, normal, min(normal @ nearest, normal @ y) - gap, nearest)
-        neglected = mix * self._spread < 0.1 * _TIE_BREAK * (mix @ self._spread)
+        neglected = mix * self._spread < _NEGLECTED * (mix @ self._spread)
         if not neglected.any() or not mix.any():
             return answer
         model.weights.value = _TIE_BREAK * (mix @ self._spread) * neglected / self._spread
-        return self._tie_broken(answer, model.tie_break, 1e-4 * geometry.tolerance / geometry.unit)
+        return self._tie_broken(
+            answer, model.tie_break, NEGLIGIBLE * geometry.tolerance / geometry.unit
+        )

@@ -13,6 +13,9 @@ from ..model.catalogue import Catalogue
 from ..model.ordering import Ordering
 from .base import Backend, Geometry
 
+_NOISE = 1e-12  # of an objective, relative to its semi-axis
+_PADDING = 16  # doubles: two cache lines
+
 
 class EllipsoidBackend(Backend):
     has_ties = False
@@ -70,9 +73,9 @@ class EllipsoidBackend(Backend):
     def solve(self, batch: Batch, threads: int) -> None:
         while len(self._scratch) < threads:
             # Padded, so that two threads never write to one cache line.
-            gap, normal = np.empty((2, self.q + 16))[:, : self.q]
+            gap, normal = np.empty((2, self.q + _PADDING))[:, : self.q]
             self._scratch.append(kernel.Scratch(gap=gap, normal=normal))
         parallel.run(kernel.solve_batch, self._body, batch, self._scratch[:threads])
 
     def noise(self) -> Array:
-        return 1e-12 * self._axes
+        return _NOISE * self._axes

@@ -20,6 +20,10 @@ from .base import Backend, Geometry
 _RETRIES = 2
 _RESIDUE = 1e-7  # a multiplier this small, in its effect relative to the others, is zero
 _NOISE = 1e-9  # assumed of an objective, relative to its range
+_RESIDUE_WEIGHT = 100 * _RESIDUE  # provided that it is also this small, relative to the largest
+_INSIDE = 10  # a point this near to its answer, in multiples of the noise, is in the upper image
+_LEAST_SPREAD = 1e-4  # of an objective's range, relative to its largest value
+_INCONSISTENT = 1e-6  # by how much an answer may contradict itself, relative to its terms
 
 
 class Answer(NamedTuple):
@@ -67,7 +71,9 @@ class ExternalBackend(Backend):
     def anchors(self, multipliers: Array) -> Array:
         table = self.weighted_sums(multipliers)
         values = table[:, self.columns.y] @ self.ordering.cone.inequalities.T
-        self._spread = np.maximum(np.ptp(values, axis=0), 1e-4 * np.abs(values).max(axis=0))
+        self._spread = np.maximum(
+            np.ptp(values, axis=0), _LEAST_SPREAD * np.abs(values).max(axis=0)
+        )
         self._spread[self._spread == 0] = self._spread.max() or 1.0
         return table
 
@@ -117,9 +123,9 @@ class ExternalBackend(Backend):
         if not all(np.isfinite(part).all() for part in answer[:4]):
             return "its answer is not finite"
         sizes = np.abs(answer.normal)
-        if (self.ordering.cone.generators @ answer.normal < -1e-6 * sizes.max()).any():
+        if (self.ordering.cone.generators @ answer.normal < -_INCONSISTENT * sizes.max()).any():
             return "its normal is not in the dual cone"
-        slack = 1e-6 * (sizes @ np.abs(answer.y) + sizes.max() * self._spread.max())
+        slack = _INCONSISTENT * (sizes @ np.abs(answer.y) + sizes.max() * self._spread.max())
         if answer.offset - answer.normal @ answer.y > slack:
             return "its lower bound is above the value of its own point"
         return None
@@ -128,11 +134,11 @@ class ExternalBackend(Backend):
         """Zero the weights of inactive objectives, and lower the offset by what that could cost."""
         cone = self.ordering.cone
         dual, interior = cone.inequalities, cone.interior
-        if ((dual @ (answer.y - point)) <= 10 * self.noise()).all():
+        if ((dual @ (answer.y - point)) <= _INSIDE * self.noise()).all():
             return answer._replace(normal=0 * interior, offset=0.0)
         mix = answer.normal if cone.is_orthant else nnls(dual.T, answer.normal)[0]
         effects = mix * self._spread
-        is_residue = (effects <= _RESIDUE * effects.max()) & (mix <= 100 * _RESIDUE * mix.max())
+        is_residue = (effects <= _RESIDUE * effects.max()) & (mix <= _RESIDUE_WEIGHT * mix.max())
         normal = np.where(is_residue, 0.0, mix) @ dual
         gap = max(answer.normal @ answer.y - answer.offset, 0.0) + np.abs(effects[is_residue]).sum()
         return answer._replace(normal=normal, offset=normal @ answer.y - gap)

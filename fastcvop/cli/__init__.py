@@ -6,9 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 
-__all__ = ["main"]
+from .statuses import INTERRUPTED
 
-INTERRUPTED = 130  # the shell's status for Ctrl-C
+__all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

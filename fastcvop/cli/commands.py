@@ -27,12 +27,13 @@ from ..result.loading import load
 from ..result.record import Status
 from ..result.result import Result, record_of
 from ..result.saving import as_json, check_format
-from . import INTERRUPTED
 from .arguments import SOLVER_OPTIONS, parser
 from .sources import load_problem
+from .statuses import INTERRUPTED
 
 _MISTAKE = 1
 _OUTPUT = "standard output"
+_DPI = 200  # of a saved picture
 
 
 def run(argv: Sequence[str] | None) -> int:
@@ -141,7 +142,7 @@ def _check_picture(path: str) -> None:
 def _draw(result: Result, path: str, **how: Any) -> None:
     figure: Any = result.plot(**how).figure
     picture = io.BytesIO()  # some image writers hide or garble a failed write
-    figure.savefig(picture, format=Path(path).suffix.lower()[1:], dpi=200)
+    figure.savefig(picture, format=Path(path).suffix.lower()[1:], dpi=_DPI)
     with replacing(path) as file:
         file.write(picture.getbuffer())
 

@@ -29,6 +29,8 @@ _MARKS = (
 _HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone generators entries]"
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_FIELD_QUOTE, _LINE_QUOTE = 30, 60  # characters of a faulty field or line in a message
+_MOST_GENERATORS = MAX_ROWS // 100  # each costs a cut of the polar cone, far more than a row does
 
 
 def read_vlp(path: str | os.PathLike[str]) -> Problem:
@@ -95,7 +97,7 @@ def _records(text: str) -> Iterator[tuple[int, list[str]]]:
 
 def _integer(text: str, what: str, low: int, high: float) -> int:
     if not re.fullmatch(r"\+?\d{1,18}", text, re.ASCII):
-        raise ModelError(f"{what} must be a whole number, got {text[:30]!r}")
+        raise ModelError(f"{what} must be a whole number, got {text[:_FIELD_QUOTE]!r}")
     if not low <= int(text) <= high:
         raise ModelError(f"{what} is {text}, outside {low} to {high}")
     return int(text)
@@ -104,26 +106,26 @@ def _integer(text: str, what: str, low: int, high: float) -> int:
 def _number(text: str, *, infinite: bool = False) -> float:
     if not _NUMBER.fullmatch(text) or not (infinite or math.isfinite(float(text))):
         hint = "; write decimals with a point and no thousands separator" if "," in text else ""
-        raise ModelError(f"{text[:30]!r} is not a finite number{hint}")
+        raise ModelError(f"{text[:_FIELD_QUOTE]!r} is not a finite number{hint}")
     return float(text)
 
 
 class _Reader:
     def __init__(self, fields: list[str]) -> None:
-        is_header = (
-            fields[:2] == ["p", "vlp"] and len(fields) in (8, 11) and fields[2] in ("min", "max")
-        )
-        if not is_header or fields[8:9] not in ([], ["cone"], ["dualcone"]):
-            raise ModelError(f"expected '{_HEADER}', got {' '.join(fields)[:60]!r}")
-        self._sense, self._cone = fields[2], fields[8] if len(fields) > 8 else None
+        cone = fields[8:]  # its kind, and the numbers of its generators and entries
+        is_whole = len(fields) == 8 or len(cone) == 3
+        is_header = fields[:2] == ["p", "vlp"] and is_whole and fields[2] in ("min", "max")
+        if not is_header or cone[:1] not in ([], ["cone"], ["dualcone"]):
+            raise ModelError(f"expected '{_HEADER}', got {' '.join(fields)[:_LINE_QUOTE]!r}")
+        self._sense, self._cone = fields[2], cone[0] if cone else None
         m = _integer(fields[3], "the number of rows", 0, math.inf)
         n = _integer(fields[4], "the number of variables", 1, math.inf)
         q = _integer(fields[6], "the number of objectives", 2, MAX_OBJECTIVES)
         generators = (
-            _integer(fields[9], "the number of generators", 1, MAX_ROWS // 100) if self._cone else 0
+            _integer(cone[1], "the number of generators", 1, _MOST_GENERATORS) if self._cone else 0
         )
         check_size("the problem", m, n)
-        counts = {"a": fields[5], "o": fields[7], "k": fields[10] if self._cone else "0"}
+        counts = {"a": fields[5], "o": fields[7], "k": cone[2] if self._cone else "0"}
         self._declared = {
             key: _integer(text, "a count of entries", 0, math.inf) for key, text in counts.items()
         }
@@ -143,7 +145,7 @@ class _Reader:
         elif key in self._bounds:
             self._read_bound(key, fields[1:])
         else:
-            reason = "a second 'p' line" if key == "p" else f"unknown record {key[:30]!r}"
+            reason = "a second 'p' line" if key == "p" else f"unknown record {key[:_FIELD_QUOTE]!r}"
             raise ModelError(f"{reason}; expected a, o, k, i, j, c or e")
 
     def _read_entry(self, key: str, fields: list[str]) -> None:

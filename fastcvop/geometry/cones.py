@@ -8,11 +8,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_matrix
+from ..arrays import RESIDUE, Array, as_matrix
 from ..errors import ModelError
 from .polyhedron import Polyhedron
 
 _FLAT = 1e-10  # a singular value of unit rows, relative to the largest, that counts as zero
+ON_BOUNDARY = 1e-9  # a slope along a unit ray, relative to the weights, that counts as zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ def _spans(rows: Array) -> bool:
 
 def _extreme_rays(normals: Array) -> Array:
     rays = _unit(Polyhedron(normals, np.zeros(len(normals))).rays)
-    rays[np.abs(rays) < 1e-15] = 0.0
+    rays[np.abs(rays) < RESIDUE] = 0.0
     return rays[np.lexsort(-rays.T[::-1])]
 
 

@@ -15,17 +15,28 @@ from fastcvop_kernels.graph.cutting import NO_ROOM, TOO_MANY
 from fastcvop_kernels.graph.storage import RAY, Graph, grow, simplicial_graph
 from fastcvop_kernels.runtime import Entry, Struct
 
-from ..arrays import MAX_OBJECTIVES, Array
+from ..arrays import MAX_OBJECTIVES, TINY, Array
 from ..errors import FastcvopError, ModelError
 
 ON_PLANE = 1e-12  # relative to the terms of normal · vertex − offset
 _COINCIDENT = 1e-9  # relative to a vertex's coordinates
 _MEMORY = 4e9  # bytes that one graph may take
+_BYTES_PER_AXIS, _BYTES_PER_NODE = 16, 32  # that a vertex takes: for each dimension, and besides
+_DEPENDENT = 1e-13  # a pivot of balanced unit normals that counts as zero
+_FAR = 1e6  # a boundary's distance, relative to that of the near ones, at which it is far off
+_NEAR_ONE_IN = 10  # the near boundaries are the closest one in this many
+_FAR_PENALTY = 1e-6  # on a far normal's unit length, so that pivoting takes it last
+_TINY_NORMAL = 1e-150  # a floor for a normal's size that keeps its distance finite
+_SOLVE_ROUNDING = 4e-15  # of an entry of a solution, relative to its own error bound
+_REFINED_ROUNDING = 1e-28  # what refinement leaves, relative to the column's largest error bound
+_CUTS_PER_CALL = 256  # in few dimensions, where a cut is cheap
+_SIZE_OF_LARGEST = 1e-3  # an axis's least size, relative to its largest coordinate
+_SMALL_COORDINATE = 1e-2  # relative to its axis's size: smaller ones are compared as if this large
 
 
 def most_vertices(q: int, extra_bytes: float = 0.0) -> int:
     """Return how many vertices fit in memory, each with this many bytes of the caller's."""
-    return int(_MEMORY / (2 * (16 * q + 32) + extra_bytes))
+    return int(_MEMORY / (2 * (_BYTES_PER_AXIS * q + _BYTES_PER_NODE) + extra_bytes))
 
 
 @cache
@@ -43,15 +54,15 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
     q = normals.shape[1]
     if q > MAX_OBJECTIVES:
         raise ModelError(f"normals have {q} columns, past the limit of {MAX_OBJECTIVES}")
-    balanced = normals / np.maximum(np.abs(normals).max(axis=1, keepdims=True), 1e-300)
-    balanced /= np.maximum(np.abs(balanced).max(axis=0), 1e-300)
-    balanced /= np.maximum(np.linalg.norm(balanced, axis=1, keepdims=True), 1e-300)
+    balanced = normals / np.maximum(np.abs(normals).max(axis=1, keepdims=True), TINY)
+    balanced /= np.maximum(np.abs(balanced).max(axis=0), TINY)
+    balanced /= np.maximum(np.linalg.norm(balanced, axis=1, keepdims=True), TINY)
     triangle, order = qr(balanced.T, mode="r", pivoting=True, check_finite=False)
-    if len(normals) < q or abs(triangle[q - 1, q - 1]) < 1e-13:
+    if len(normals) < q or abs(triangle[q - 1, q - 1]) < _DEPENDENT:
         raise ModelError(f"normals must have rank {q}: otherwise the set contains a line")
     is_far = far_halfspaces(normals, offsets)
     if is_far[order[:q]].any():
-        balanced[is_far] *= 1e-6
+        balanced[is_far] *= _FAR_PENALTY
         order = qr(balanced.T, mode="r", pivoting=True, check_finite=False)[1]
     first, rest = order[:q], np.sort(order[q:])
     rest = rest[is_far[rest].argsort(kind="stable")]
@@ -68,9 +79,9 @@ def build_graph(normals: Array, offsets: Array, tolerance: float = ON_PLANE) -> 
 
 def far_halfspaces(normals: Array, offsets: Array) -> NDArray[Any]:
     """Mark halfspaces whose boundary is very far off. They go last: their vertices cost digits."""
-    distances = -offsets / np.maximum(np.abs(normals).max(axis=1), 1e-150)
+    distances = -offsets / np.maximum(np.abs(normals).max(axis=1), _TINY_NORMAL)
     sizes = np.sort(np.abs(distances[distances != 0]))
-    return distances > 1e6 * (sizes[len(sizes) // 10] if len(sizes) else np.inf)
+    return distances > _FAR * (sizes[len(sizes) // _NEAR_ONE_IN] if len(sizes) else np.inf)
 
 
 def _solve_cleanly(matrix: Array, sides: Array) -> Array:
@@ -82,7 +93,8 @@ def _solve_cleanly(matrix: Array, sides: Array) -> Array:
     first_guess = np.abs(solution)
     solution += inverse @ (sides - matrix @ solution)
     errors = np.abs(inverse) @ np.abs(matrix) @ (np.abs(solution) + first_guess)
-    return np.where(np.abs(solution) <= 4e-15 * errors + 1e-28 * errors.max(axis=0), 0.0, solution)
+    noise = _SOLVE_ROUNDING * errors + _REFINED_ROUNDING * errors.max(axis=0)
+    return np.where(np.abs(solution) <= noise, 0.0, solution)
 
 
 def with_room(graph: Graph, kernel: Entry, work: Struct, stop: int) -> bool:
@@ -101,7 +113,7 @@ def add_while_possible(
     fitted = True
     while new.done < len(planes) and fitted and not must_stop():
         # In short calls, so that Ctrl-C is noticed.
-        stop = min(new.done + (256 if graph.q <= 5 else 4), len(planes))
+        stop = min(new.done + (_CUTS_PER_CALL if graph.q <= 5 else 4), len(planes))
         fitted = with_room(graph, halfspaces.add_halfspaces, new, stop)
     return np.flatnonzero(new.applied), fitted
 
@@ -123,11 +135,11 @@ def distinct_nodes(
     if size is None:
         magnitudes = np.abs(graph.nodes[:used, :-1][graph.state[:used] > RAY])
         size = np.minimum(magnitudes.mean(axis=0), np.median(magnitudes.max(axis=1)))
-        size += 1e-3 * magnitudes.max(axis=0)
+        size += _SIZE_OF_LARGEST * magnitudes.max(axis=0)
     groups = halfspaces.Labels(
         labels=np.empty(used, np.int32),
         generators=np.empty((used, graph.q)),
-        least=1e-2 * radius * size,
+        least=_SMALL_COORDINATE * radius * size,
         radius=radius,
     )
     halfspaces.label_nodes(graph, groups)

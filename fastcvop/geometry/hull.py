@@ -15,8 +15,16 @@ from scipy.optimize import nnls
 from fastcvop_kernels.graph.storage import RAY
 
 from ..arrays import Array
+from .cones import ON_BOUNDARY
 from .graphs import ON_PLANE, add_to_graph, build_graph, distinct_nodes
 from .polyhedron import Polyhedron, known_polyhedron
+
+FLAT_RANGE = 1e-9  # a range, relative to the largest value, that counts as none
+_ZERO_WEIGHT = 1e-14  # relative to weights that are about 1 in sum
+_SAME_FACET = 1e-10  # the least distance in weight space at which two facets differ
+_WEIGHT_SIZE = 1e2  # the least size of a coordinate there, so that small weights merge too
+_SAFE_CONDITION = 1e4  # of a cone's unit rays: up to this, stretching the axes does no harm
+_NNLS_STEPS, _NNLS_STEPS_EACH = 300, 30  # at most: to begin with, and more for each column
 
 
 class WeightSpace:
@@ -53,7 +61,7 @@ class WeightSpace:
         """Return the unit normals and the offsets that these nodes stand for."""
         coordinates = self.graph.nodes[nodes]
         weights = np.delete(coordinates, -2, axis=1) @ self.basis.T
-        weights[np.abs(weights) < 1e-14] = 0.0
+        weights[np.abs(weights) < _ZERO_WEIGHT] = 0.0
         normals = weights / self.size
         lengths = np.linalg.norm(normals, axis=1)
         return normals / lengths[:, None], (coordinates[:, -2] + normals @ self.origin) / lengths
@@ -66,7 +74,8 @@ class WeightSpace:
     def facets_and_vertices(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return a node for each facet, and the numbers of the points that are vertices."""
         graph = self.graph
-        labels = distinct_nodes(graph, np.full(graph.q, 1e2), max(self._tolerance, 1e-10)).labels
+        radius = max(self._tolerance, _SAME_FACET)
+        labels = distinct_nodes(graph, np.full(graph.q, _WEIGHT_SIZE), radius).labels
         live = np.flatnonzero(graph.state[: len(labels)] > RAY)
         # A point is a vertex if its facets span the space, as those of a simplicial facet do.
         is_simple = np.bincount(labels[live])[labels[live]] == 1
@@ -110,7 +119,7 @@ class Hull:
         space, graph = self._space, self._space.graph
         nodes = np.flatnonzero(graph.state[: graph.slots_used] > RAY)
         numbers, normals = space.point_of_plane()[graph.facets[nodes]], space.halfspaces(nodes)[0]
-        is_strict = normals @ self._rays.T > 1e-9 * np.abs(normals) @ np.abs(self._rays.T)
+        is_strict = normals @ self._rays.T > ON_BOUNDARY * np.abs(normals) @ np.abs(self._rays.T)
         keep = (numbers >= 0).all(axis=1) & is_strict.all(axis=1)
         return self._indices[numbers[keep]], normals[keep]
 
@@ -119,7 +128,7 @@ def axis_sizes(points: Array, rays: Array, nominal: Array | float = 0.0) -> Arra
     """Return a length for each axis that makes the points' ranges alike, where they have one."""
     ranges = np.ptp(points, axis=0)
     magnitudes = np.maximum(np.abs(points).max(axis=0), nominal)
-    is_flat = ranges <= 1e-9 * magnitudes
+    is_flat = ranges <= FLAT_RANGE * magnitudes
     fallback = np.where(magnitudes > 0, magnitudes, ranges.max())
     sizes = np.where(is_flat, fallback, ranges)
     sizes = np.where(sizes > 0, sizes, 1.0)
@@ -130,7 +139,7 @@ def axis_sizes(points: Array, rays: Array, nominal: Array | float = 0.0) -> Arra
         return float(np.linalg.cond(directions / np.linalg.norm(directions, axis=1, keepdims=True)))
 
     # Stretching the axes can flatten a cone whose rays mix them.
-    is_safe = flatness(rays / sizes) <= max(flatness(rays), 1e4)
+    is_safe = flatness(rays / sizes) <= max(flatness(rays), _SAFE_CONDITION)
     return sizes if is_safe else np.full(len(sizes), sizes.max())
 
 
@@ -144,5 +153,7 @@ def distance_to_hull(point: Array, points: Array, rays: Array) -> float:
     steps = np.vstack([steps / unit, rays])
     is_point = np.arange(len(steps)) < len(points)
     system = np.vstack([steps.T, is_point])
-    mix = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(steps) + 300)[0]
+    mix = nnls(
+        system, np.eye(len(system))[-1], maxiter=_NNLS_STEPS_EACH * len(steps) + _NNLS_STEPS
+    )[0]
     return float(unit * np.linalg.norm(mix @ steps) / mix[is_point].sum())

@@ -12,6 +12,8 @@ from ..arrays import Array, as_array
 from ..errors import ModelError
 from .cones import Order, orthant
 
+_ASYMMETRY = 1e-7  # allowed in a matrix norm, relative to the two diagonal entries
+
 
 class NormChoice(NamedTuple):
     """The `norm` option, checked."""
@@ -38,7 +40,7 @@ class NormChoice(NamedTuple):
         if array.ndim != 2 or array.shape[0] != array.shape[1]:
             raise ModelError(f"norm must be a number or a square matrix, got shape {array.shape}")
         sizes = np.sqrt(np.abs(np.outer(array.diagonal(), array.diagonal())))
-        if (np.abs(array - array.T) > 1e-7 * sizes).any():
+        if (np.abs(array - array.T) > _ASYMMETRY * sizes).any():
             raise ModelError("the matrix given as norm must be symmetric")
         try:
             return cls(2.0, np.linalg.cholesky((array + array.T) / 2).T)

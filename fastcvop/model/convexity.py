@@ -13,6 +13,8 @@ from .terms import Kind, Term
 # Relative to the largest eigenvalue at unit diagonal: lets a matrix printed to 8 digits pass.
 _WRONG_SIGN = 1e-6
 _ROUNDING = 1e-14  # relative to the largest entry, eigenvalue or weight
+_CANCELLED = 100 * _ROUNDING  # a sum of equal atoms' weights, relative to the one last added
+_LEAST_DIAGONAL = 1e-8  # relative to the largest entry: below it, a row is not scaled up further
 
 
 def square_terms(matrix: Array, noise: float = 0.0) -> tuple[Term, ...]:
@@ -32,7 +34,9 @@ def square_terms(matrix: Array, noise: float = 0.0) -> tuple[Term, ...]:
         rows, values = _factor(symmetric, np.sqrt(np.where(diagonal == 0, top, np.abs(diagonal))))
         if values.min() < 0 < values.max():
             # Rows that should be zero hold rounding, which a unit diagonal magnifies.
-            floored = _factor(symmetric, np.sqrt(np.maximum(np.abs(diagonal), 1e-8 * top)))
+            floored = _factor(
+                symmetric, np.sqrt(np.maximum(np.abs(diagonal), _LEAST_DIAGONAL * top))
+            )
             rows, values = (rows, values) if floored[1].min() < 0 < floored[1].max() else floored
     return (Term(Kind.SQUARE, rows, np.zeros(len(rows)), values),)
 
@@ -71,7 +75,7 @@ def _merge_equal_atoms(function: Formula) -> Formula:
             merged.append(term)
             continue
         weights = merged[twin].weights + term.weights
-        weights[np.abs(weights) <= 100 * _ROUNDING * np.abs(term.weights)] = 0.0
+        weights[np.abs(weights) <= _CANCELLED * np.abs(term.weights)] = 0.0
         merged[twin] = term._replace(weights=weights)
     terms = tuple(
         Term(term.kind, term.A[used], term.b[used], term.weights[used], term.parameter)

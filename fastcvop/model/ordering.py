@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from ..arrays import MAX_OBJECTIVES, Array, as_matrix, as_number, as_vector
 from ..errors import ModelError
-from ..geometry.cones import Cone, order_of, orthant
+from ..geometry.cones import ON_BOUNDARY, Cone, order_of, orthant
 from .labels import Keys, axis_labels, is_plain, label_columns, vector_axis
 
 _SIGN_RULE = "at least 0 for minimised and at most 0 for maximised objectives"
@@ -144,7 +144,7 @@ class Ordering:
     def _are_wrong(self, weights: Array) -> Array:
         sizes = np.abs(weights).max(axis=1, keepdims=True)
         slopes = (weights * self.signs) @ self.cone.generators.T
-        return (slopes < -1e-9 * sizes).any(axis=1) | (sizes[:, 0] == 0)
+        return (slopes < -ON_BOUNDARY * sizes).any(axis=1) | (sizes[:, 0] == 0)
 
     def check_weights(self, weights: Array, rule: str = _SIGN_RULE) -> None:
         """Raise unless each row, in the user's signs, is in the dual cone and not zero."""

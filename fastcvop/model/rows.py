@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 
 _SAME = 1e-14  # relative difference at which two coefficients or two limits are the same
 
@@ -31,7 +31,7 @@ def _merge_parallel(rows: Array, lower: Array, upper: Array) -> tuple[Array, Arr
     leading = np.where(leading == 0, 1.0, leading)
     units = rows / leading[:, None]
     # Rows that agree are neighbours when sorted by any generic mix of their entries.
-    mix = np.sin(np.arange(1.0, rows.shape[1] + 1)) / np.maximum(np.abs(units).max(axis=0), 1e-300)
+    mix = np.sin(np.arange(1.0, rows.shape[1] + 1)) / np.maximum(np.abs(units).max(axis=0), TINY)
     order = (units @ mix).argsort(kind="stable")
     units = units[order]
     repeats = (np.abs(units[1:] - units[:-1]) <= _SAME * np.abs(units[1:])).all(axis=1)

@@ -11,8 +11,12 @@ from scipy.optimize import linprog
 
 from ..arrays import Array, as_number
 from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
+from ..geometry.cones import ON_BOUNDARY
 from ..model.labels import axes_of
 from .record import Record
+
+_TIE_BREAK = 1e-8  # the weight of the other objectives, each scaled to its range
+_LP_TOLERANCE = 1e-10  # relative to those ranges; the least that HiGHS takes
 
 
 class Point(NamedTuple):
@@ -22,7 +26,7 @@ class Point(NamedTuple):
 
 def best(record: Record, weights: ArrayLike | Mapping[Any, float]) -> Point:
     vector = record.ordering.signed_weights(weights)
-    if (record.rays @ vector < -1e-9 * np.abs(vector).max()).any():
+    if (record.rays @ vector < -ON_BOUNDARY * np.abs(vector).max()).any():
         raise UnboundedError("these weights have no best point: their sum falls along a ray")
     i = (record.y @ vector).argmin()
     return Point(record.x[i].copy(), record.y[i].copy())
@@ -44,8 +48,11 @@ def best_under(record: Record, objective: int | str, limits: Mapping[Any, float]
     scaled = (y - low) / spread
     ceilings = (values * ordering.signs[limited] - low[limited]) / spread[limited]
     # A small weight on the other objectives picks an efficient mix among equally good ones.
-    costs = scaled[:, target] + 1e-8 * scaled.sum(axis=1)
-    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    costs = scaled[:, target] + _TIE_BREAK * scaled.sum(axis=1)
+    tight = {
+        "primal_feasibility_tolerance": _LP_TOLERANCE,
+        "dual_feasibility_tolerance": _LP_TOLERANCE,
+    }
     answer = linprog(
         costs,
         A_ub=scaled[:, limited].T,

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.hull import FLAT_RANGE
 from .record import Record
 
 _DWARFED = 100  # the ratio of two objectives' ranges at which the smaller hardly counts
 _HEADER = ("objective", "sense", "best", "worst")
+_SHOWN_AS_ZERO = 1e-8  # an end of a range, relative to the objective's median size
+_MEDIAN_SAMPLE = 1000  # points, about, from which that median is taken
 
 
 def headline(record: Record) -> str:
@@ -74,7 +77,7 @@ def _advice(record: Record) -> list[str]:
             "bounds, or a kink or an overflow in a Smooth function"
         ]
     spans = np.ptp(record.y, axis=0)
-    varies = spans > 1e-9 * np.abs(record.y).max(axis=0)
+    varies = spans > FLAT_RANGE * np.abs(record.y).max(axis=0)
     is_balanced = record.stats["scale"] is not None or record.stats["norm"] == "matrix"
     is_balanced |= "range_error" in record.stats
     if is_balanced or record.stats["strategy"] == "exact" or not varies.any():
@@ -92,8 +95,8 @@ def shown_ranges(record: Record) -> Array:
     """Return the ranges, with an end that is zero but for the solver's noise as zero."""
     ranges = record.ranges
     # The median, since one far end of a frontier must not make real values look like noise.
-    sizes = np.median(np.abs(record.y[:: 1 + len(record.y) // 1000]), axis=0)
-    return np.where(np.abs(ranges) < 1e-8 * sizes[:, None], 0.0, ranges)
+    sizes = np.median(np.abs(record.y[:: 1 + len(record.y) // _MEDIAN_SAMPLE]), axis=0)
+    return np.where(np.abs(ranges) < _SHOWN_AS_ZERO * sizes[:, None], 0.0, ranges)
 
 
 def _objective_rows(record: Record) -> list[tuple[str, ...]]:

@@ -17,6 +17,7 @@ from ...model.algebra import Formula
 from ...model.catalogue import Catalogue
 from ...model.feasible import contradiction
 from ...model.ordering import Ordering
+from ..accuracy import NEGLIGIBLE
 from ..base import Backend, Geometry
 from .feasibility import relaxed
 from .lowering import Lowering
@@ -30,6 +31,17 @@ _SMOOTH_ADVICE = (
     "a Smooth function must not overflow, have a kink or leave its domain inside the Bounds "
     "(Norm, Max and LogSumExp handle these)"
 )
+_LEEWAY = 1e-6  # what a tie-break may cost a projection, relative to a typical distance
+_OFF_CENTER_NOISE = 1e-14  # more noise, for each scale of x that the frame lies from the origin
+# Telling an unbounded sum: its minima in ever larger boxes.
+_BOXES = (1e3, 1e5, 1e7)  # relative to the largest scaled bound or offset
+_REAL_FALL = 1e-3  # from the first box to the second, relative to the nominal size
+_STEADY_FALL = 0.9  # the next fall, relative to that one
+# Judging a frame, by the anchors' x in units of its scale.
+_FAR_OUT = 1e4  # an entry this large calls for a wider frame
+_HUDDLED = 1e-2  # ranges all below this call for a narrower one
+_ONE_POINT = 1e-8  # unless, after one try, they are below this: the anchors coincide
+_MOST_SHRINK = 1e-4  # of the scale, in one step
 
 
 class DenseBackend(Backend):
@@ -100,7 +112,7 @@ class DenseBackend(Backend):
             lower, upper, minima = program.lower[:n].copy(), program.upper[:n].copy(), []
             data = np.abs(np.concatenate([lower, upper, program.offsets]))
             reach = data[data < np.inf].max(initial=1.0)
-            for radius in (1e3 * reach, 1e5 * reach, 1e7 * reach):
+            for radius in (box * reach for box in _BOXES):
                 program.lower[:n], program.upper[:n] = (
                     lower.clip(min=-radius),
                     upper.clip(max=radius),
@@ -110,7 +122,7 @@ class DenseBackend(Backend):
             program.lower[:n], program.upper[:n] = lower, upper
             # Even a logarithm, the slowest way down, falls as far again with each step.
             first, second = minima[0] - minima[1], minima[1] - minima[2]
-            is_unbounded[suspects] = (first > 1e-3) & (second > 0.9 * first)
+            is_unbounded[suspects] = (first > _REAL_FALL) & (second > _STEADY_FALL * first)
         if is_unbounded.any():
             self._feasible_point()  # far out, any violation looks small
             hint = ", or solve this linear problem with exact=True" if self._is_linear else ""
@@ -165,10 +177,10 @@ class DenseBackend(Backend):
             scaled = (x - program.center) / scale
             ranges = scaled.max(axis=0) - scaled.min(axis=0)
             widest = ranges.max()
-            if attempt < 2 and np.abs(scaled).max() > 1e4:
+            if attempt < 2 and np.abs(scaled).max() > _FAR_OUT:
                 better = scale * np.maximum(ranges, 1.0)
-            elif attempt < 2 and widest < 1e-2 and (attempt == 0 or widest > 1e-8):
-                better = scale * max(widest, 1e-4)
+            elif attempt < 2 and widest < _HUDDLED and (attempt == 0 or widest > _ONE_POINT):
+                better = scale * max(widest, _MOST_SHRINK)
             else:
                 break
             frame = self._frame
@@ -184,7 +196,7 @@ class DenseBackend(Backend):
     def noise(self) -> Array:
         program = self._program
         offset = np.abs(program.center / program.scale[: self.n]).max()
-        return (_NOISE + 1e-14 * offset) * program.nominal[: program.orders]
+        return (_NOISE + _OFF_CENTER_NOISE * offset) * program.nominal[: program.orders]
 
     def configure(self, geometry: Geometry) -> None:
         relative = geometry.tolerance / geometry.unit
@@ -193,7 +205,7 @@ class DenseBackend(Backend):
             from_objective=geometry.transform / geometry.unit,
             slice_normal=geometry.slice_normal,
             slice_level=geometry.slice_level,
-            accuracy=min(_ACCURACY, 1e-4 * relative),
-            leeway=min(1e-6, 1e-4 * relative),
+            accuracy=min(_ACCURACY, NEGLIGIBLE * relative),
+            leeway=min(_LEEWAY, NEGLIGIBLE * relative),
         )
         scaling.aim_functions(self._program)

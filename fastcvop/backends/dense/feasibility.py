@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ...model.algebra import Formula
 from ...model.feasible import FeasibleSet
 from ...model.terms import Kind, Term
@@ -31,7 +31,7 @@ def relaxed(
     rows, limits = np.vstack([rows, -rows]), np.concatenate([upper, -lower])
     rows, limits = rows[limits < np.inf], limits[limits < np.inf]
     row_sizes = np.abs(rows * scale).max(axis=1, initial=0.0)
-    row_sizes = np.where(row_sizes > 0, row_sizes, np.maximum(np.abs(limits), 1e-300))
+    row_sizes = np.where(row_sizes > 0, row_sizes, np.maximum(np.abs(limits), TINY))
 
     result = copy.copy(feasible)
     result.n = feasible.n + 1

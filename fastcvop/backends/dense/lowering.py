@@ -11,7 +11,7 @@ import numpy as np
 from fastcvop_kernels.dense import storage
 from fastcvop_kernels.dense.storage import Program
 
-from ...arrays import MAX_ENTRIES, Array
+from ...arrays import MAX_ENTRIES, RESIDUE, Array
 from ...blas import quiet_blas
 from ...errors import ModelError
 from ...model.algebra import Formula
@@ -296,7 +296,7 @@ def _compressed(term: Term) -> tuple[Term, float]:
     with quiet_blas(term.A.shape[1]):
         triangle: Any = np.linalg.qr(np.column_stack([term.A, term.b]), mode="r")
     # Zeros left inexact would look like data to the estimate of scales.
-    triangle[np.abs(triangle) < 1e-15 * np.abs(triangle).max(axis=0)] = 0.0
+    triangle[np.abs(triangle) < RESIDUE * np.abs(triangle).max(axis=0)] = 0.0
     short = Term(term.kind, triangle[:-1, :-1], triangle[:-1, -1], np.ones(len(triangle) - 1))
     return short, triangle[-1, -1] ** 2
 

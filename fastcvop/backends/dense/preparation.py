@@ -24,6 +24,9 @@ _STRICT_ATOMS = (
     storage.X_LOG_X,
     storage.NEG_LOG,
 )
+_START_INSET = 0.1  # from a bound, in scaled variables, so that the start is inside any domain
+_WEIGHTED_LEEWAY = 1e-9  # what a tie-break may cost a weighted sum, in the units of its accuracy
+_FULL_RANK = 1e-8  # a Gram matrix must stay definite with this share taken off its diagonal
 
 
 def prepare(
@@ -37,7 +40,7 @@ def prepare(
     if lowering.has_domain:
         for columns in lowering.positive:
             program.lower[columns] = _INSIDE_DOMAIN
-        inset = np.minimum(0.1, (program.upper - program.lower) / 4)
+        inset = np.minimum(_START_INSET, (program.upper - program.lower) / 4)
         start = np.clip(start, program.lower + inset, program.upper - inset)
     for term, callback in lowering.callbacks.items():
         x_scale, (_, first, _, k, _) = program.scale[: program.n], program.terms[term]
@@ -59,7 +62,7 @@ def prepare(
         strictly_convex=strictly_convex,
         grams=grams,
         accuracy=WEIGHTED_ACCURACY,
-        leeway=1e-9,
+        leeway=_WEIGHTED_LEEWAY,
     )
     scaling.normalise_functions(program)
     return program, work
@@ -76,7 +79,7 @@ def _strictly_convex(program: Program) -> Array:
         if len(used) >= n:
             matrix = program.rows.take(used, axis=0)[:, :n]
             gram = matrix.T @ matrix
-            gram.flat[:: n + 1] *= 1 - 1e-8
+            gram.flat[:: n + 1] *= 1 - _FULL_RANK
             marks[k] = dpotrf(gram, overwrite_a=True)[1] == 0
     return marks
 

@@ -16,6 +16,8 @@ from ...arrays import Array
 from .affine import assign, split
 from .snapshot import rebuilt
 
+_LEAST_SIZE = 1e-3  # absolute, as the conic solver's tolerances are
+
 
 def _degree(node: Any) -> float | None:
     """Return p if scaling the atom's first argument by s scales the atom by sᵖ, and p > 1."""
@@ -57,7 +59,7 @@ def measure_units(
 
 def _units(sizes: Array) -> list[float]:
     """Round to powers of two, so that bounds stay exact. A size near zero may be mere noise."""
-    return (2.0 ** np.round(np.log2(np.where(sizes > 1e-3, sizes, 1.0)))).tolist()
+    return (2.0 ** np.round(np.log2(np.where(sizes > _LEAST_SIZE, sizes, 1.0)))).tolist()
 
 
 def balanced(trees: list[Any], units: list[float]) -> list[Any]:

@@ -16,6 +16,8 @@ from scipy import sparse
 from ...errors import ModelError
 from .affine import evaluate, positions
 
+_BRIEF = 60  # characters of an expression in a message
+
 
 def set_attributes(variable: Any) -> dict[str, Any]:
     return {k: v for k, v in variable.attributes.items() if v is not None and v is not False}
@@ -146,4 +148,4 @@ def brief(tree: Any) -> str:
         text = " ".join(str(tree).split())
     except TypeError:  # CVXPY cannot print some indices, such as x[None]
         text = type(tree).__name__
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."

@@ -11,12 +11,17 @@ from numba import cloudpickle
 
 from fastcvop_kernels.smooth import callbacks, tape
 
-from ...arrays import Array, check_size, positive_integer
+from ...arrays import RESIDUE, Array, check_size, positive_integer
 from ...errors import ModelError
 from ..algebra import Function
 from ..terms import Kind, Term
 
 _MISMATCH = 1e-4  # between a derivative and its best finite difference, relative to its size
+_STEPS = (1e-3, 1e-7, 1e-5)  # of finite differences, relative to each entry of x
+# The points at which a function is tried. Saved fingerprints hold its values there.
+_PROBE_ENTRIES = (0.6, 0.9)  # the range of a generic point's entries
+_PROBE_SIZES = (-1, 3, 0.01, 30, -30, 1e3, 1e-5)  # its multiples, after 1 and 1 / n
+_TRACER_QUOTE, _NUMBA_QUOTE = 120, 300  # characters of their messages to pass on
 
 
 class Smooth(Function):
@@ -110,8 +115,8 @@ class Callback:
 
 
 def _probes(n: int) -> list[Array]:
-    base = np.random.default_rng(0).uniform(0.6, 0.9, n)
-    return [size * base for size in (1, 1 / n, -1, 3, 0.01, 30, -30, 1e3, 1e-5)]
+    base = np.random.default_rng(0).uniform(*_PROBE_ENTRIES, n)
+    return [size * base for size in (1, 1 / n, *_PROBE_SIZES)]
 
 
 def _point_in_domain(fun: Any, grad: Any, hess: Any, n: int) -> Array | None:
@@ -151,7 +156,7 @@ def _recipe(fun: Any, grad: Any, hess: Any, n: int) -> Any:
             return cloudpickle.dumps((fun, grad, hess))
         reason = str(error.__cause__ or error)
         if not reason.startswith("it "):
-            reason = f"it calls something that needs plain floats ({reason[:120]})"
+            reason = f"it calls something that needs plain floats ({reason[:_TRACER_QUOTE]})"
         raise ModelError(
             f"Smooth could not trace the function to differentiate it: {reason}. "
             "Give both grad and hess, or state it with the catalogue's functions"
@@ -163,7 +168,7 @@ def _compile_functions(frozen: bytes, n: int) -> Any:
     try:
         return callbacks.from_functions(fun, grad, hess, n)
     except Exception as error:
-        reason = " ".join(str(error).split())[:300]
+        reason = " ".join(str(error).split())[:_NUMBA_QUOTE]
         raise ModelError(
             "Smooth could not compile fun, grad and hess; write them with the NumPy features "
             f"that Numba supports, or use from_cvxpy or an Oracle. Numba said: {reason}"
@@ -177,11 +182,11 @@ def _check_derivative(name: str, given: Any, integral: Callable[[Array], Any], x
     exact, size = np.reshape(given(x.copy()), (len(x), -1)), np.abs(integral(x)).max()
     for j, direction in enumerate(np.diag(np.abs(x))):
         # One of several step lengths must agree; each has its own rounding and truncation.
-        for step in (1e-3, 1e-7, 1e-5):
+        for step in _STEPS:
             estimate = (integral(x + step * direction) - integral(x - step * direction)) / (
                 2 * step * abs(x[j])
             )
-            allowed = _MISMATCH * np.abs(exact[j]).max() + 1e-15 * size / (step * abs(x[j]))
+            allowed = _MISMATCH * np.abs(exact[j]).max() + RESIDUE * size / (step * abs(x[j]))
             if not np.abs(estimate - exact[j]).max() > allowed:
                 break
         else:

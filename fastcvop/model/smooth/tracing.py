@@ -21,6 +21,7 @@ from ...arrays import Array
 
 _U, _V = sympy.symbols("u v", real=True)
 _ONE = -1  # the source that stands for the constant 1
+_DIGITS = 17  # that keep a double exact
 
 
 class Recording(NamedTuple):
@@ -116,7 +117,7 @@ class Traced:
         if not isinstance(other, Real):
             return NotImplemented
         power = float(other)
-        exponent = sympy.Integer(int(power)) if power.is_integer() else sympy.Float(power, 17)
+        exponent = sympy.Integer(int(power)) if power.is_integer() else sympy.Float(power, _DIGITS)
         return self.recorder.node(_U**exponent, self)
 
     def __rpow__(self, other: Any) -> Any:

@@ -201,7 +201,7 @@ def test_the_guard_passes_a_cones_tip_and_stops_a_point_outside(make):
 
 def test_limits_bound_the_minimised_objectives():
     x = cp.Variable()
-    problem = fc.from_cvxpy([cp.Minimize(cp.square(x)), cp.Maximize(x)], backend="cvxpy")
+    problem = fc.from_cvxpy([cp.Minimize(cp.square(x)), cp.Maximize(x)], [x <= 5], backend="cvxpy")
     assert fc.solve(problem, limits={0: 4}).x.max() == pytest.approx(2)
     assert fc.solve(problem, limits={1: 3}).x.min() == pytest.approx(3)
     tilted = minimise([-cp.square(x), x], cone=fc.Cone([[-1, 0], [0, 1]]))

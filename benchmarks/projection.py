@@ -10,11 +10,14 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy import sparse
 
+from fastcvop.algorithm.anchors import Anchors
 from fastcvop.algorithm.dispatch import Dispatcher
+from fastcvop.algorithm.gauge import Gauge
+from fastcvop.algorithm.options import Options
 from fastcvop.algorithm.outer import Outer
-from fastcvop.algorithm.start import Start
+from fastcvop.algorithm.strategies.projecting import Full
 from fastcvop.backends.choice import choose_backend
-from fastcvop.geometry.metric import NormChoice
+from fastcvop.geometry.metric import Metric, NormChoice
 from fastcvop.model.statement import statement_of
 from fastcvop_kernels.batch import Batch
 
@@ -24,25 +27,24 @@ from .instances import Instance
 
 def replay_kernel(instance: Instance, warm: bool = True) -> tuple[Callable[[], None], np.ndarray]:
     """Record a default run; return a call that redoes all its projections, and their vertices."""
-    backend = choose_backend(statement_of(instance).native(), 2.0, True)
-    outer = Outer(Start(backend, NormChoice(2.0)), Dispatcher(backend, 1), None)
-    outer.begin(DEFAULT_RTOL[backend.q], 0.0)
-    inputs, parents = [], []
-    while True:
-        inputs.append(outer.batch.inputs[: outer.batch.stop].copy())
-        parents.append(outer.batch.parents[: outer.batch.stop].copy())
-        if not outer.candidates:
-            break
-        outer.cut("auto")
-        outer.evaluate(outer.list_open())
+    backend = choose_backend(statement_of(instance.native()))
+    anchors, inputs, parents = Anchors(backend), [], []
+    metric = Metric(anchors.cone, backend.ordering.signs, NormChoice(2.0))
+    outer = Outer(anchors, Gauge(anchors, metric, DEFAULT_RTOL[backend.q]))
+    strategy, dispatcher = Full(outer, Options(scale=None)), Dispatcher(backend, 1)
+    while not inputs or not strategy.is_stuck:
+        for request in strategy.advance() if inputs else strategy.begin():
+            dispatcher.serve([request])
+        inputs.append(request.batch.inputs[: request.size].copy())
+        parents.append(request.batch.parents[: request.size].copy())
     points, m = np.concatenate(inputs), sum(map(len, inputs))
     batch = Batch(
         inputs=points,
         parents=np.concatenate(parents) if warm else np.full(m, -1, np.int32),
         nearest=np.empty_like(points),
         status=np.zeros(m, np.int32),
-        table=outer.table,
-        first=outer.rows - m,
+        table=outer.answers,
+        first=len(outer.answers) - m,
         stop=m,
     )
     return lambda: backend.solve(batch, 1), points

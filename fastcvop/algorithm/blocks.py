@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..backends.base import new_batch, norms_for
 from ..backends.choice import choose_backend
 from ..errors import FastcvopError, ModelError
-from ..geometry.metric import NormChoice
-from ..model.statement import statement_of
+from ..geometry.metric import Metric, NormChoice
+from ..model.statement import AnyProblem, statement_of
+from .anchors import Anchors
 from .dispatch import Dispatcher
+from .gauge import Gauge
 from .options import thread_count
-from .start import Start
+from .strategies.base import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,11 @@ class WeightedSum:
 
 
 def project(
-    problem: Any, points: ArrayLike, *, norm: float | ArrayLike = 2, workers: int | None = None
+    problem: AnyProblem,
+    points: ArrayLike,
+    *,
+    norm: float | ArrayLike = 2,
+    workers: int | None = None,
 ) -> Projection:
     """Find the closest points of a problem's upper image to many points at once.
 
@@ -79,21 +86,24 @@ def project(
     -------
     Projection
     """
-    chosen, threads = NormChoice.parse(norm), thread_count(workers)
+    chosen, threads, statement = (
+        NormChoice.parse(norm),
+        thread_count(workers),
+        statement_of(problem),
+    )
     if chosen.is_adaptive:
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
-    backend = choose_backend(statement_of(problem), chosen.p, chosen.is_diagonal)
-    signs = backend.ordering.signs
-    inputs = backend.ordering.matrix(points, "points") * signs
-    start = Start(backend, chosen)
-    backend.configure(start.geometry(1.0, 0.0))
-    batch = backend.new_batch(inputs)
-    Dispatcher(backend, threads).solve(batch, len(inputs))
-    found = start.metric.certify(inputs, batch.table, batch.nearest)
+    backend, signs = choose_backend(statement, chosen, norms_for(chosen)), statement.ordering.signs
+    inputs = statement.ordering.matrix(points, "points") * signs
+    anchors = Anchors(backend)
+    gauge = Gauge(anchors, Metric(anchors.cone, signs, chosen), rtol=1.0)
+    batch = new_batch(inputs, backend.q, backend.width)
+    Dispatcher(backend, threads).serve([Request(batch, len(inputs), gauge.geometry())])
+    found = gauge.metric.certify(inputs, batch.table, batch.nearest)
     _require_all(np.isnan(found.distances + found.offsets), "projection of point")
     is_inside = (found.distances == 0) | ~found.normals.any(axis=1)
     found.normals[is_inside], found.offsets[is_inside] = 0.0, 0.0
-    statement_of(problem).verify(batch.table[:, backend.columns.x], found.values * signs)
+    statement.verify(batch.table[:, backend.columns.x], found.values * signs)
     return Projection(
         distance=found.distances,
         point=found.nearest * signs,
@@ -104,7 +114,9 @@ def project(
     )
 
 
-def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None) -> WeightedSum:
+def weighted_sum(
+    problem: AnyProblem, weights: ArrayLike, *, workers: int | None = None
+) -> WeightedSum:
     """Minimise ``weights[i] @ f(x)`` over the feasible set, for many weight vectors at once.
 
     Parameters
@@ -121,12 +133,13 @@ def weighted_sum(problem: Any, weights: ArrayLike, *, workers: int | None = None
     -------
     WeightedSum
     """
-    backend, threads = choose_backend(statement_of(problem), 2.0, True), thread_count(workers)
+    statement, threads = statement_of(problem), thread_count(workers)
+    backend = choose_backend(statement)
     given = backend.ordering.matrix(weights, "weights", default=0.0)
     table = backend.weighted_sums(backend.ordering.multipliers(given), threads)
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
     y = table[:, backend.columns.y] * backend.ordering.signs
-    statement_of(problem).verify(table[:, backend.columns.x], y)
+    statement.verify(table[:, backend.columns.x], y)
     return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)
 
 

@@ -8,46 +8,32 @@ import numpy as np
 
 from fastcvop_kernels.rounds import pruning
 
-from ..arrays import Array
-from .outer import MOST_RISE, Outer, Standing
+from ..arrays import TINY, Array
+from ..errors import FastcvopError
+from .anchors import MOST_RISE, Anchors
+from .outer import Outer, Standing
 
-_DUPLICATE = 1e-6  # relative to an objective's range, if the tolerance allows as much
-
-
-def _radius(standing: Standing) -> Array:
-    """Return how close two points must be, along each dual generator, to be duplicates."""
-    start, tolerance = standing.start, standing.tolerance
-    # A frontier that is all noise is one point.
-    is_one_point = standing.initial_error <= tolerance <= MOST_RISE * start.floor
-    noise = tolerance / start.floor * start.noise if is_one_point else 1e-3 * start.noise
-    radius = np.maximum(
-        np.minimum(_DUPLICATE * start.spread, 1e-4 * tolerance / start.costs), noise
-    )
-    return np.maximum(radius, 1e-20 * tolerance / start.costs)
-
-
-def _budget(standing: Standing) -> float:
-    """Return what dropping points may add to the error."""
-    room = standing.tolerance - standing.error
-    return 0.999 * room if room > 0 else standing.tolerance * (room < 0)
+# Two points are duplicates within the lesser of the first two, but at least the others.
+_OF_RANGE, _OF_TOLERANCE, _OF_NOISE, _NEGLIGIBLE = 1e-6, 1e-4, 1e-3, 1e-20
+_SPENT = 0.999  # of the room below the tolerance, so that rounding cannot take the error past it
+_WEIGHT_PROMISE = 1e-2  # relative to the tolerance: how far a point may miss its weighted minimum
 
 
 def efficient_points(
-    outer: Outer, standings: list[Standing]
+    outer: Outer, standings: list[Standing], n: int, has_ties: bool
 ) -> tuple[pruning.Frontier, list[float]]:
-    """Return the points to keep, and what dropping the others adds to the error in each scale."""
-    start, backend = outer.start, outer.dispatcher.backend
-    cone, q, rows = backend.ordering.cone, backend.q, outer.rows
-    dual, budgets = cone.inequalities, [max(_budget(s), 1e-20 * s.tolerance) for s in standings]
-    costs = (s.start.costs / budget for s, budget in zip(standings, budgets, strict=True))
+    """Return the points to keep, and the error by each gauge once the others are dropped."""
+    anchors, q, table = outer.anchors, outer.q, outer.answers
+    cone, rows, budgets = anchors.cone, len(table), list(map(_budget, standings))
+    costs = (s.gauge.costs / budget for s, budget in zip(standings, budgets, strict=True))
     points = pruning.Points(
-        table=outer.table,
-        dual=dual,
+        table=table,
+        dual=cone.inequalities,
         generators=cone.generators,
-        spread=start.spread + start.noise + 1e-300,
-        radius=reduce(np.minimum, map(_radius, standings)),
+        spread=anchors.spread + anchors.noise + TINY,
+        radius=reduce(np.minimum, (_radius(anchors, standing) for standing in standings)),
         cost=reduce(np.maximum, costs),
-        lowest=start.minima - start.noise,
+        lowest=anchors.minima - anchors.noise,
         keys=np.empty(rows),
         is_kept=np.empty(rows, np.int32),
         drift=np.zeros(rows),
@@ -59,16 +45,38 @@ def efficient_points(
     points.keys[: points.listed].sort()
     pruning.drop_duplicates(points)
     # The last sweep also sorts a curve along its first objective.
-    for k in reversed(range(len(dual) if backend.has_ties else int(q == 2))):
+    for k in reversed(range(len(cone.inequalities) if has_ties else int(q == 2))):
         pruning.list_by_coordinate(points, k)
         points.keys[: points.listed].sort()
         pruning.drop_dominated(points, k)
     m = points.kept
+    if not m or standings[0].error == np.inf:
+        raise FastcvopError("no subproblem could be solved, so there is no result to certify")
     frontier = pruning.Frontier(
-        x=np.empty((m, backend.n)),
-        y=np.empty((m, q)),
-        weights=np.empty((m, q)),
-        bounds=np.empty(m),
+        x=np.empty((m, n)), y=np.empty((m, q)), weights=np.empty((m, q)), bounds=np.empty(m)
     )
     pruning.collect(points, frontier, q == 2)
-    return frontier, [points.most_drift * budget for budget in budgets]
+    pairs = zip(standings, budgets, strict=True)
+    return frontier, [standing.error + points.most_drift * budget for standing, budget in pairs]
+
+
+def tolerance_of_weights(points: pruning.Frontier) -> float:
+    """Return the least Euclidean tolerance for which the points keep the promise on weights."""
+    gaps = np.vecdot(points.weights, points.y) - points.bounds
+    return float((gaps / np.linalg.norm(points.weights, axis=1)).max()) / _WEIGHT_PROMISE
+
+
+def _radius(anchors: Anchors, standing: Standing) -> Array:
+    """Return how close two points must be, along each dual generator, to be duplicates."""
+    gauge, tolerance = standing.gauge, standing.tolerance
+    # A frontier that is all noise is one point.
+    is_one_point = standing.initial_error <= tolerance <= MOST_RISE * gauge.floor
+    noise = (tolerance / gauge.floor if is_one_point else _OF_NOISE) * anchors.noise
+    radius = np.minimum(_OF_RANGE * anchors.spread, _OF_TOLERANCE * tolerance / gauge.costs)
+    return np.maximum(np.maximum(radius, noise), _NEGLIGIBLE * tolerance / gauge.costs)
+
+
+def _budget(standing: Standing) -> float:
+    """Return what dropping points may add to the error."""
+    room = standing.tolerance - standing.error
+    return max(_SPENT * room, _NEGLIGIBLE * standing.tolerance) if room >= 0 else standing.tolerance

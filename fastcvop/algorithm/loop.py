@@ -1,125 +1,110 @@
-"""The norm-minimization algorithm, with batches of cuts."""
+"""The loop: refine an outer approximation, round by round, until it is within the tolerance."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..backends.base import Backend
-from ..errors import FastcvopError
-from ..result.record import Status
-from ..result.result import Result
+from ..backends.base import Backend, Norms
+from ..geometry.metric import Metric
+from ..result.record import Record, Status
+from .anchors import Anchors
 from .dispatch import Dispatcher
-from .frontier import efficient_points
+from .frontier import efficient_points, tolerance_of_weights
+from .gauge import Gauge
 from .monitor import Monitor
 from .options import Options
-from .outcome import Outcome, to_result
+from .outcome import Outcome
 from .outer import Outer, Standing
-from .refinement import recall, resume
-from .start import Start
-from .strategies import Full, choose_strategy
+from .refinement import adopt
+from .strategies.choice import choose_strategy
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
-_WEIGHT_PROMISE = 1e-2  # relative to the tolerance: how far a point may miss its weighted minimum
 
 
-def approximate(
-    backend: Backend, options: Options, monitor: Monitor, earlier: Result | None
-) -> Result:
-    start = Start(backend, options.norm, options.scale, options.slice_level)
-    outer = Outer(start, Dispatcher(backend, options.workers, monitor), options.max_vertices)
-    outer.begin(options.rtol, options.atol)
-    strategy = choose_strategy(options, outer)
+class Approximation:
+    """One run. It knows neither which kind of subproblems it serves, nor who solves them."""
 
-    with monitor:
+    def __init__(self, backend: Backend, options: Options, monitor: Monitor) -> None:
+        self._backend, self._options, self._monitor = backend, options, monitor
+        strategy = choose_strategy(options, backend)
+        self._anchors = anchors = Anchors(backend)
+        scale = anchors.ranges if isinstance(options.scale, str) else options.scale
+        level = options.slice_level
+        metric = Metric(
+            anchors.cone, backend.ordering.signs, options.norm, scale, level is not None
+        )
+        gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
+        self._outer = Outer(anchors, gauge, options.max_vertices, monitor.must_stop)
+        self._strategy = strategy(self._outer, options)
+        self._dispatcher = Dispatcher(backend, options.workers, monitor)
+        self._dispatcher.serve(self._strategy.begin())
+
+    def run(self, earlier: Record | None) -> Outcome:
         if earlier is not None:
-            resume(outer, earlier)
-        status = _refine(outer, strategy, options, monitor)
-        standings = [plain := outer.standing()]
-        if options.evens_ranges and backend.can_rescale and _is_uneven(start):
-            ranges = start.ranges()[0]
-            if status in (Status.OPTIMAL, Status.INACCURATE) and not monitor.limit():
-                outer.remeasure(
-                    start.rescaled(ranges, plain.tolerance / ranges.max()), options.rtol
-                )
-                monitor.hold(plain.error, plain.tolerance)
-                recall(outer) if earlier is not None else strategy.evaluate(outer)
-                second = _refine(outer, strategy, options, monitor)
-                status = status if second == Status.OPTIMAL else second
-                standings.append(outer.standing())
-        outcome = _outcome(outer, standings, status, strategy, options)
-        return to_result(outcome, backend.ordering, options, monitor)
+            self._dispatcher.serve(self._strategy.recall(adopt(self._outer, earlier)))
+        status = self._refine()
+        standings = [self._outer.standing()]
+        may_go_on = status in (Status.OPTIMAL, Status.INACCURATE)
+        if may_go_on and self._wants_ranges() and not self._monitor.limit():
+            self._measure_by_ranges(may_recall=earlier is not None)
+            second = self._refine()
+            status = status if second == Status.OPTIMAL else second
+            standings.append(self._outer.standing())
+        return self._outcome(standings, status)
 
+    def _refine(self) -> Status:
+        while not (status := self._end_round()):
+            self._dispatcher.serve(self._strategy.advance())
+        return status
 
-def _refine(outer: Outer, strategy: Full, options: Options, monitor: Monitor) -> Status:
-    while not (status := _check(outer, monitor)):
-        outer.cut(options.batch_size)
-        if options.norm.is_adaptive and outer.cuts:
-            _adapt_metric(outer, options)
-        strategy.evaluate(outer)
-    return status
+    def _end_round(self) -> Status | None:
+        """Log the round, and return why the run ends, if it does."""
+        outer, dispatcher = self._outer, self._dispatcher
+        counts = outer.vertex_count, outer.cuts, dispatcher.count
+        seconds = outer.cut_seconds, dispatcher.seconds
+        limit = self._monitor.end_round(outer.error, outer.tolerance, counts, seconds)
+        if outer.error <= outer.target:
+            return Status.OPTIMAL
+        if outer.is_full:
+            return Status.VERTEX_LIMIT
+        return limit or (Status.INACCURATE if self._strategy.is_stuck else None)
 
+    def _wants_ranges(self) -> bool:
+        if not self._options.evens_ranges or self._backend.projects < Norms.SCALED:
+            return False
+        ranges = self._anchors.varying_ranges
+        return bool(ranges) and max(ranges) > _UNEVEN * min(ranges)
 
-def _is_uneven(start: Start) -> bool:
-    ranges, varies = start.ranges()
-    varying = ranges[varies].tolist()
-    return bool(varying) and max(varying) > _UNEVEN * min(varying)
+    def _measure_by_ranges(self, may_recall: bool) -> None:
+        outer, anchors, options = self._outer, self._anchors, self._options
+        self._monitor.hold(outer.error, outer.tolerance)
+        metric = Metric(anchors.cone, self._backend.ordering.signs, options.norm, anchors.ranges)
+        finest = outer.tolerance / anchors.ranges.max()
+        outer.regauge(Gauge(anchors, metric, options.rtol, finest=finest))
+        self._dispatcher.serve(self._strategy.begin_again(may_recall))
 
-
-def _check(outer: Outer, monitor: Monitor) -> Status | None:
-    """Log the round, and return why the run ends, if it does."""
-    counts = outer.graph.vertex_count, outer.cuts, outer.dispatcher.count
-    seconds = outer.cut_seconds, outer.dispatcher.seconds
-    limit = monitor.end_round(outer.error, outer.tolerance, counts, seconds)
-    if outer.error <= outer.target:
-        return Status.OPTIMAL
-    if outer.is_full:
-        return Status.VERTEX_LIMIT
-    return limit or (None if outer.candidates else Status.INACCURATE)
-
-
-def _adapt_metric(outer: Outer, options: Options) -> None:
-    transform = outer.start.metric.adapted(outer.cut_normals(), options.regularization)
-    geometry = outer.start.geometry(options.rtol, options.atol)
-    outer.dispatcher.backend.configure(
-        geometry._replace(transform=transform, inverse=np.linalg.inv(transform))
-    )
-
-
-def _outcome(
-    outer: Outer, standings: list[Standing], status: Status, strategy: Full, options: Options
-) -> Outcome:
-    backend, main = outer.dispatcher.backend, standings[0]
-    points, drifts = efficient_points(outer, standings)
-    if not len(points.y) or main.error == np.inf:
-        raise FastcvopError("no subproblem could be solved, so there is no result to certify")
-    error, tolerance = main.error + drifts[0], main.tolerance
-    stats = {"kernel": backend.name, "strategy": strategy.name, **backend.notes()}
-    if options.scale is not None:
-        stats["scale"] = main.start.metric.scale.tolist()
-    if strategy.probed_error is not None:
-        stats["probed_error"] = strategy.probed_error
-    if len(standings) > 1:
-        by_range = standings[1]
-        stats["range_error"] = by_range.error + drifts[1]
-        stats["range_tolerance"] = by_range.asked
-        # Points found in the other scale keep the promise on their weights in this one too.
-        gaps = np.vecdot(points.weights, points.y) - points.bounds
-        worst = float((gaps / np.linalg.norm(points.weights, axis=1)).max())
-        tolerance = max(tolerance, worst / _WEIGHT_PROMISE)
-    elif options.evens_ranges and backend.can_rescale and _is_uneven(main.start):
-        stats["range_error"] = error / float(main.start.ranges()[0].min())
-    if tolerance > main.asked and (len(points.y) > 1 or main.start.ranges()[1].sum() > 1):
-        stats["asked_tolerance"] = main.asked
-    return Outcome(
-        x=points.x,
-        y=points.y,
-        weights=points.weights,
-        bounds=points.bounds,
-        outer=outer.description(),
-        rays=backend.ordering.cone.generators.copy(),
-        error=error,
-        tolerance=tolerance,
-        initial_error=main.initial_error,
-        status=status,
-        stats=stats,
-    )
+    def _outcome(self, standings: list[Standing], status: Status) -> Outcome:
+        backend, anchors, main = self._backend, self._anchors, standings[0]
+        points, errors = efficient_points(self._outer, standings, backend.n, backend.has_ties)
+        tolerance = main.tolerance
+        stats = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
+        if self._options.scale is not None:
+            stats["scale"] = main.gauge.metric.scale.tolist()
+        if len(standings) > 1:
+            stats["range_error"], stats["range_tolerance"] = errors[1], standings[1].asked
+            tolerance = max(tolerance, tolerance_of_weights(points))
+        elif self._wants_ranges():
+            stats["range_error"] = errors[0] / float(anchors.ranges.min())
+        if tolerance > main.asked and max(len(points.y), len(anchors.varying_ranges)) > 1:
+            stats["asked_tolerance"] = main.asked
+        return Outcome(
+            x=points.x,
+            y=points.y,
+            weights=points.weights,
+            bounds=points.bounds,
+            outer=self._outer.description(),
+            rays=anchors.cone.generators.copy(),
+            error=errors[0],
+            tolerance=tolerance,
+            initial_error=main.initial_error,
+            status=status,
+            stats=stats,
+        )

@@ -12,21 +12,9 @@ import numpy as np
 
 from ..result.record import HISTORY_FIELDS, Status
 from .options import Options
-from .progress import ProgressBar
+from .progress import Progress, ProgressBar
 
 _ARM_AFTER = 1e-3  # seconds: swapping signal handlers would be a good part of a shorter run
-
-
-class Progress(NamedTuple):
-    """What `callback` is told after each round; counts and seconds are totals so far."""
-
-    iteration: int
-    error: float
-    tolerance: float
-    vertices: int
-    cuts: int
-    subproblems: int
-    seconds: float
 
 
 class _Totals(NamedTuple):

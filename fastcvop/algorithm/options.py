@@ -11,6 +11,7 @@ import numpy as np
 from fastcvop_kernels.runtime import parallel
 
 from ..arrays import as_number, positive_integer
+from ..backends.base import Norms, norms_for
 from ..errors import ModelError
 from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
@@ -18,28 +19,29 @@ from ..model.ordering import Ordering
 STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
 _PAPER_STRATEGIES = ("full", "lp_probe", "hybrid")
 _DEFAULT_RTOL = {2: 0.005, 3: 0.01, 4: 0.02, 5: 0.05}
+_LOOSEST_RTOL = 0.1  # the default for more objectives
 
 
 @dataclass
 class Options:
     """Holds what the user gave, then checks and normalises it in place."""
 
-    rtol: Any
-    atol: Any
-    batch_size: Any
-    workers: Any
-    norm: Any
-    regularization: float
-    strategy: str
-    hybrid_period: int
-    slice_level: float | None
-    scale: Any
-    exact: bool
-    max_iterations: int | None
-    max_vertices: int | None
-    time_limit: float | None
-    progress: bool | None
-    callback: Callable[..., Any] | None
+    rtol: Any = None
+    atol: Any = None
+    batch_size: Any = "auto"
+    workers: Any = None
+    norm: Any = 2
+    regularization: float = 0.1
+    strategy: str = "auto"
+    hybrid_period: int = 50
+    slice_level: float | None = None
+    scale: Any = "auto"
+    exact: bool = False
+    max_iterations: int | None = None
+    max_vertices: int | None = None
+    time_limit: float | None = None
+    progress: bool | None = None
+    callback: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol", "time_limit"):
@@ -84,11 +86,22 @@ class Options:
             )
             self.scale = None
 
+    @property
+    def norms_needed(self) -> Norms:
+        is_scaled = self.scale is not None or self.slice_level is not None
+        return max(norms_for(self.norm), Norms.SCALED if is_scaled else Norms.EUCLIDEAN)
+
+    def check_exact(self, **others: Any) -> None:
+        given = {"slice_level": self.slice_level, "scale": self.scale, **others}
+        given["norm"] = None if self.norm.description == "Euclidean" else self.norm
+        if unusable := [name for name, value in given.items() if value is not None]:
+            raise ModelError(f"exact=True finds the whole upper image, and takes no {unusable[0]}")
+
     def complete(self, ordering: Ordering) -> None:
         """Fill in and check what depends on the objectives."""
         q = ordering.q
         if self.rtol is None and self.atol is None:
-            self.rtol = _DEFAULT_RTOL.get(q, 0.1)
+            self.rtol = _DEFAULT_RTOL.get(q, _LOOSEST_RTOL)
         self.rtol, self.atol = self.rtol or 0.0, self.atol or 0.0
         wanted = f'{q} positive weights, "range", "auto" or None'
         if isinstance(self.scale, str):

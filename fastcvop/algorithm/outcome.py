@@ -1,4 +1,4 @@
-"""Turn what a run found, with all objectives minimised, into a `Result` in the user's signs."""
+"""Turn what a run found, with all objectives minimised, into a record in the user's signs."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..geometry.polyhedron import known_polyhedron
-from ..model.ordering import Ordering
-from ..result.record import Status
-from ..result.result import Result
+from ..model.statement import Statement
+from ..result.record import Record, Status
 from .monitor import Monitor
 from .options import Options
 
 
 class Outcome(NamedTuple):
-    """The arrays are handed over: `to_result` changes their signs in place."""
+    """The arrays are handed over: `to_record` changes their signs in place."""
 
     x: Array
     y: Array
@@ -30,8 +29,8 @@ class Outcome(NamedTuple):
     stats: dict[str, Any]  # what the monitor and the options do not tell
 
 
-def to_result(outcome: Outcome, ordering: Ordering, options: Options, monitor: Monitor) -> Result:
-    normals, _, vertices, rays = outcome.outer
+def to_record(outcome: Outcome, statement: Statement, options: Options, monitor: Monitor) -> Record:
+    ordering, (normals, _, vertices, rays) = statement.ordering, outcome.outer
     if "max" in ordering.sense:
         for array in (outcome.y, outcome.weights, normals, vertices, rays, outcome.rays):
             array *= ordering.signs
@@ -46,7 +45,7 @@ def to_result(outcome: Outcome, ordering: Ordering, options: Options, monitor: M
         **outcome.stats,
         "seconds": perf_counter() - monitor.began,
     }
-    return Result(
+    return Record(
         x=outcome.x,
         y=outcome.y,
         weights=outcome.weights,
@@ -57,7 +56,10 @@ def to_result(outcome: Outcome, ordering: Ordering, options: Options, monitor: M
         status=Status.OPTIMAL if outcome.error <= outcome.tolerance else outcome.status,
         history=monitor.history(outcome.error),
         stats=stats,
-        _ordering=ordering,
-        _bounds=outcome.bounds,
-        _rays=outcome.rays,
+        ordering=ordering,
+        bounds=outcome.bounds,
+        rays=outcome.rays,
+        source=statement,
+        columns=statement.variable_columns(),
+        variable_names=statement.variable_names(),
     )

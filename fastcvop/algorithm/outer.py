@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
@@ -10,30 +10,36 @@ import numpy as np
 
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
-from fastcvop_kernels.rounds import vertices as rounds
+from fastcvop_kernels.rounds import vertices as kernel
 
 from ..arrays import Array
 from ..geometry.graphs import (
+    MOST_NODES,
     add_to_graph,
+    add_while_possible,
     build_graph,
     generators_of,
     most_vertices,
     orthant_graph,
     with_room,
 )
-from .dispatch import Dispatcher
-from .start import Start
+from .anchors import MOST_RISE, Anchors
+from .gauge import Gauge
 
-# Part of the tolerance that pays for dropping near-duplicate points at the end.
-_RESERVE = 1e-3
-MOST_RISE = 1e4  # of the floor, where a subproblem cannot be solved finely enough
-_CUTS_PER_CALL = 64  # to begin with; then as many as fit between looks at the clock
+_RESERVE = 1e-3  # of the tolerance: pays for dropping near-duplicate points at the end
+_FIRST_ROOM = 256  # rows of the table, and subproblems of a batch
+_GROWTH = 4  # of the table when it is full
+_BYTES_PER_ENTRY = 16  # a run copies its answers when the table grows
+# Cuts between looks at the clock: few with many objectives, where each one is slow.
+_SLOW_CUTS_FROM, _SLOW_STRIDE = 6, 64
+_LONG_ROUND, _LONG_STRIDE = 20_000, 2_000
+_SHIFT_ROUNDING = 1e-15  # relative to the terms of an offset that is moved to another origin
 
 
 class Standing(NamedTuple):
-    """How far a run has come in one scale."""
+    """How far a run has come by one gauge."""
 
-    start: Start
+    gauge: Gauge
     error: float
     tolerance: float
     asked: float  # the tolerance, had there been no floor
@@ -45,145 +51,172 @@ class Outer:
 
     Attributes
     ----------
-    error : the largest bound of any vertex; true at every moment after `begin`
+    error : the largest bound of any vertex; true at every moment after the first round
+    target : the error at which the run ends, a little below the tolerance
     candidates : how many solved vertices lie beyond the tolerance and can be cut off
     is_full : a cut was refused because of the limit on vertices
     """
 
-    def __init__(self, start: Start, dispatcher: Dispatcher, max_vertices: int | None) -> None:
-        self.start, self.dispatcher = start, dispatcher
-        backend = dispatcher.backend
-        q, cone = backend.q, backend.ordering.cone
+    def __init__(
+        self,
+        anchors: Anchors,
+        gauge: Gauge,
+        max_vertices: int | None = None,
+        must_stop: Callable[[], bool] = bool,
+    ) -> None:
+        self.anchors, self.gauge, self.must_stop = anchors, gauge, must_stop
+        cone, minima = anchors.cone, anchors.minima
+        self.q = q = len(cone.interior)
         if cone.is_orthant:
-            self.origin = start.minima
+            self._origin = minima
             graph = orthant_graph(q)
         else:
-            self.origin = np.linalg.lstsq(cone.inequalities, start.minima)[0]
-            graph = build_graph(cone.inequalities, start.minima - cone.inequalities @ self.origin)
+            self._origin = np.linalg.lstsq(cone.inequalities, minima)[0]
+            graph = build_graph(cone.inequalities, minima - cone.inequalities @ self._origin)
             graph.ray_floor = 1.0  # normals meet these rays at right angles only up to rounding
-        self.graph, self.step = graph, rounds.Round(origin=self.origin)
-        if start.slice_level < np.inf:
-            self.step.slice_plane = graph.plane_count
-            height = start.slice_level - start.slice_normal @ self.origin
-            add_to_graph(graph, -start.slice_normal[None], np.array([-height]))
-        # A run keeps about q answers a vertex, and copies them when the table grows.
-        limit = max_vertices or most_vertices(q, 16 * q * backend.width)
-        graph.update(keep_rays=True, max_vertices=min(limit, 2**30))
-        self.initial_planes, self.is_full = graph.plane_count, False
-        self.rows = len(start.answers)
-        self.table = enlarged(start.answers, self.rows, 256)
-        self.batch = Batch(table=self.table)
-        self.step.table = self.table
+        self._graph, self._step = graph, kernel.Round(origin=self._origin)
+        if gauge.slice_level < np.inf:
+            self._step.slice_plane = graph.plane_count
+            height = gauge.slice_level - gauge.slice_normal @ self._origin
+            add_to_graph(graph, -gauge.slice_normal[None], np.array([-height]))
+        self._rows, width = anchors.answers.shape
+        # A run keeps about q answers a vertex.
+        limit = max_vertices or most_vertices(q, _BYTES_PER_ENTRY * q * width)
+        graph.update(keep_rays=True, max_vertices=min(limit, MOST_NODES))
+        self._initial_planes, self.is_full = graph.plane_count, False
+        self._table = self._step.table = enlarged(anchors.answers, self._rows, _FIRST_ROOM)
+        self._batch = Batch(table=self._table)
+        self._probes = np.empty(0, np.int32)
         self.cut_seconds, self._slots, self._batch_room = 0.0, 0, 0
-        self.error = self.initial_error = self.tolerance = self.target = np.inf
+        self.error = self.initial_error = self.tolerance = self.target = self._asked = np.inf
         self.candidates = 0
 
     @property
     def cuts(self) -> int:
-        return self.graph.plane_count - self.initial_planes
+        return self._graph.plane_count - self._initial_planes
 
-    def begin(self, rtol: float, atol: float) -> None:
-        """Solve the vertices of P₀, which sets δ₀ and with it the tolerance."""
-        size = self.fill_batch(self.list_open())
-        self._corners = self.batch.inputs[:size].copy()
-        self._set_tolerance(self.batch, rtol, atol)
-        self.record()
-        rounds.admit_points(self.step, self.start.metric.compiled, 0, len(self.start.answers))
-        if self.error == np.inf:
-            self._bound_by_anchors()
+    @property
+    def vertex_count(self) -> int:
+        return self._graph.vertex_count
 
-    def remeasure(self, start: Start, rtol: float) -> None:
+    @property
+    def answers(self) -> Array:
+        """A row for each answer so far; y is NaN where its point may not be returned."""
+        return self._table[: self._rows]
+
+    @property
+    def solved_error(self) -> float:
+        """The largest bound among the solved vertices."""
+        return self._step.solved_error
+
+    @property
+    def open_error(self) -> float:
+        """The largest bound among the others."""
+        return self._step.open_error
+
+    def standing(self) -> Standing:
+        return Standing(self.gauge, self.error, self.tolerance, self._asked, self.initial_error)
+
+    def aim(self, initial_error: float) -> None:
+        """Set the tolerance, given δ₀."""
+        gauge, self.initial_error = self.gauge, initial_error
+        self._asked = max(gauge.atol, gauge.rtol * initial_error)
+        self.tolerance = float(max(self._asked, gauge.floor))
+        self._step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
+        self._step.most_floor = MOST_RISE * gauge.floor
+
+    def regauge(self, gauge: Gauge) -> None:
         """Go on in another scale, in which every vertex is unsolved and keeps a true bound."""
-        graph, used = self.graph, self.graph.slots_used
-        stretch = float((self.start.metric.scale / start.metric.scale).max())
-        is_vertex = graph.state[:used] > RAY
-        graph.bound[:used][is_vertex] *= stretch
-        graph.state[:used][is_vertex] = OPEN
-        self.start, self.error, self.candidates = start, self.error * stretch, 0
-        self._set_tolerance(self.dispatcher.backend.new_batch(self._corners), rtol, 0.0)
+        graph, nodes = self._graph, self._vertex_nodes()
+        stretch = float((self.gauge.metric.scale / gauge.metric.scale).max())
+        graph.bound[nodes] *= stretch
+        graph.state[nodes] = OPEN
+        self.gauge, self.error, self.candidates = gauge, self.error * stretch, 0
 
-    def _set_tolerance(self, batch: Batch, rtol: float, atol: float) -> None:
-        """Solve a batch of the vertices of P₀ for δ₀."""
-        start, points, size = self.start, self._corners, len(self._corners)
-        answers = batch.table[batch.first : batch.first + size]
-        for attempt in range(3):
-            self.dispatcher.backend.configure(start.geometry(rtol, atol))
-            self.dispatcher.solve(batch, size, in_full=True)
-            found = start.metric.certify(points, answers, batch.nearest[:size])
-            if attempt == 2 or not start.shrink_unit(float(found.distances.max())):
-                break
-        distances = found.distances
-        self.initial_error = float(distances.max())
-        if math.isnan(self.initial_error):
-            depths = found.offsets - (found.normals * points).sum(axis=1)
-            self.initial_error = float(np.fmax(distances, np.fmax(depths, 0.0)).max())
-        self.asked = max(atol, rtol * self.initial_error)
-        self.tolerance = float(max(self.asked, start.floor))
-        self.step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
-        self.step.most_floor = MOST_RISE * start.floor
+    def _vertex_nodes(self) -> Array:
+        return np.flatnonzero(self._graph.state[: self._graph.slots_used] > RAY)
 
-    def _bound_by_anchors(self) -> None:
-        """Give the vertices whose subproblems failed their distance from the nearest anchor."""
-        graph, used = self.graph, self.graph.slots_used
-        nodes = np.flatnonzero(graph.state[:used] > RAY)
-        points = graph.nodes[nodes, :-1] + self.origin
-        for anchor in self.table[: len(self.start.answers)]:
-            found = self.start.metric.certify(points, np.tile(anchor, (len(nodes), 1)), points)
+    def admit_anchors(self) -> None:
+        """Drop inaccurate anchors, and bound by the others any vertex whose subproblem failed."""
+        graph, metric, count = self._graph, self.gauge.metric, len(self.anchors.answers)
+        kernel.admit_points(self._step, metric.compiled, 0, count)
+        if self.error < np.inf:
+            return
+        nodes = self._vertex_nodes()
+        points = graph.nodes[nodes, :-1] + self._origin
+        for anchor in self._table[:count]:
+            found = metric.certify(points, np.tile(anchor, (len(nodes), 1)), points)
             graph.bound[nodes] = np.fmin(graph.bound[nodes], found.distances)
         self.record()
         self.initial_error = self.initial_error or self.error
 
-    def standing(self) -> Standing:
-        return Standing(self.start, self.error, self.tolerance, self.asked, self.initial_error)
+    def adopt(self, known: Array, normals: Array, offsets: Array) -> int:
+        """Take over the leading columns of answers, and cuts; return the first new row."""
+        self._reserve_rows(len(known))
+        first, self._rows = self._rows, self._rows + len(known)
+        self._table[first : self._rows] = np.nan
+        self._table[first : self._rows, : known.shape[1]] = known
+        kernel.admit_points(self._step, self.gauge.metric.compiled, first, self._rows)
+        # The same halfspace, shifted there and back, must not come out a hair deeper.
+        rounding = _SHIFT_ROUNDING * (np.abs(offsets) + np.abs(normals) @ np.abs(self._origin))
+        shifted = offsets - normals @ self._origin - rounding
+        self.is_full = not add_while_possible(self._graph, normals, shifted, self.must_stop)[1]
+        return first
 
     def _fit_lists(self) -> None:
-        if self._slots < len(self.graph.state):
-            self._slots = slots = len(self.graph.state)
+        if self._slots < len(self._graph.state):
+            self._slots = slots = len(self._graph.state)
             nodes, rows = np.empty((2, slots), np.int32)
-            self.step.update(nodes=nodes, rows=rows, keys=np.empty(slots))
+            self._step.update(nodes=nodes, rows=rows, keys=np.empty(slots))
 
     def list_open(self, above: float = -1.0) -> int:
         """List the unsolved vertices whose bound exceeds `above`; return their number."""
         self._fit_lists()
-        return int(rounds.list_open(self.graph, self.step, above))
+        return int(kernel.list_open(self._graph, self._step, above))
 
     def list_probed(self) -> int:
         """List the unsolved vertices that some LP probe ends on; return their number."""
         self._fit_lists()
-        return int(rounds.list_probed(self.graph, self.step))
+        if (missing := len(self._graph.planes) - len(self._probes)) > 0:
+            self._probes = np.append(self._probes, np.full(missing, -1, np.int32))
+            self._step.probes = self._probes
+        return int(kernel.list_probed(self._graph, self._step))
 
-    def evaluate(self, listed: int) -> None:
-        """Solve the first `listed` vertices of the list, and find the candidates for cuts."""
-        self.dispatcher.solve(self.batch, self.fill_batch(listed))
-        self.record()
+    def list_first(self, listed: int, count: int) -> None:
+        """Move the `count` listed vertices with the largest bounds to the front of the list."""
+        step = self._step
+        first = np.argpartition(step.keys[:listed], count)[:count]
+        step.nodes[:count] = step.nodes[np.sort(first)]
 
-    def fill_batch(self, listed: int) -> int:
-        """Make subproblems of the first `listed` vertices of the list; return their number."""
-        self.reserve_rows(listed)
+    def projections(self, listed: int) -> tuple[Batch, int]:
+        """Return a batch that projects the first `listed` vertices of the list, and its size."""
+        self._reserve_rows(listed)
+        batch = self._batch
         if listed > self._batch_room:
-            self._batch_room = room = max(2 * listed, 256)
-            inputs, nearest = np.empty((2, room, self.graph.q))
+            self._batch_room = room = max(2 * listed, _FIRST_ROOM)
+            inputs, nearest = np.empty((2, room, self.q))
             parents, status = np.zeros((2, room), np.int32)
-            self.batch.update(inputs=inputs, nearest=nearest, parents=parents, status=status)
-        self.batch.first, self.step.count = self.rows, listed
-        return int(rounds.fill_batch(self.graph, self.step, self.batch))
+            batch.update(inputs=inputs, nearest=nearest, parents=parents, status=status)
+        batch.first, self._step.count = self._rows, listed
+        return batch, int(kernel.fill_batch(self._graph, self._step, batch))
 
-    def reserve_rows(self, count: int) -> None:
-        if self.rows + count > len(self.table):
-            self.table = enlarged(self.table, self.rows, 4 * (self.rows + count))
-            self.batch.table = self.step.table = self.table
+    def _reserve_rows(self, count: int) -> None:
+        if self._rows + count > len(self._table):
+            self._table = enlarged(self._table, self._rows, _GROWTH * (self._rows + count))
+            self._batch.table = self._step.table = self._table
 
     def record(self) -> None:
-        """Take in the batch's answers."""
-        rounds.record_batch(self.graph, self.step, self.batch, self.start.metric.compiled)
-        self.rows = self.batch.first + self.batch.stop
-        self.error, self.candidates = self.step.error, self.step.count
-        if self.step.tolerance > self.target:
-            self.target, self.tolerance = self.step.tolerance, self.step.tolerance / (1 - _RESERVE)
+        """Take in the answers to the last batch of projections, and find the candidates."""
+        step = self._step
+        kernel.record_batch(self._graph, step, self._batch, self.gauge.metric.compiled)
+        self._rows = self._batch.first + self._batch.stop
+        self.error, self.candidates = step.error, step.count
+        if step.tolerance > self.target:
+            self.target, self.tolerance = step.tolerance, step.tolerance / (1 - _RESERVE)
 
     def hold_back(self, least: float) -> int:
         """Leave the candidates nearer than this for a later round; return how many remain."""
-        step = self.step
+        step = self._step
         far = np.flatnonzero(step.keys[: self.candidates] <= -least)
         if len(far):
             self.candidates = len(far)
@@ -193,28 +226,28 @@ class Outer:
 
     def cut(self, batch_size: int | str) -> None:
         """Cut off the farthest candidates: K of them, all, or all that are still there in turn."""
-        began, graph, step = perf_counter(), self.graph, self.step
+        began, graph, step = perf_counter(), self._graph, self._step
         keys = step.keys[: self.candidates]
         order = keys.argmin(0, keepdims=True) if batch_size == 1 else keys.argsort()
         count = len(order) if isinstance(batch_size, str) else min(batch_size, len(order))
         step.update(order=order.astype(np.int32), done=0, skip_removed=batch_size == "auto")
-        stride = _CUTS_PER_CALL if graph.q > 5 else count if count < 20_000 else 2_000
+        stride = count if count < _LONG_ROUND else _LONG_STRIDE
+        stride = _SLOW_STRIDE if self.q >= _SLOW_CUTS_FROM else stride
         while step.done < count and not self.is_full:
             stop = min(step.done + stride, count)
-            self.is_full = not with_room(graph, rounds.apply_cuts, step, stop)
-            if stop < count and self.dispatcher.must_stop():
+            self.is_full = not with_room(graph, kernel.apply_cuts, step, stop)
+            if stop < count and self.must_stop():
                 break
         self.cut_seconds += perf_counter() - began
 
     def cut_normals(self) -> Array:
-        return self.graph.planes[self.initial_planes : self.graph.plane_count, :-1]
+        return self._graph.planes[self._initial_planes : self._graph.plane_count, :-1]
 
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""
-        start, planes = self.start, self.graph.planes[1 : self.graph.plane_count]
-        spread = start.spread if start.metric.cone.is_orthant else start.spread.min()
-        vertices, rays = generators_of(
-            self.graph, np.minimum(spread, self.tolerance * start.metric.scale)
-        )
-        vertices += self.origin
-        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1], vertices, rays
+        anchors, planes = self.anchors, self._graph.planes[1 : self._graph.plane_count]
+        spread = anchors.spread if anchors.cone.is_orthant else anchors.spread.min()
+        size = np.minimum(spread, self.tolerance * self.gauge.metric.scale)
+        vertices, rays = generators_of(self._graph, size)
+        vertices += self._origin
+        return planes[:, :-1].copy(), planes[:, :-1] @ self._origin - planes[:, -1], vertices, rays

@@ -5,14 +5,25 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from fastcvop_kernels.runtime.settings import keeping_start_method
 
-if TYPE_CHECKING:
-    from .monitor import Progress
-
 _DELAY = 1.0  # seconds before a bar that was not asked for appears
+_REDRAW = 0.1  # seconds
+_STEPS = 100
+
+
+class Progress(NamedTuple):
+    """What `callback` is told after each round; counts and seconds are totals so far."""
+
+    iteration: int
+    error: float
+    tolerance: float
+    vertices: int
+    cuts: int
+    subproblems: int
+    seconds: float
 
 
 def _new_bar() -> Any:
@@ -25,7 +36,7 @@ def _new_bar() -> Any:
 
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"
     with keeping_start_method():
-        return tqdm(total=100, bar_format=layout, leave=False, miniters=0, mininterval=0.1)
+        return tqdm(total=_STEPS, bar_format=layout, leave=False, miniters=0, mininterval=_REDRAW)
 
 
 class ProgressBar:
@@ -54,7 +65,7 @@ class ProgressBar:
         text = f"error {error:.3g} of {tolerance:.3g}, {progress.vertices:,} vertices"
         is_first = not self._bar.desc
         self._bar.set_description_str(text, refresh=is_first)
-        self._bar.update(int(100 * share) - self._bar.n)
+        self._bar.update(int(_STEPS * share) - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -13,21 +13,23 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..backends.choice import choose_backend
 from ..backends.remote.backend import RemoteBackend
-from ..backends.simplex import check_polyhedral
 from ..errors import InfeasibleError, ModelError, UnboundedError
 from ..model.limits import as_ceilings, as_limits
-from ..model.statement import statement_of
+from ..model.statement import AnyProblem, Statement, statement_of
+from ..result.record import Record
 from ..result.reports import shortfalls
-from ..result.result import Result, record_of
+from ..result.result import Result, record_of, result_of
 from .exact.enumeration import solve_exactly
-from .loop import approximate
-from .monitor import Monitor, Progress
+from .loop import Approximation
+from .monitor import Monitor
 from .options import Options
+from .outcome import to_record
+from .progress import Progress
 from .refinement import reusable_part
 
 
 def solve(
-    problem: Any,
+    problem: AnyProblem,
     *,
     rtol: float | None = None,
     atol: float | None = None,
@@ -127,61 +129,51 @@ def solve(
         progress=progress,
         callback=callback,
     )
-    monitor, ceilings = Monitor(options), None
-    problem = statement_of(problem)
-    if limits is not None:
-        ceilings = as_ceilings(problem.ordering, limits)
+    monitor, statement = Monitor(options), statement_of(problem)
+    if warm_start is not None and not isinstance(warm_start, Result):
+        raise ModelError(f"warm_start must be a Result, got {type(warm_start).__name__}")
+    earlier = None if warm_start is None else record_of(warm_start)
+    ceilings = None if limits is None else as_ceilings(statement.ordering, limits)
     try:
-        result = _run(problem, ceilings, options, monitor, warm_start, executor)
+        record = _run(statement, ceilings, options, monitor, earlier, executor)
     except InfeasibleError:
         if ceilings is None:
             raise
-        raise _out_of_reach(problem, ceilings) from None
-    result._source, result._variables = problem, problem.variable_columns()
-    result.variable_names = problem.variable_names()
+        raise _out_of_reach(statement, ceilings) from None
     if ceilings is not None:
-        result.stats["limits"] = as_limits(result._ordering, ceilings)
-    problem.verify(result.x, result.y)
-    for shortfall in shortfalls(record_of(result)):
+        record.stats["limits"] = as_limits(statement.ordering, ceilings)
+    statement.verify(record.x, record.y)
+    for shortfall in shortfalls(record):
         warnings.warn(shortfall, stacklevel=2)
-    return result
+    return result_of(record)
 
 
 def _run(
-    problem: Any,
+    statement: Statement,
     ceilings: Array | None,
     options: Options,
     monitor: Monitor,
-    earlier: Result | None,
+    earlier: Record | None,
     executor: Any,
-) -> Result:
-    is_limited = ceilings is not None and ceilings.min() < np.inf
-    within = problem.within(ceilings) if ceilings is not None and is_limited else problem
-    norm = options.norm
+) -> Record:
+    within = statement if ceilings is None else statement.within(ceilings)
     if options.exact:
-        given = {
-            "slice_level": options.slice_level,
-            "scale": options.scale,
-            "warm_start": earlier,
-            "executor": executor,
-            "norm": None if norm.description == "Euclidean" else norm,
-        }
-        if unusable := [name for name, value in given.items() if value is not None]:
-            raise ModelError(f"exact=True finds the whole upper image, and takes no {unusable[0]}")
-        return solve_exactly(check_polyhedral(within), options, monitor)
-    backend = choose_backend(within, norm.p, norm.is_diagonal and not norm.is_adaptive)
-    options.complete(backend.ordering)
+        options.check_exact(warm_start=earlier, executor=executor)
+        return to_record(solve_exactly(within, options, monitor), statement, options, monitor)
+    options.complete(statement.ordering)
+    backend = choose_backend(within, options.norm, options.norms_needed)
     if earlier is not None:
-        earlier = reusable_part(earlier, problem, backend, ceilings)
+        earlier = reusable_part(earlier, statement, backend, ceilings)
     if executor is not None:
         backend = RemoteBackend(backend, executor, monitor.must_stop)
-    return approximate(backend, options, monitor, earlier)
+    approximation = Approximation(backend, options, monitor)
+    with monitor:
+        return to_record(approximation.run(earlier), statement, options, monitor)
 
 
-def _out_of_reach(problem: Any, ceilings: Array) -> InfeasibleError:
+def _out_of_reach(statement: Statement, ceilings: Array) -> InfeasibleError:
     """Blame the limits, unless the problem is infeasible without them too."""
-    backend = choose_backend(problem, 2.0, True)
-    ordering, bests = backend.ordering, []
+    backend, ordering, bests = choose_backend(statement), statement.ordering, []
     for i in np.flatnonzero(ceilings < np.inf) if ordering.cone.is_orthant else ():
         with contextlib.suppress(UnboundedError):
             best = backend.weighted_sums(np.eye(ordering.q)[i : i + 1])[0, i] * ordering.signs[i]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,24 @@ from fastcvop_kernels.batch import Batch
 
 from ..arrays import Array
 from ..errors import UnboundedError
+from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
+
+
+class Norms(IntEnum):
+    """The norms in which a backend can project; each includes those before it."""
+
+    NONE = 0  # it solves weighted sums only
+    EUCLIDEAN = 1
+    SCALED = 2  # Euclidean with a weight on each objective, and onto a slice
+    ALL = 3
+
+
+def norms_for(norm: NormChoice) -> Norms:
+    if norm.p != 2 or norm.is_adaptive or not norm.is_diagonal:
+        return Norms.ALL
+    is_plain = norm.factor is None or (norm.factor.diagonal() == 1).all()
+    return Norms.EUCLIDEAN if is_plain else Norms.SCALED
 
 
 class Geometry(NamedTuple):
@@ -39,13 +57,27 @@ class Columns(NamedTuple):
         return cls(slice(0, q), slice(q, 2 * q), 2 * q, slice(2 * q + 1, 2 * q + 1 + n))
 
 
+def new_batch(inputs: Array, q: int, width: int, *, weighted: bool = False) -> Batch:
+    """Return a batch of these inputs with no parents and a table of its own."""
+    m = len(inputs)
+    return Batch(
+        inputs=inputs,
+        parents=np.full(m, -1, np.int32),
+        nearest=np.zeros((m, q)),
+        status=np.zeros(m, np.int32),
+        table=np.full((m, width), np.nan),
+        stop=m,
+        weighted=weighted,
+    )
+
+
 class Backend(ABC):
-    """Answers batches of weighted sums and projections for one problem."""
+    """Answers batches of weighted sums, and of the projections that it declares."""
 
     name: str
+    projects = Norms.ALL
     least_slice = 1  # subproblems to hand over at a time, at least
     has_ties = True  # some weights may have several minimisers, so a point can be dominated
-    can_rescale = True  # it projects in scaled norms too
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
@@ -84,17 +116,7 @@ class Backend(ABC):
         return {}
 
     def new_batch(self, inputs: Array, *, weighted: bool = False) -> Batch:
-        """Return a batch of these inputs with no parents and a table of its own."""
-        m = len(inputs)
-        return Batch(
-            inputs=inputs,
-            parents=np.full(m, -1, np.int32),
-            nearest=np.zeros((m, self.q)),
-            status=np.zeros(m, np.int32),
-            table=np.full((m, self.width), np.nan),
-            stop=m,
-            weighted=weighted,
-        )
+        return new_batch(inputs, self.q, self.width, weighted=weighted)
 
     def unbounded(self, multipliers: Array, hint: str = "") -> UnboundedError:
         direction = multipliers @ self.ordering.cone.inequalities

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from ..errors import ModelError
+from ..geometry.metric import NormChoice
 from ..model.statement import Catalogue, CvxpyModel, Statement
-from .base import Backend
+from .base import Backend, Norms
 from .dense.backend import DenseBackend
 from .ellipsoid import EllipsoidBackend
 from .oracle import OracleBackend
 
+_EUCLIDEAN = NormChoice(2.0)
 
-def choose_backend(statement: Statement, p: float, is_diagonal: bool) -> Backend:
-    """Return a backend that can project in an ℓp norm after a diagonal or a full linear map."""
+
+def choose_backend(
+    statement: Statement, norm: NormChoice = _EUCLIDEAN, needed: Norms = Norms.NONE
+) -> Backend:
+    """Return a backend that can project in the norms needed, of which `norm` is one."""
     ordering, form = statement.ordering, statement.form
     if isinstance(form, Catalogue):
-        if p == 2 and is_diagonal and EllipsoidBackend.fits(ordering, form):
+        if needed <= EllipsoidBackend.projects and EllipsoidBackend.fits(ordering, form):
             return EllipsoidBackend(ordering, form)
-        return DenseBackend(ordering, form, p)
+        return DenseBackend(ordering, form, norm.p)
     if isinstance(form, CvxpyModel):
         from .cvxpy import CvxpyBackend
 
-        return CvxpyBackend(ordering, form, p)
+        return CvxpyBackend(ordering, form, norm.p)
+    if needed > OracleBackend.projects:
+        raise ModelError(
+            "an Oracle projects in the Euclidean norm: drop norm, scale and slice_level"
+        )
     return OracleBackend(ordering, form)

@@ -11,13 +11,14 @@ from fastcvop_kernels.runtime import parallel
 from ..arrays import Array
 from ..model.catalogue import Catalogue
 from ..model.ordering import Ordering
-from .base import Backend, Geometry
+from .base import Backend, Geometry, Norms
 
 _NOISE = 1e-12  # of an objective, relative to its semi-axis
 _PADDING = 16  # doubles: two cache lines
 
 
 class EllipsoidBackend(Backend):
+    projects = Norms.SCALED
     has_ties = False
     lazy_from = 6
 

@@ -10,25 +10,17 @@ from ..arrays import Array
 from ..errors import ModelError
 from ..model.oracle import Oracle
 from ..model.ordering import Ordering
-from .base import Geometry
+from .base import Norms
 from .external import Answer, ExternalBackend
 
 
 class OracleBackend(ExternalBackend):
     name, title = "user oracle", "the oracle"
-    can_rescale = False
+    projects = Norms.EUCLIDEAN
 
     def __init__(self, ordering: Ordering, oracle: Oracle) -> None:
         super().__init__(ordering, 0)
         self._oracle = oracle
-
-    def configure(self, geometry: Geometry) -> None:
-        is_plain = geometry.p == 2 and np.array_equal(geometry.transform, np.eye(self.q))
-        if not is_plain or geometry.slice_level < np.inf:
-            raise ModelError(
-                "an Oracle projects in the Euclidean norm: drop norm, scale and slice_level"
-            )
-        super().configure(geometry)
 
     def _minimise(self, multipliers: Array) -> list[Answer]:
         normals = multipliers @ self.ordering.cone.inequalities

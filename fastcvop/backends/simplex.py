@@ -7,35 +7,12 @@ import numpy as np
 from fastcvop_kernels.simplex import tableau as simplex
 
 from ..arrays import Array
-from ..errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError, ModelError
+from ..errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ..geometry.cones import orthant
 from ..model.catalogue import Catalogue
 from ..model.ordering import Ordering
-from ..model.statement import Statement
-from ..model.terms import Kind
 from .dense.lowering import Lowering, check_entries
 from .dense.preparation import prepare
-
-_POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
-
-
-def check_polyhedral(problem: Statement) -> Statement:
-    def refuse(reason: str) -> ModelError:
-        return ModelError(
-            f"exact=True needs a linear problem, but {reason}; solve it without exact"
-        )
-
-    ordering, catalogue = problem.ordering, problem.form
-    if not isinstance(catalogue, Catalogue):
-        raise refuse("this one is solved by an oracle or through CVXPY")
-    named = [(ordering.label(i), f) for i, f in enumerate(catalogue.objectives)]
-    for name, function in named + [("a constraint", f) for f in catalogue.feasible.functions]:
-        for term in function.terms:
-            if term.kind not in _POLYHEDRAL:
-                raise refuse(f"{name} has a nonlinear {term.kind.value} term")
-            if not ordering.cone.is_orthant and name != "a constraint":
-                raise refuse(f"{name} is piecewise linear, which needs the default cone")
-    return problem
 
 
 class LinearProgram:

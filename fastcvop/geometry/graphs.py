@@ -18,6 +18,7 @@ from fastcvop_kernels.runtime import Entry, Struct
 from ..arrays import MAX_OBJECTIVES, TINY, Array
 from ..errors import FastcvopError, ModelError
 
+MOST_NODES = 2**30  # as indices have 32 bits
 ON_PLANE = 1e-12  # relative to the terms of normal · vertex − offset
 _COINCIDENT = 1e-9  # relative to a vertex's coordinates
 _MEMORY = 4e9  # bytes that one graph may take

@@ -14,6 +14,7 @@ from fastcvop_kernels.simplex import enumeration as kernel
 from ...arrays import Array
 from ...backends.simplex import LinearProgram
 from ...geometry.graphs import (
+    MOST_NODES,
     add_while_possible,
     build_graph,
     generators_of,
@@ -21,21 +22,23 @@ from ...geometry.graphs import (
 )
 from ...geometry.hull import WeightSpace, axis_sizes, distance_to_hull
 from ...geometry.polyhedron import Polyhedron
-from ...model.statement import Catalogue, Statement
+from ...model.statement import Statement
 from ...result.record import Status
-from ...result.result import Result
 from ..monitor import Monitor
 from ..options import Options
-from ..outcome import Outcome, to_result
+from ..outcome import Outcome
+from .linearity import linear_form
 from .recession import recession_cone
 
 _TOLERANCE = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
+_ROUNDING, _COARSEST = 2e-14, 1e-6  # of the data, relative to its size; the most that this may cost
+_FIRST_ROOM = 256  # points
 _WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between looks at the clock
 _PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
 
 
-def solve_exactly(problem: Statement, options: Options, monitor: Monitor) -> Result:
-    image, status = _Enumeration(problem, options.max_vertices), None
+def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> Outcome:
+    image, status = _Enumeration(statement, options.max_vertices), None
     with monitor:
         while not status:
             fitted, search = image.run_round(monitor.must_stop), image.search
@@ -46,16 +49,16 @@ def solve_exactly(problem: Statement, options: Options, monitor: Monitor) -> Res
                 status = Status.INACCURATE if search.failures else Status.OPTIMAL
             elif not fitted:
                 status = Status.VERTEX_LIMIT
-        return to_result(image.outcome(status), problem.ordering, options, monitor)
+        return image.outcome(status)
 
 
 class _Enumeration:
     """The hull of the vertices found so far, in weight space, and the LP that tests its facets."""
 
-    def __init__(self, problem: Statement, max_vertices: int | None) -> None:
-        assert isinstance(problem.form, Catalogue)
-        self.lp = lp = LinearProgram(problem.ordering, problem.form)
-        self.cone = recession_cone(lp, problem.ordering.cone)
+    def __init__(self, statement: Statement, max_vertices: int | None) -> None:
+        ordering, q = statement.ordering, statement.ordering.q
+        self.lp = lp = LinearProgram(ordering, linear_form(statement))
+        self.cone = recession_cone(lp, ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
         # Generic weights inside the dual cone single out a vertex of any optimal face.
         lp.prefer((2 + np.sin(np.arange(1, len(dual) + 1))) / (np.abs(dual) @ lp.size) @ dual)
@@ -68,20 +71,15 @@ class _Enumeration:
 
         size = axis_sizes(corners, rays, lp.size)
         # Far from the origin, the data's own rounding is coarser than the tolerance.
-        resolution = float(np.clip(2e-14 * np.abs(corners / size).max(), _TOLERANCE, 1e-6))
+        resolution = float(np.clip(_ROUNDING * np.abs(corners / size).max(), _TOLERANCE, _COARSEST))
         # A sign test sums q + 1 terms, each of which may be off by the resolution.
-        self.tolerance, self.seconds = (
-            4 * (problem.ordering.q + 1) * resolution * float(size.max()),
-            0.0,
-        )
+        self.tolerance, self.seconds = 4 * (q + 1) * resolution * float(size.max()), 0.0
         self.space = WeightSpace(rays, corners[0], size, resolution)
-        self.space.graph.max_vertices = min(
-            max_vertices or most_vertices(problem.ordering.q), 2**30
-        )
+        self.space.graph.max_vertices = min(max_vertices or most_vertices(q), MOST_NODES)
         self.search = kernel.Search(
             basis=np.ascontiguousarray(self.space.basis),
             shift=lp.rescale(size, corners[0]),
-            found=np.empty((256, problem.ordering.q + self.anchors.shape[1])),
+            found=np.empty((_FIRST_ROOM, q + self.anchors.shape[1])),
             cursor=self.space.graph.newest,
         )
 

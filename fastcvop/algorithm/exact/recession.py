@@ -10,6 +10,8 @@ from ...geometry.cones import Cone, Order, order_of
 from ...geometry.graphs import add_to_graph, build_graph, generators_of
 
 _TOLERANCE = 1e-10  # of the angle between unit weights and a ray
+_RAY_FLOOR = 1e-3  # least size of a unit ray's coordinates in sign tests
+_RESIDUE = 1e-12  # relative to a ray's largest entry: a smaller one is zero
 
 
 def recession_cone(lp: LinearProgram, cone: Order) -> Order:
@@ -26,8 +28,8 @@ def recession_cone(lp: LinearProgram, cone: Order) -> Order:
         else:
             break
         graph = graph or build_graph(cone.generators, np.zeros(len(cone.generators)), _TOLERANCE)
-        graph.ray_floor = 1e-3
-        ray[np.abs(ray) < 1e-12 * np.abs(ray).max()] = 0.0
+        graph.ray_floor = _RAY_FLOOR
+        ray[np.abs(ray) < _RESIDUE * np.abs(ray).max()] = 0.0
         if not len(add_to_graph(graph, ray[None], np.zeros(1))):
             bounded.add(key)
         weights = generators_of(graph)[1]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import threading
+import uuid
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable
@@ -58,8 +58,12 @@ class RemoteBackend(Backend):
         self._inner, self._link, self._must_stop = inner, Link(executor), must_stop
         self._has_warned = False
         self.ordering, self.q = inner.ordering, inner.q
-        self.has_ties, self.lazy_from = inner.has_ties, inner.lazy_from
-        self._token, self._payload, self._scattered = os.urandom(16).hex(), b"", None
+        self.projects, self.has_ties, self.lazy_from = (
+            inner.projects,
+            inner.has_ties,
+            inner.lazy_from,
+        )
+        self._token, self._payload, self._scattered = uuid.uuid4().hex, b"", None
 
     def __getattr__(self, name: str) -> Any:
         # The rest of the description may change with the first answers.

@@ -1,0 +1,82 @@
+"""The anchors: one weighted sum per generator of the dual cone, and what they reveal."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends.base import Backend
+from ..geometry.cones import Order
+
+_ROUNDING = 2e-13  # of an objective, relative to its value; a thousand times the last digit
+_GAP_TO_NOISE = 250  # so that an anchor's own gap passes as a small part of any tolerance
+MOST_RISE = 1e4  # of the noise, where a subproblem cannot be solved finely enough
+_VARIES = 1e2  # times the noise: a smaller range is none
+_NOISE_TO_SIZE = 1e10  # about the solvers' accuracy, inverted: sizes a constant objective of zero
+
+
+class Anchors:
+    """The individual optima, with Z the generators of the dual cone.
+
+    Attributes
+    ----------
+    answers : (J + 1, width), the backend's rows for the anchors and for the sum of them all
+    minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
+    heights : (·, J), Z y − minima at each anchor that has a point
+    spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
+    middle, least_level : the unit sum of the rows of Z, and a lower bound on middle · y
+    """
+
+    def __init__(self, backend: Backend) -> None:
+        self.cone = cone = backend.ordering.cone
+        mixes, directions = _anchor_weights(cone)
+        self.answers = answers = backend.anchors(mixes)
+        columns = backend.columns
+        y = answers[:, columns.y]
+        minima = answers[:, columns.offset] / np.vecdot(answers[:, columns.normal], directions)
+        self.minima, gaps = minima[:-1], (np.vecdot(y, directions) - minima)[:-1]
+        self.middle, self.least_level = directions[-1], minima[-1]
+        if math.isnan(sum(y[:, 0].tolist())):
+            y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
+        self._y = y
+        self.heights = (
+            y @ cone.inequalities.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
+        )
+        self.spread = self.heights.max(axis=0, initial=0.0)
+        self.noise = backend.noise() + _ROUNDING * np.abs(self.minima)
+        self.noise += np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.noise)
+
+    @property
+    def ranges(self) -> Array:
+        """Each objective's range over the anchors; one that does not vary keeps its size."""
+        return self._extent[0]
+
+    @property
+    def varying_ranges(self) -> list[float]:
+        ranges, varies = self._extent
+        return ranges[varies].tolist()
+
+    @cached_property
+    def _extent(self) -> tuple[Array, Array]:
+        y, noise = self._y, self.noise
+        if not self.cone.is_orthant:
+            noise = np.abs(np.linalg.pinv(self.cone.inequalities)) @ noise
+        if not len(y):
+            return np.ones(len(noise)), np.zeros(len(noise), bool)
+        ranges = y.max(axis=0) - y.min(axis=0)
+        varies = ranges > _VARIES * noise
+        if varies.all():
+            return ranges, varies
+        sizes = np.maximum(np.abs(y).max(axis=0), _NOISE_TO_SIZE * noise)
+        return np.where(varies, ranges, np.where(sizes > 0, sizes, 1.0)), varies
+
+
+@lru_cache(maxsize=32)
+def _anchor_weights(cone: Order) -> tuple[Array, Array]:
+    """Return mixes of the dual generators, each alone and then all, and their unit directions."""
+    mixes = np.vstack([np.eye(len(cone.inequalities)), np.ones(len(cone.inequalities))])
+    directions = mixes @ cone.inequalities
+    return mixes, directions / np.linalg.norm(directions, axis=1, keepdims=True)

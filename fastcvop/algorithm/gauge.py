@@ -1,0 +1,73 @@
+"""How a run measures distances, and how finely it can and must."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import TINY, Array
+from ..backends.base import Geometry
+from ..errors import ModelError
+from ..geometry.metric import Metric
+from .anchors import Anchors
+
+_LEAST_UNIT = 1e5  # times the floor: solvers' tolerances are relative to the typical distance
+_FAR_BELOW = 1e-2  # of the typical distance: a δ₀ this small shows that the guess was poor
+_GUESS_MARGIN = 0.1  # δ₀ may be this much below the typical distance
+_THINNEST_SLICE = 10  # times the noise
+
+
+class Gauge:
+    """A metric, with the size and accuracy of the problem in it.
+
+    Attributes
+    ----------
+    costs : (J,), the distance that makes up one unit along each dual generator
+    floor : the least tolerance that the answers' accuracy supports
+    """
+
+    def __init__(
+        self,
+        anchors: Anchors,
+        metric: Metric,
+        rtol: float,
+        atol: float = 0.0,
+        *,
+        slice_level: float | None = None,
+        finest: float = np.inf,
+    ) -> None:
+        """Answers are made accurate enough for a tolerance of `finest` too."""
+        self.metric, self.rtol, self.atol, self._finest = metric, rtol, atol, finest
+        self.costs = metric.unit_costs()
+        self.floor = max(*(anchors.noise * self.costs).tolist(), TINY)
+        nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
+        self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
+        self.slice_normal = anchors.middle
+        self.slice_level = np.inf if slice_level is None else slice_level
+        if slice_level is not None and (
+            slice_level <= anchors.least_level + _THINNEST_SLICE * anchors.noise.max()
+        ):
+            raise ModelError(
+                f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
+                f"{anchors.least_level:.7g}, the least normalised sum of the (minimised) objectives"
+            )
+
+    def shrink_unit(self, distance: float) -> bool:
+        """Adopt a typical distance far below the one guessed from the anchors; say if it was."""
+        unit = max(distance, _LEAST_UNIT * self.floor)
+        is_far_below = unit < _FAR_BELOW * self._unit
+        self._unit = unit if is_far_below else self._unit
+        return is_far_below
+
+    def geometry(self, transform: Array | None = None) -> Geometry:
+        """Return how to project, in this metric or another, well enough for the tolerance."""
+        metric = self.metric
+        tolerance = max(_GUESS_MARGIN * self.rtol * self._unit, self.atol, self.floor)
+        return Geometry(
+            metric.p,
+            metric.transform if transform is None else transform,
+            metric.inverse if transform is None else np.linalg.inv(transform),
+            self.slice_normal,
+            self.slice_level,
+            self._unit,
+            min(tolerance, self._finest),
+        )

@@ -42,7 +42,6 @@ _PROXIMAL_FALL = 0.01  # of ρ at a time: lets the point go ten times as far
 # μ falls faster after a longer step. Lengths are relative to the Newton step.
 _FULL_STEP, _LONG_STEP = 0.95, 0.9  # after the first, μ falls even if the gap lags
 _FAST_FALL, _SLOW_FALL = 0.1, 0.3  # of μ, after a long step and after any other
-_LAST_RELAXATION = 0.3 * FEASIBLE  # once μ has stopped falling, so that the point can pass
 
 # When to give up, and what is still of use then.
 _PROGRESS = 0.7  # relative to the best gap so far
@@ -94,7 +93,7 @@ def solve_interior_point(program: Program, work: Workspace, inset: float) -> int
             fall = _FAST_FALL if length >= _LONG_STEP else _SLOW_FALL
             factor = min(1.0, max(fall, WELL_WITHIN * work.goal / (barriers * mu)))
             mu, rho = factor * mu, factor * rho
-            relaxation = _RELAXATION * mu / work.force if factor < 1.0 else _LAST_RELAXATION
+            relaxation = _RELAXATION * mu / work.force
             work.relaxation = min(work.relaxation, max(relaxation, WELL_WITHIN * FEASIBLE))
         if not _newton_step(program, work, mu, rho):
             break

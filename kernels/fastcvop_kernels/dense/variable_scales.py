@@ -30,7 +30,6 @@ from .storage import (
 _RESIDUE = 1e-12  # relative to the terms that cancelled in it, a constant that is only rounding
 _LOOSE = 1e6  # a box this wide says nothing about size while anything else does
 _UNLIKELY = 40  # octaves from 1; a constant that votes for such a size is taken for noise
-_TWO_CAMPS = 14  # octaves between the two middle votes, from which their mean would suit neither
 _BIN_CENTER = 0.6  # octaves below a vote's exponent; over a half, so that a tie rounds down
 # Each stage passes sizes on by one more row. These are the stages from which to use:
 _NARROW_BOXES, _ANY_BOXES, _UNIT_SIZE = 3, 6, 8
@@ -124,7 +123,4 @@ def _median_vote(program: Program, work: Workspace, j: int, stage: int) -> float
     while seen <= 0.5 * total:
         high += 1
         seen += votes[high + OCTAVES]
-    # Between two camps, trust the one nearer to ordinary units.
-    nearer = low if abs(low) < abs(high) else high
-    middle = 0.5 * (low + high) if high - low < _TWO_CAMPS else nearer
-    return 2.0 ** (middle - _BIN_CENTER)
+    return 2.0 ** (0.5 * (low + high) - _BIN_CENTER)

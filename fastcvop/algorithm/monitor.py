@@ -14,7 +14,7 @@ from ..result.record import HISTORY_FIELDS, Status
 from .options import Options
 from .progress import Progress, ProgressBar
 
-_ARM_AFTER = 1e-3  # seconds: swapping signal handlers would be a good part of a shorter run
+_ARM_AFTER = 5e-3  # seconds: swapping signal handlers would be a good part of a shorter run
 
 
 class _Totals(NamedTuple):

@@ -46,12 +46,12 @@ class _FieldsFromAnnotations(_PyCStructType):
             fields: list[tuple[str, Any]] = []
             layouts: dict[str, Any] = {}
             namespace["_fields_"], namespace["_layouts"] = fields, layouts
-            for word, (field, kind) in enumerate(kinds.items()):
+            for field, kind in kinds.items():
                 if kind in ARRAY_KINDS:
                     # The word holds the array object's address, and `_held` keeps that alive.
                     fields.append((f"_{field}_address", ctypes.c_int64))
                     layouts[field], namespace[field] = (
-                        (word, *ARRAY_KINDS[kind]),
+                        (fields[-1][0], *ARRAY_KINDS[kind]),
                         _array_property(field),
                     )
                 else:
@@ -67,7 +67,7 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     """
 
     kinds: ClassVar[dict[str, str]]
-    _layouts: ClassVar[dict[str, tuple[int, np.dtype[Any], int]]]
+    _layouts: ClassVar[dict[str, tuple[str, np.dtype[Any], int]]]
 
     def __init__(self, **fields: Any) -> None:
         self._held: dict[str, Any] = {}
@@ -75,15 +75,17 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
 
     def update(self, **fields: Any) -> None:
         """Assign many fields. Kernels index raw memory, so each array's layout is checked."""
-        layouts, held, words = self._layouts, self._held, memoryview(self).cast("B").cast("q")
+        layouts, held = self._layouts, self._held
         for name, value in fields.items():
             if name not in layouts:
                 setattr(self, name, value)
                 continue
-            word, dtype, ndim = layouts[name]
-            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+            address, dtype, ndim = layouts[name]
+            is_other_type = value.dtype is not dtype and value.dtype != dtype
+            if is_other_type or value.ndim != ndim or not value.flags.c_contiguous:
                 raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
-            words[word], held[name] = id(value), value
+            held[name] = value
+            setattr(self, address, id(value))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (), {name: getattr(self, name) for name in self.kinds}

@@ -30,10 +30,10 @@ class Anchors:
     middle, least_level : the unit sum of the rows of Z, and a lower bound on middle · y
     """
 
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, workers: int = 1) -> None:
         self.cone = cone = backend.ordering.cone
         mixes, directions = _anchor_weights(cone)
-        self.answers = answers = backend.anchors(mixes)
+        self.answers = answers = backend.anchors(mixes, workers)
         columns = backend.columns
         y = answers[:, columns.y]
         minima = answers[:, columns.offset] / np.vecdot(answers[:, columns.normal], directions)

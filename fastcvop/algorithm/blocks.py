@@ -95,7 +95,7 @@ def project(
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
     backend, signs = choose_backend(statement, chosen, norms_for(chosen)), statement.ordering.signs
     inputs = statement.ordering.matrix(points, "points") * signs
-    anchors = Anchors(backend)
+    anchors = Anchors(backend, threads)
     gauge = Gauge(anchors, Metric(anchors.cone, signs, chosen), rtol=1.0)
     batch = new_batch(inputs, backend.q, backend.width)
     Dispatcher(backend, threads).serve([Request(batch, len(inputs), gauge.geometry())])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from time import perf_counter
 
 from fastcvop_kernels.batch import Batch
@@ -25,18 +25,29 @@ class Dispatcher:
     def __init__(self, backend: Backend, workers: int, monitor: Monitor | None = None) -> None:
         self._backend, self._workers, self._monitor = backend, workers, monitor
         self._geometry: Geometry | None = None
-        self._must_stop: Callable[[], bool] = monitor.must_stop if monitor else bool
+        self._may_stop, self._solved = False, 0
         self.count, self.seconds = 0, 0.0
         self._seconds_each = 0.0
+        backend.watch(self._must_stop, self._on_solved)
         if workers > 1:
             parallel.compile_pool()
+
+    def _must_stop(self) -> bool:
+        return self._may_stop and self._monitor is not None and self._monitor.must_stop()
+
+    def _on_solved(self) -> None:
+        self._solved += 1
+        if self._monitor is not None:
+            self._monitor.tick(self.count + self._solved)
 
     def serve(self, requests: Iterable[Request]) -> None:
         for batch, size, geometry, is_essential in requests:
             if geometry is not self._geometry:
                 self._backend.configure(geometry)
                 self._geometry = geometry
+            self._may_stop = not is_essential
             self._solve(batch, size, is_essential)
+            self._may_stop = False
 
     def _solve(self, batch: Batch, size: int, is_essential: bool) -> None:
         """Answer the first `size` subproblems, or fewer if the run must stop; see `batch.stop`."""
@@ -48,7 +59,7 @@ class Dispatcher:
             use_threads = self._workers > 1 and length > 1 and parallel.worth_threads(each * length)
             threads = min(self._workers, length) if use_threads else 1
             batch.start, batch.stop = done, done + length
-            began = perf_counter()
+            began, self._solved = perf_counter(), 0
             try:
                 self._backend.solve(batch, threads)
             except KeyboardInterrupt:
@@ -59,10 +70,15 @@ class Dispatcher:
                 batch.stop = done
                 return
             elapsed = perf_counter() - began
-            self.count += length
+            # A backend that reports each answer may have abandoned the others.
+            self.count += (
+                min(self._solved, length) if self._solved and self._must_stop() else length
+            )
             self.seconds += elapsed
             done += length
             if length:
                 self._seconds_each = max(elapsed * threads / length, _MEMORY * each)
-            if done == size or (not is_essential and self._must_stop()):
+            if done == size or self._must_stop():
                 return
+            if self._monitor is not None:
+                self._monitor.tick(self.count)

@@ -25,7 +25,8 @@ class Approximation:
     def __init__(self, backend: Backend, options: Options, monitor: Monitor) -> None:
         self._backend, self._options, self._monitor = backend, options, monitor
         strategy = choose_strategy(options, backend)
-        self._anchors = anchors = Anchors(backend)
+        self._dispatcher = Dispatcher(backend, options.workers, monitor)
+        self._anchors = anchors = Anchors(backend, options.workers)
         scale = anchors.ranges if isinstance(options.scale, str) else options.scale
         level = options.slice_level
         metric = Metric(
@@ -34,7 +35,6 @@ class Approximation:
         gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
         self._outer = Outer(anchors, gauge, options.max_vertices, monitor.must_stop)
         self._strategy = strategy(self._outer, options)
-        self._dispatcher = Dispatcher(backend, options.workers, monitor)
         self._dispatcher.serve(self._strategy.begin())
 
     def run(self, earlier: Record | None) -> Outcome:

@@ -39,6 +39,7 @@ class Monitor:
         self._log: list[_Totals] = []
         self._held: tuple[float, float] | None = None
         self._first_error: float | None = None
+        self._current = math.inf, 0.0  # the error and tolerance that the bar shows
         self._bar = ProgressBar(options.progress)
 
     def must_stop(self) -> bool:
@@ -56,6 +57,11 @@ class Monitor:
         """Keep reporting these while later rounds, which only the bar shows, use another scale."""
         self._held, self._first_error = (error, tolerance), None
 
+    def tick(self, subproblems: int) -> None:
+        """Move the bar within a round, given the subproblems so far."""
+        if self._bar.is_due(perf_counter() - self.began):
+            self._bar.show(self._first_error or math.inf, *self._current, subproblems)
+
     def interrupt(self) -> None:
         self._interrupted = True
 
@@ -66,6 +72,8 @@ class Monitor:
     def __exit__(self, *_: Any) -> None:
         if self._is_armed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def close(self) -> None:
         self._bar.close()
 
     def _arm(self, elapsed: float) -> None:
@@ -97,16 +105,15 @@ class Monitor:
         Returns the limit that has been reached, if any.
         """
         options, elapsed = self._options, perf_counter() - self.began
-        current: dict[str, Any] = {"error": error, "tolerance": tolerance}
+        self._current = error, tolerance
         self._first_error = self._first_error or error
         error, tolerance = self._held or (error, tolerance)
         self._log.append(_Totals(error, *counts, *seconds, elapsed))
-        if options.callback or self._bar.is_due(elapsed):
+        self.tick(counts[2])
+        if options.callback:
             progress = Progress(len(self._log), error, tolerance, *counts, elapsed)
-            if self._bar.is_due(elapsed):
-                self._bar.show(self._first_error, progress._replace(**current))
             try:
-                wish = options.callback(progress) if options.callback else None
+                wish = options.callback(progress)
             except (StopIteration, KeyboardInterrupt):
                 wish = True
             self._interrupted |= isinstance(wish, bool | np.bool_) and bool(wish)

@@ -52,17 +52,17 @@ class ProgressBar:
             self._delay = 0.0 if is_watched else math.inf
         return elapsed >= self._delay
 
-    def show(self, initial_error: float, progress: Progress) -> None:
+    def show(self, initial_error: float, error: float, tolerance: float, subproblems: int) -> None:
         if self._bar is None:
             self._bar = _new_bar()
-        error, tolerance = progress.error, progress.tolerance
         share = 1.0
         if error > tolerance:
             is_falling = error < initial_error < math.inf
             share = (
                 math.log(initial_error / error, initial_error / tolerance) if is_falling else 0.0
             )
-        text = f"error {error:.3g} of {tolerance:.3g}, {progress.vertices:,} vertices"
+        reached = f"error {error:.3g} of {tolerance:.3g}" if tolerance else "finding the ends"
+        text = f"{reached}, {subproblems:,} subproblems"
         is_first = not self._bar.desc
         self._bar.set_description_str(text, refresh=is_first)
         self._bar.update(int(_STEPS * share) - self._bar.n)

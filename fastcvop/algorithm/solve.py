@@ -140,6 +140,8 @@ def solve(
         if ceilings is None:
             raise
         raise _out_of_reach(statement, ceilings) from None
+    finally:
+        monitor.close()
     if ceilings is not None:
         record.stats["limits"] = as_limits(statement.ordering, ceilings)
     statement.verify(record.x, record.y)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -63,6 +64,9 @@ def new_batch(inputs: Array, q: int, width: int, *, weighted: bool = False) -> B
     return Batch(
         inputs=inputs,
         parents=np.full(m, -1, np.int32),
+        sources=np.full((m, q), -1, np.int32),
+        shares=np.zeros((m, q)),
+        allowed=np.zeros(m),
         nearest=np.zeros((m, q)),
         status=np.zeros(m, np.int32),
         table=np.full((m, width), np.nan),
@@ -79,6 +83,7 @@ class Backend(ABC):
     least_slice = 1  # subproblems to hand over at a time, at least
     has_ties = True  # some weights may have several minimisers, so a point can be dominated
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
+    is_costly = False  # a subproblem takes so long that their number decides the run's time
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
         self.ordering, self.q = ordering, ordering.q
@@ -92,12 +97,21 @@ class Backend(ABC):
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         """Minimise multipliers[i] · Z f(x) for each i and return the rows of answers, or raise."""
 
-    def anchors(self, multipliers: Array) -> Array:
-        """Do the same for sums that span the frontier, the last of them balanced.
+    def anchors(self, multipliers: Array, workers: int = 1) -> Array:
+        """Do the same for sums that span the frontier; any balanced one will do for the last.
 
-        From these a backend may learn its scale, and where to start projections.
+        From these a backend may learn its scale, and where to start projections. A row needs a true
+        offset, but may have a large gap, or NaN for its point.
         """
         return self.weighted_sums(multipliers)
+
+    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
+        """Take what a backend with a huge `least_slice` calls, from the thread that called it.
+
+        It polls `must_stop`, leaves NaN in the rows that it then abandons, and calls `on_solved`
+        after each subproblem.
+        """
+        return
 
     @abstractmethod
     def configure(self, geometry: Geometry) -> None:

@@ -140,7 +140,7 @@ class CvxpyBackend(ExternalBackend):
                 return answer
         return answer._replace(x=x, y=y)
 
-    def anchors(self, multipliers: Array) -> Array:
+    def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         table = super().anchors(multipliers)
         model = self._model
         units, variable_units = measure_units(

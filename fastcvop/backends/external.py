@@ -68,7 +68,7 @@ class ExternalBackend(Backend):
             self._write(row, answer)
         return table
 
-    def anchors(self, multipliers: Array) -> Array:
+    def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         table = self.weighted_sums(multipliers)
         values = table[:, self.columns.y] @ self.ordering.cone.inequalities.T
         self._spread = np.maximum(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .runtime import Indices, Matrix, Struct, Vector, kernel
+from .runtime import IndexMatrix, Indices, Matrix, Struct, Vector, kernel
 from .runtime.foreign import fetch_and_add
 
 SOLVED, FAILED, DIVERGED, NONCONVEX = 0, 1, 2, 3
@@ -21,6 +21,10 @@ class Batch(Struct):
 
     inputs: Matrix  # (m, q) points to project, or (m, J) weights on the dual cone's generators
     parents: Indices  # (m,): a row of the table to start from, or −1
+    # Only for weighted sums, with w = inputs @ Z; the answer's normal is a positive multiple of w.
+    sources: IndexMatrix  # (m, q): rows of the table to start from, or −1
+    shares: Matrix  # (m, q), at least 0: w is about this mix of their normals, as they are stored
+    allowed: Vector  # (m,): the gap w·y − offset that will do; 0 asks for full accuracy
     nearest: Matrix  # (m, q), out: the closest point of the upper image
     status: Indices  # (m,), out
     table: Matrix

@@ -163,7 +163,7 @@ class DenseBackend(Backend):
                 return None if np.isnan(row[0]) else row[columns.x][:-1]
         return None
 
-    def anchors(self, multipliers: Array) -> Array:
+    def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         """Solve, and again in a better frame while the solutions show that this one is far off."""
         for attempt in range(3):
             table, program = self.weighted_sums(multipliers), self._program

@@ -72,8 +72,8 @@ class RemoteBackend(Backend):
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         return self._inner.weighted_sums(multipliers, workers)
 
-    def anchors(self, multipliers: Array) -> Array:
-        return self._inner.anchors(multipliers)
+    def anchors(self, multipliers: Array, workers: int = 1) -> Array:
+        return self._inner.anchors(multipliers, workers)
 
     def noise(self) -> Array | float:
         return self._inner.noise()

@@ -27,6 +27,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...errors import ModelError
+from .model import width_of
 
 # Atoms whose every entry is an entry of an argument, or zero.
 _SELECTIONS = {index, special_index, Promote, Hstack, Vstack, Concatenate, diag_mat, diag_vec}
@@ -69,12 +70,42 @@ def positions(shape: tuple[int, ...]) -> Array:
 
 def split(variables: list[Any], x: Array) -> list[Array]:
     """Return each variable's part of x, in its own shape."""
-    parts, start = [], 0
-    for variable in variables:
-        stop = start + math.prod(variable.shape)
-        parts.append(x[start:stop].reshape(variable.shape, order="F"))
-        start = stop
+    parts = []
+    for variable, places in zip(variables, columns_of(variables), strict=True):
+        part = np.asarray(x[places])
+        parts.append(np.asarray(part[0] + 1j * part[1]) if variable.is_complex() else part)
     return parts
+
+
+def columns_of(variables: list[Any]) -> list[Array]:
+    """Return where each variable's entries are in x; a complex one has two such arrays, stacked."""
+    columns, start = [], 0
+    for variable in variables:
+        places = np.asarray(positions(variable.shape) + start)
+        columns.append(
+            np.array([places, places + places.size]) if variable.is_complex() else places
+        )
+        start += columns[-1].size
+    return columns
+
+
+def linear_excess(constraint: Any) -> tuple[Any, bool]:
+    """Return what must be at most zero, and whether it must equal it; None for a cone."""
+    kinds, own = cp.constraints, type(constraint)
+    if own in (kinds.Inequality, kinds.NonPos, kinds.Equality, kinds.Zero):
+        return constraint.expr, own in (kinds.Equality, kinds.Zero)
+    return -constraint.expr if own is kinds.NonNeg else None, False
+
+
+def stacked(forms: list[Affine]) -> Affine:
+    """Return the form of the expressions' vectors, one after another."""
+    if not forms:
+        return Affine(*_NOTHING, np.zeros(0))
+    offsets = [dense(form.offset).ravel(order="F") for form in forms]
+    sizes = [len(offset) for offset in offsets]
+    starts = (np.cumsum(sizes) - sizes).repeat([len(form.rows) for form in forms])
+    rows, columns, slopes = (np.concatenate([form[i] for form in forms]) for i in range(3))
+    return Affine(rows + starts, columns, slopes, np.concatenate(offsets))
 
 
 def assign(variables: list[Any], x: Array) -> None:
@@ -110,12 +141,14 @@ def repeated(shape: tuple[int, ...], wider: tuple[int, ...]) -> Array:
 class Reader:
     """Reads expressions of a copied model, whose constant parts are already folded."""
 
-    def __init__(self, variables: list[Any]) -> None:
-        self.n = 0
+    def __init__(self, variables: list[Any], may_probe: bool = True) -> None:
+        """Probing reads any linear atom, but its time grows with the square of the size."""
+        self.n, self._may_probe = 0, may_probe
         self._known: dict[int, tuple[Any, Affine]] = {}  # holds the node, so its id stays its own
         for variable in variables:
-            self._known[id(variable)] = variable, _identity(variable.shape, self.n)
-            self.n += variable.size
+            if not variable.is_complex():
+                self._known[id(variable)] = variable, _identity(variable.shape, self.n)
+            self.n += width_of(variable)
 
     def read(self, expression: Any) -> tuple[Affine, list[Any]]:
         """Return the expression as affine in x and in the entries of the atoms listed."""
@@ -130,6 +163,8 @@ class Reader:
                 if node.value.dtype.kind == "c":
                     raise Untranslatable("it has complex data")
                 return Affine(*_NOTHING, node.value)
+            if type(node) is cp.Variable:
+                raise Untranslatable(f"variable {node.name()} is complex")
             if 0 in node.shape:
                 return Affine(*_NOTHING, np.zeros(node.shape))
             if not is_linear(node):
@@ -139,7 +174,7 @@ class Reader:
             count = len(atoms)
             arguments = [visit(argument) for argument in node.args]
             offset = evaluate(node, [argument.offset for argument in arguments])
-            form = Affine(*_entries(node, arguments, width), offset)
+            form = Affine(*_entries(node, arguments, width, self._may_probe), offset)
             if len(atoms) == count:
                 self._known[id(node)] = node, form
             return form
@@ -156,7 +191,7 @@ def _identity(shape: tuple[int, ...], start: int) -> Affine:
     return Affine(rows, rows + start, np.ones(len(rows)), np.zeros(shape, order="F"))
 
 
-def _entries(node: Any, arguments: list[Affine], width: int) -> Entries:
+def _entries(node: Any, arguments: list[Affine], width: int, may_probe: bool) -> Entries:
     kind, first = type(node), arguments[0]
     varying = [i for i, argument in enumerate(arguments) if len(argument.rows)]
     if not varying:
@@ -182,6 +217,8 @@ def _entries(node: Any, arguments: list[Affine], width: int) -> Entries:
             return rows, columns, slopes * (1 / factors if kind is DivExpression else factors)
         if max(ranks) <= 2:
             return _composed(_product_map(factor, form.offset.shape, side), form, width)
+    if not may_probe:
+        raise Untranslatable(f"{kind.__name__} has no sparse map")
     parts = [_composed(_probed(node, arguments, i), arguments[i], width) for i in varying]
     return _summed(parts, width)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ModelError
+from ..conic import ConicForm
 from ..ordering import Ordering
+
+
+def width_of(variable: Any) -> int:
+    """Return a variable's columns in x, where a complex one has its real, then imaginary parts."""
+    return int(variable.size) * (2 if variable.is_complex() else 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +25,22 @@ class CvxpyModel:
     variables: list[Any]  # the copies' variables, in the order of x
     columns: dict[int, Array]  # of x, by the id of the user's variable
     cause: str | None = None  # why it is solved through CVXPY, if it is
+    backend: str = "auto"  # the user's choice; "cvxpy" also where other arguments imply it
+    solver: str | None = None  # CVXPY's name for it; None is Clarabel, called directly
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    is_geometric: bool = False  # the trees and their variables are logarithms, but x is not
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: held for name, held in vars(self).items() if name != "conic_forms"}
+
+    @cached_property
+    def conic_forms(self) -> dict[Any, ConicForm]:
+        """Those that `conic_form` has built."""
+        return {}
 
     @property
     def n(self) -> int:
-        return sum(variable.size for variable in self.variables)
+        return sum(map(width_of, self.variables))
 
     @cached_property
     def names(self) -> tuple[str, ...]:

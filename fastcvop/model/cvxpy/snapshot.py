@@ -30,14 +30,14 @@ def variables_of(trees: list[Any]) -> list[Any]:
 
 
 def copy_model(
-    trees: list[Any], units: list[float] | None = None
+    trees: list[Any], units: list[float] | None = None, variables: list[Any] | None = None
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
     Solving or evaluating the copies leaves the user's variables, and other threads, alone. With
     `units`, each variable is replaced by its unit times its copy.
     """
-    variables = variables_of(trees)
+    variables = variables or variables_of(trees)
     units = units or [1.0] * len(variables)
     fresh = [_fresh(variable, unit) for variable, unit in zip(variables, units, strict=True)]
     by_id = {

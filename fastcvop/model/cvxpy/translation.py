@@ -5,6 +5,7 @@ An expression is split into an affine part and a mix of atoms, and each atom is 
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import cvxpy as cp
@@ -13,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from ...arrays import Array, as_array
 from ..algebra import Function, Inequality
-from .affine import Affine, Reader, Untranslatable, dense
+from .affine import Affine, Reader, Untranslatable, dense, stacked
 from .atoms import domain_floor, match
 from .snapshot import brief, set_attributes
 
@@ -131,13 +132,9 @@ class Translator:
             return
         forms, equalities = zip(*self._pending, strict=True)
         self._pending = []
-        offsets = [dense(form.offset).ravel(order="F") for form in forms]
-        sizes = [len(offset) for offset in offsets]
-        starts = (np.cumsum(sizes) - sizes).repeat([len(form.rows) for form in forms])
-        rows, columns, slopes = (np.concatenate([form[i] for form in forms]) for i in range(3))
-        form = _without(
-            Affine(rows + starts, columns, slopes, np.concatenate(offsets)), slopes == 0
-        )
+        sizes = [math.prod(form.offset.shape) for form in forms]
+        form = stacked(list(forms))
+        form = _without(form, form.slopes == 0)
         upper = -form.constants()
         lower = np.where(np.repeat(equalities, sizes), upper, -np.inf)
 

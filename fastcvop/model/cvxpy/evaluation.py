@@ -1,0 +1,137 @@
+"""The user's x at a solver's point, and the objectives there. It assigns to no variable."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.suppfunc import SuppFuncAtom
+
+from ...arrays import Array
+from ..ordering import Ordering
+from .affine import evaluate, split
+from .atoms import domain_floor
+from .model import CvxpyModel
+from .translation import bounds_of
+
+# How far rounding can put an argument outside its domain, relative to the largest of 1, the
+# entries of x and those of the argument. Whether the point is feasible is the backend's to judge.
+_ROUNDING = 1e-7
+
+# The places of the arguments that must be nonnegative, beside those that `domain_floor` knows.
+_NONNEGATIVE = {
+    cp.atoms.GeoMean: (0,),
+    cp.rel_entr: (0, 1),
+    cp.kl_div: (0, 1),
+    cp.xexp: (0,),
+    cp.quad_over_lin: (1,),
+}
+_SEMIDEFINITE = {cp.log_det: 0, cp.tr_inv: 0, cp.von_neumann_entr: 0, cp.atoms.MatrixFrac: 1}
+NEEDS_A_SOLVE = (cp.perspective, SuppFuncAtom)  # CVXPY evaluates these by assigning to variables
+
+
+class _OutsideDomain(Exception):
+    pass
+
+
+class PointReader:
+    """`ConicForm.read`. The objectives are unrolled into steps, each after its arguments."""
+
+    def __init__(self, model: CvxpyModel, ordering: Ordering, to_x: Any) -> None:
+        self._to_x, self._signs, self._variables = to_x, ordering.signs, model.variables
+        self._is_geometric = model.is_geometric
+        self._lower, self._upper = _bounds(model.variables)
+        self._programs = [_unrolled(tree, model.variables) for tree in model.trees[: ordering.q]]
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        x = np.ascontiguousarray(np.clip((self._to_x @ points.T).T, self._lower, self._upper))
+        y = np.full((len(x), len(self._signs)), np.nan)
+        with np.errstate(all="ignore"):
+            for row in np.flatnonzero(np.isfinite(x).all(axis=1)):
+                parts, size = split(self._variables, x[row]), np.abs(x[row]).max(initial=1.0)
+                for i, steps in enumerate(self._programs):
+                    try:
+                        y[row, i] = self._signs[i] * _run(steps, parts, size)
+                    except _OutsideDomain:
+                        y[row, i] = np.inf
+            return np.exp(x) if self._is_geometric else x, y
+
+
+def _bounds(variables: list[Any]) -> tuple[Array, Array]:
+    sides: tuple[list[Array], list[Array]] = [], []
+    for variable in variables:
+        for side, bound in zip(sides, bounds_of(variable), strict=True):
+            side += [np.broadcast_to(bound, variable.shape).ravel("F")] * (
+                1 + variable.is_complex()
+            )
+    return np.concatenate(sides[0]), np.concatenate(sides[1])
+
+
+# A node, where its arguments are among the values, and the floors of some of them. The values are
+# the variables' and then the steps'. A node without arguments is a value, or a variable's place.
+Step = tuple[Any, list[int] | None, list[tuple[int, float]]]
+
+
+def _unrolled(tree: Any, variables: list[Any]) -> tuple[list[Step], int]:
+    """Return the steps, and the place of the tree's value."""
+    places = {id(variable): i for i, variable in enumerate(variables)}
+    steps: list[Step] = []
+
+    def visit(node: Any) -> int:
+        if id(node) not in places:
+            if type(node) is cp.Constant:
+                steps.append((node.value, None, []))
+            elif type(node) in NEEDS_A_SOLVE or 0 in node.shape:
+                steps.append((np.full(node.shape, np.nan), None, []))
+            else:
+                steps.append((node, [visit(argument) for argument in node.args], _floors(node)))
+            places[id(node)] = len(variables) + len(steps) - 1
+        return places[id(node)]
+
+    return steps, visit(tree)
+
+
+def _floors(node: Any) -> list[tuple[int, float]]:
+    if (floor := domain_floor(node)) is not None:
+        return [(0, floor)]
+    if isinstance(node, cp.atoms.Pnorm) and node.p < 1:
+        return [(0, 0.0)]
+    return [(i, 0.0) for kind in type(node).__mro__ for i in _NONNEGATIVE.get(kind, ())]
+
+
+def _run(program: tuple[list[Step], int], parts: list[Array], size: float) -> float:
+    values: list[Any] = list(parts)
+    for node, places, floors in program[0]:
+        if places is None:
+            values.append(node)
+            continue
+        arguments = [values[place] for place in places]
+        for i, floor in floors:
+            arguments[i] = _on_domain(arguments[i], floor, size)
+        try:
+            if (i := _SEMIDEFINITE.get(type(node), -1)) >= 0:
+                arguments[i] = _semidefinite(arguments[i], size)
+            values.append(evaluate(node, arguments))
+        except (ValueError, np.linalg.LinAlgError):  # a matrix that is singular, or holds NaN
+            values.append(np.full(node.shape, np.nan))
+    value = values[program[1]]
+    return float(np.real(value.toarray() if hasattr(value, "toarray") else value).item())
+
+
+def _on_domain(argument: Any, floor: float, size: float) -> Any:
+    argument = np.real(argument.toarray() if hasattr(argument, "toarray") else argument)
+    if not (argument < floor).any():
+        return argument + 0.0  # 1 / −0.0 would have the wrong sign
+    if argument.min() < floor - _ROUNDING * np.abs(argument).max(initial=size):
+        raise _OutsideDomain
+    return np.maximum(argument, floor)
+
+
+def _semidefinite(matrix: Any, size: float) -> Any:
+    if hasattr(matrix, "toarray"):
+        return matrix  # a constant
+    spectrum, basis = np.linalg.eigh((matrix + matrix.conj().swapaxes(-1, -2)) / 2)
+    if spectrum.min() >= 0:
+        return matrix
+    return (basis * _on_domain(spectrum, 0.0, size)[..., None, :]) @ basis.conj().swapaxes(-1, -2)

@@ -1,3 +1,16 @@
-"""How finely every backend solves."""
+"""How finely every backend solves, and how it tells a sum that has no minimum."""
+
+from __future__ import annotations
+
+from typing import Any
 
 NEGLIGIBLE = 1e-4  # what a subproblem's answer may give away, relative to the run's tolerance
+_REAL_FALL = 1e-3  # from the first box to the second, relative to the nominal size
+_STEADY_FALL = 0.9  # the next fall, relative to that one
+
+
+def keeps_falling(minima: Any) -> Any:
+    """Judge the minima, relative to the nominal size, in three boxes that grow by one factor."""
+    # Even a logarithm, the slowest way down, falls as far again with each step.
+    first, second = minima[0] - minima[1], minima[1] - minima[2]
+    return (first > _REAL_FALL) & (second > _STEADY_FALL * first)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..errors import ModelError
 from ..geometry.metric import NormChoice
+from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
 from .base import Backend, Norms
 from .dense.backend import DenseBackend
@@ -23,11 +26,23 @@ def choose_backend(
             return EllipsoidBackend(ordering, form)
         return DenseBackend(ordering, form, norm.p)
     if isinstance(form, CvxpyModel):
-        from .cvxpy import CvxpyBackend
-
-        return CvxpyBackend(ordering, form, norm.p)
+        return _through_cvxpy(ordering, form)
     if needed > OracleBackend.projects:
         raise ModelError(
             "an Oracle projects in the Euclidean norm: drop norm, scale and slice_level"
         )
     return OracleBackend(ordering, form)
+
+
+def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:
+    from ..model.cvxpy.canonical import conic_form
+    from .conic.backend import ConicBackend
+
+    return ConicBackend(
+        ordering,
+        model.n,
+        partial(conic_form, model, ordering),
+        solver=getattr(model, "solver", None),
+        options=getattr(model, "solver_options", None),
+        cause=model.cause,
+    )

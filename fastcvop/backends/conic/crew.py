@@ -1,0 +1,47 @@
+"""Run long solves on threads, while the calling thread stays free to notice Ctrl-C."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.05
+
+
+class Crew:
+    """Solves must poll `is_stopping`, and return soon after it is true."""
+
+    def __init__(self) -> None:
+        self.must_stop: Callable[[], bool] = bool
+        self.on_solved: Callable[[], Any] = bool
+        self._stop = threading.Event()
+        self.is_stopping = self._stop.is_set
+        self._pool: ThreadPoolExecutor | None = None
+        self._size = 0
+
+    def map(self, solve: Callable[[Any], T], tasks: Sequence[Any], threads: int) -> list[T]:
+        if self._pool is None or threads != self._size:
+            self._pool, self._size = ThreadPoolExecutor(threads, "fastcvop"), threads
+        self._stop.clear()
+        futures = [self._pool.submit(solve, task) for task in tasks]
+        running = set(futures)
+        try:
+            while running:
+                done, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+                for future in done:
+                    future.result()
+                    if not self._stop.is_set():
+                        self.on_solved()
+                if self.must_stop():
+                    self._stop.set()
+        except BaseException:
+            self._stop.set()
+            for future in running:
+                future.cancel()
+            wait(running)
+            raise
+        return [future.result() for future in futures]

@@ -1,0 +1,148 @@
+"""The outside solvers: Clarabel, called directly, or any other through CVXPY."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array
+from ...errors import ModelError
+from ...model.conic import Cones, ConicForm
+from .certificate import Iterate
+from .frame import Frame
+
+_TOLERANCE = 1e-10  # Clarabel's, which it may miss: its answer is judged here in any case
+_SETTINGS = {
+    "verbose": False,
+    "max_threads": 1,  # the subproblems take the cores
+    "equilibrate_enable": False,  # it would depend on the first objective that a thread met
+    "presolve_enable": False,
+    "tol_feas": _TOLERANCE,
+    "tol_gap_abs": _TOLERANCE,
+    "tol_gap_rel": _TOLERANCE,
+}
+_CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the usual path stalls
+_ENOUGH = 0.1  # of the gap allowed; the rest is for the dual residual
+
+
+class Engine(Protocol):
+    is_threadsafe: bool
+
+    def attempt(
+        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+    ) -> Iterate | None:
+        """Minimise a mix of the objectives. Without a solution, return a ray or the last iterate."""
+
+
+def _objective(form: ConicForm, mix: Array) -> tuple[float, Array]:
+    """Return the size of a mix's largest coefficient, and its linear part over that."""
+    cost = mix @ form.c
+    curvature = sum(w * P.diagonal() for w, P in zip(mix, form.P, strict=True) if P is not None)
+    size = max(np.abs(cost).max(), np.max(curvature)) or 1.0
+    return size, cost / size
+
+
+class ClarabelEngine:
+    """Keeps a solver for each thread, whose objective it updates in place."""
+
+    is_threadsafe = True
+
+    def __init__(self, options: dict[str, Any] | None, must_stop: Callable[[], bool]) -> None:
+        self._options, self._must_stop, self._local = options or {}, must_stop, threading.local()
+        self._settings({})
+
+    def _settings(self, changes: dict[str, Any]) -> Any:
+        settings = clarabel.DefaultSettings()
+        for name, value in (_SETTINGS | changes | self._options).items():
+            try:
+                setattr(settings, name, value)
+            except (AttributeError, TypeError, OverflowError) as error:
+                raise ModelError(f"Clarabel does not take {name}={value!r}: {error}") from None
+        return settings
+
+    def attempt(
+        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+    ) -> Iterate | None:
+        form, local = frame.scaled, self._local
+        size, cost = _objective(form, mix)
+        changes = _CAUTIOUS if is_cautious else {}
+        settings = self._settings({"tol_gap_abs": _ENOUGH * allowed / size or _TOLERANCE} | changes)
+        if getattr(local, "frame", None) is not frame:
+            local.frame, local.curvature, local.solver = frame, _stacked(form), None
+        pattern, values = local.curvature
+        entries = mix @ values / size
+        solver = None if is_cautious else local.solver
+        if solver is None:
+            P = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
+            A = sparse.csc_matrix(form.A)
+            solver = clarabel.DefaultSolver(P, cost, A, form.b, _cones(form.cones), settings)
+            solver.set_termination_callback(lambda _: self._must_stop())
+            if solver.is_data_update_allowed() and not settings.equilibrate_enable:
+                local.solver = solver
+        else:
+            solver.update(P=entries, q=cost, settings=settings)
+        try:
+            found = solver.solve()
+        except BaseException as error:
+            if type(error).__name__ != "PanicException":  # as from an eigenvalue routine on NaN
+                raise
+            local.solver = None
+            return None
+        return Iterate(np.array(found.x), np.array(found.s), size * np.array(found.z))
+
+
+def _stacked(form: ConicForm) -> tuple[Any, Array]:
+    """Return the pattern of the upper triangles of all P, and each one's entries in it."""
+    size = form.A.shape[1]
+    parts = [sparse.coo_array((size, size)) if P is None else sparse.triu(P) for P in form.P]
+    keys = [part.col.astype(np.int64) * size + part.row for part in parts]
+    places = np.unique(np.concatenate(keys))
+    values = np.zeros((len(parts), len(places)))
+    for row, own, part in zip(values, keys, parts, strict=True):
+        row[places.searchsorted(own)] = part.data
+    starts = places.searchsorted(size * np.arange(size + 1))
+    return sparse.csc_array((np.ones(len(places)), places % size, starts), (size, size)), values
+
+
+def _cones(cones: Cones) -> list[Any]:
+    return [
+        clarabel.ZeroConeT(cones.zero),
+        clarabel.NonnegativeConeT(cones.nonnegative),
+        *map(clarabel.SecondOrderConeT, cones.second_order),
+        *map(clarabel.PSDTriangleConeT, cones.semidefinite),
+        *(clarabel.ExponentialConeT() for _ in range(cones.exponential)),
+        *(
+            clarabel.PowerConeT(alpha[0]) if len(alpha) == 2 else clarabel.GenPowerConeT(alpha, 1)
+            for alpha in cones.power
+        ),
+    ]
+
+
+class NamedEngine:
+    """Any solver that CVXPY knows, on the same scaled data."""
+
+    is_threadsafe = False  # CVXPY keeps global state
+
+    def __init__(self, solver: str, options: dict[str, Any] | None) -> None:
+        self._solver, self._options = solver, options
+
+    def attempt(
+        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+    ) -> Iterate | None:
+        from .membership import into_cone, into_dual_cone
+        from .named import solve_with
+
+        form, (size, cost) = frame.scaled, _objective(frame.scaled, mix)
+        parts = [w / size * P for w, P in zip(mix, form.P, strict=True) if w and P is not None]
+        P = sum(parts[1:], parts[0]) if parts else None
+        found = solve_with(self._solver, self._options, P, cost, form.A, form.b, form.cones)
+        if found is None:
+            return None
+        point, multiplier = found
+        slack = into_cone(form.b - form.A @ point, form.cones)
+        return Iterate(point, slack, size * into_dual_cone(multiplier, form.cones))

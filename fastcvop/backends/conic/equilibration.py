@@ -1,0 +1,84 @@
+"""Guess the sizes of a conic form's variables and rows from its data, whatever their units.
+
+The logarithms of the entries of [A b] are fitted by a term for each row and one for each column
+(Curtis and Reid, 1972). Unlike a balance of largest entries, that has one answer, which moves with
+the units. The column of b is then the unit of every variable.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from ...arrays import Array
+from ...model.conic import ConicForm
+from .symmetry import Symmetry
+
+_SIGNIFICANT = 1e-3  # of its row's or its column's largest: smaller entries would skew the logs
+_OBJECTIVE_WEIGHT = 0.1  # an objective's entries only size variables that the rows leave open
+_EXPONENT_WEIGHT = 0.1  # of the wish to shift no exponential cone
+_RIDGE = 1e-6  # fixes the terms that nothing determines
+_LOOSE = np.log(1e2)  # a limit this far above the fit says nothing of the variables' size
+_STEPS, _ACCURACY = 60, 1e-3  # of the fit: an order of magnitude is all that matters
+_REFITS = 2
+
+
+def guess_sizes(form: ConicForm, symmetry: Symmetry) -> tuple[Array, Array]:
+    """Return the size of each variable, and the rows' θ."""
+    variables, count = form.A.shape[1], symmetry.spread.shape[1]
+    wishes = _objective_rows(form)
+    data = sparse.vstack([symmetry.data, wishes], format="coo")
+    spread = sparse.block_diag([symmetry.spread, sparse.eye_array(wishes.shape[0])], format="csr")
+    row, column, logs = data.row, data.col, np.log(data.data)
+    weights = _is_significant(data) * np.where(row < len(form.b), 1.0, _OBJECTIVE_WEIGHT)
+    is_limit = (column == variables) & (row >= form.cones.zero) & (row < form.cones.linear_rows)
+    # Terms of the rows, of the columns, and for each exponential cone the gap between its two.
+    shifts = (spread[symmetry.exponential + 2] - spread[symmetry.exponential]) * _EXPONENT_WEIGHT
+    terms = np.zeros(spread.shape[1] + variables + 1)
+    for _ in range(_REFITS + 1):
+        pattern = sparse.csr_array((weights, (row, column)), data.shape)
+        terms = _fit(pattern, spread, shifts.T @ shifts, row, column, weights * logs, terms)
+        theta, sizes = np.split(terms, [spread.shape[1]])
+        limits = np.flatnonzero(is_limit & (weights > 0))
+        misfit = logs[limits] + (spread @ theta)[row[limits]] + sizes[-1]
+        # A row with one entry and a limit shares its misfit between the two.
+        loose = limits[2 * misfit > _LOOSE]
+        if not len(loose):
+            break
+        weights[loose] = 0.0
+    return np.exp(sizes[:-1] - sizes[-1]), theta[:count] + sizes[-1]
+
+
+def _objective_rows(form: ConicForm) -> Any:
+    curvatures = [np.sqrt(np.abs(P.diagonal())) for P in form.P if P is not None]
+    rows = np.vstack([np.abs(form.c), *curvatures])
+    return sparse.csr_array(np.column_stack([rows, np.zeros(len(rows))]))
+
+
+def _is_significant(data: Any) -> Array:
+    row, column, sizes = data.row, data.col, data.data
+    is_coefficient = column < data.shape[1] - 1
+    by_row, by_column = np.zeros(data.shape[0]), np.zeros(data.shape[1])
+    np.maximum.at(by_row, row, sizes * is_coefficient)
+    # A bound's coefficient is 1 in any unit, so it is no measure of its column.
+    is_shared = np.bincount(row, is_coefficient, data.shape[0])[row] > 1
+    np.maximum.at(by_column, column, sizes * (is_shared | ~is_coefficient))
+    return sizes >= _SIGNIFICANT * np.minimum(by_row[row], by_column[column])
+
+
+def _fit(
+    pattern: Any, spread: Any, penalty: Any, row: Array, column: Array, logs: Array, start: Array
+) -> Array:
+    """Solve the normal equations of the fit by conjugate gradients."""
+    rows, columns = pattern.shape
+    coupling = spread.T @ pattern
+    own = spread.T @ sparse.diags_array(pattern.sum(axis=1)) @ spread + penalty
+    system = sparse.block_array(
+        [[own, coupling], [coupling.T, sparse.diags_array(pattern.sum(axis=0))]], format="csr"
+    ) + _RIDGE * sparse.eye_array(len(start))
+    side = -np.append(spread.T @ np.bincount(row, logs, rows), np.bincount(column, logs, columns))
+    jacobi = sparse.diags_array(1 / system.diagonal())
+    return cg(system, side, start, rtol=0.0, atol=_ACCURACY, maxiter=_STEPS, M=jacobi)[0]

@@ -1,0 +1,138 @@
+"""One weighted sum, solved by an outside engine and judged here, in as many frames as it takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .certificate import Iterate, conic_values, lower_bound, violations
+from .engines import Engine
+from .frame import Frame
+from .kinks import Kinks
+
+FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
+_CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
+_HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
+_NEAR_KINK = (1e-7, 1e-9)  # relative to a variable's size; the second if the first breaks a row
+_NEW_FRAMES = 2
+
+
+class Answer(NamedTuple):
+    """A feasible point if one was found, and a lower bound if one was."""
+
+    x: Array | None
+    y: Array | None
+    bound: float  # −inf without one
+    gap: float  # inf without both
+    is_accurate: bool  # the gap is within what was allowed
+    has_converged: bool
+    frame: Frame  # in which the iterate is given
+    iterate: Iterate | None
+    state: Array | None = None  # from which the kernel can start a neighbour
+
+
+class Minimiser:
+    def __init__(
+        self,
+        frame: Frame,
+        dual: Array,
+        engine: Engine,
+        must_stop: Callable[[], bool],
+        feasible: float = FEASIBLE,
+    ) -> None:
+        """`dual`, (J, q), gives the form's objectives from the q that it reads."""
+        self.frame, self.engine, self._dual = frame, engine, dual
+        self._must_stop, self._feasible = must_stop, feasible
+
+    @cached_property
+    def kinks(self) -> Kinks:
+        return Kinks.of(self.frame.form)
+
+    def on(self, frame: Frame, dual: Array | None = None) -> Minimiser:
+        """Return a minimiser like this one for another form."""
+        dual = self._dual if dual is None else dual
+        return Minimiser(frame, dual, self.engine, self._must_stop, self._feasible)
+
+    def minimise(self, mix: Array, allowed: float = 0.0) -> Answer:
+        """Return the best that any frame gives, stopping at a gap of `allowed`."""
+        best = None
+        for count, answer in enumerate(self._attempts(mix, allowed)):
+            best = answer if best is None else _better(best, answer)
+            is_good = answer.is_accurate or (count > 0 and answer.has_converged)
+            if self._must_stop() or (is_good and not self._is_huddled(answer)):
+                break
+        assert best is not None
+        return best
+
+    def _attempts(self, mix: Array, allowed: float) -> Iterator[Answer]:
+        def attempt(frame: Frame, is_cautious: bool = False) -> Answer:
+            iterate = self.engine.attempt(frame, mix, allowed, is_cautious)
+            return self.judged(frame, mix, allowed, iterate)
+
+        yield (answer := attempt(self.frame))
+        for _ in range(_NEW_FRAMES):
+            if answer.iterate is None:
+                break
+            yield (answer := attempt(answer.frame.around(answer.iterate.point)))
+        yield attempt(self.frame, is_cautious=True)
+        yield attempt(Frame.plain(self.frame.form), is_cautious=True)
+
+    def _is_huddled(self, answer: Answer) -> bool:
+        assert answer.iterate is not None
+        return answer.frame is self.frame and np.abs(answer.iterate.point).max() < _HUDDLED
+
+    def judged(self, frame: Frame, mix: Array, allowed: float, iterate: Iterate | None) -> Answer:
+        if iterate is None or not all(np.isfinite(part).all() for part in iterate):
+            return Answer(None, None, -np.inf, np.inf, False, False, frame, None)
+        used = mix > 0
+        with np.errstate(all="ignore"):
+            bound = max(lower_bound(frame, mix, iterate), mix[used] @ frame.form.floors[used])
+            size = mix @ (
+                frame.nominal + np.abs(conic_values(frame.scaled, iterate.point) - frame.form.d)
+            )
+            goal = allowed or _CONVERGED * size
+            best = Answer(None, None, bound, np.inf, False, False, frame, iterate)
+            for point in self._candidates(frame, iterate):
+                x, y = self.values(frame, point)
+                gap = float(mix[used] @ (self._dual[used] @ np.nan_to_num(y))) - bound
+                if gap < best.gap:
+                    verdicts = gap <= goal, gap <= max(goal, _CONVERGED * size)
+                    best = Answer(x, y, bound, gap, *verdicts, frame, iterate)
+                if best.is_accurate:
+                    break
+        return best
+
+    def _candidates(self, frame: Frame, iterate: Iterate) -> Iterator[Array]:
+        """Yield feasible points in the user's units: on the kinks nearby, then as found."""
+        point, slack, _ = iterate
+        if not violations(frame, point, slack).max(initial=0.0) <= self._feasible:
+            return
+        kinks, found = self.kinks, point * frame.sizes
+        for radius in _NEAR_KINK if len(kinks.columns) else ():
+            moved = kinks.snapped(found, radius * frame.sizes)
+            broken = violations(frame, moved / frame.sizes, slack)[kinks.is_constraint]
+            if broken.max(initial=0.0) <= self._feasible:
+                yield moved
+                break
+        yield found
+
+    def values(self, frame: Frame, point: Array) -> tuple[Array, Array]:
+        """Return x and y at the user's ξ."""
+        (x,), (y,) = frame.form.read(point[None])
+        if np.isnan(y).any():
+            y = np.where(
+                np.isnan(y), np.linalg.pinv(self._dual) @ conic_values(frame.form, point), y
+            )
+        return x, y
+
+
+def _better(earlier: Answer, later: Answer) -> Answer:
+    """Prefer the last accurate answer, or else the smaller gap, any point, or any bound."""
+    if later.is_accurate or earlier.is_accurate:
+        return later if later.is_accurate else earlier
+    first, second = ((a.gap, a.x is None, a.bound == -np.inf) for a in (earlier, later))
+    return later if second < first else earlier

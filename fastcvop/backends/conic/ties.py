@@ -1,0 +1,123 @@
+"""Efficient points for weights that are zero.
+
+A zero weight admits a point that is only weakly efficient. So a second sum, with a small weight on
+the neglected objectives, supplies the point, while the bound comes from the sum that was asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...arrays import Array
+from .minimiser import Answer
+
+
+class Task(NamedTuple):
+    mix: Array  # (J,)
+    allowed: float = 0.0  # the gap that will do; 0 for as little as there can be
+    start: Array | None = None  # an iterate that the kernel may start from
+
+
+Solver: TypeAlias = Callable[[list[Task]], list[Answer]]
+
+_NEGLECTED = 1e-9  # a weight's effect, relative to the whole sum's, that counts as none
+_NUDGE = 10.0  # the tie-breaking weight, relative to the gap allowed,
+_NUDGES = 1e-6, 1e-3  # within these limits; both are relative to the objectives' ranges
+_RESOLUTION = 1e-2  # of a neglected objective's range: how well its tie is broken
+_TIE = 1e-7  # a loss, relative to the range, that is none when full accuracy is asked for
+_ANCHOR_NUDGE = 1e-5
+_REAL_GAIN = 1e-3  # of a range: an anchor that would gain less stays the frontier's exact end
+_SETTLED = 2.0  # ranges that shrink by less than this are final
+_PASSES = 4  # each finds a range a hundred times smaller
+
+
+def minimise_efficiently(
+    solve: Solver, tasks: list[Task], ranges: Array, dual: Array
+) -> list[Answer]:
+    """Solve the tasks, and break the ties of those with a zero weight."""
+    first, tied = list(tasks), []
+    for i, (mix, allowed, start) in enumerate(tasks):
+        size = float(mix @ ranges)
+        if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
+            nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
+            first[i] = Task(mix + nudge * is_neglected / ranges, _RESOLUTION * nudge, start)
+            tied.append(i)
+    answers = solve(first)
+    # Half of the gap is left for what breaking the tie has cost.
+    exact = [Task(tasks[i].mix, tasks[i].allowed / 2, answers[i].state) for i in tied]
+    for i, plain in zip(tied, solve(exact) if exact else (), strict=True):
+        mix, allowed, _ = tasks[i]
+        leeway = allowed or _TIE * float(mix @ ranges) + max(plain.gap, 0.0)
+        answers[i] = _with_point(plain, answers[i], mix, dual, leeway)
+    return answers
+
+
+def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: float) -> Answer:
+    """Return the plain sum's bound with the nudged one's point, if that is within the leeway."""
+    if nudged.y is None or not np.isfinite(nudged.y).all():
+        return plain
+    gap = float(mix @ dual @ nudged.y) - plain.bound
+    if gap > max(leeway, plain.gap) and plain.y is not None and np.isfinite(plain.y).all():
+        return plain
+    return plain._replace(x=nudged.x, y=nudged.y, gap=gap, state=nudged.state)
+
+
+class Ends(NamedTuple):
+    answers: list[Answer]  # an efficient optimum of each objective, then a sum of several
+    mixes: Array  # (J + 1, J): for which their bounds hold
+    ranges: Array  # (J,)
+
+
+def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: Array) -> Ends:
+    """Break the ties of each objective's optimum, whose ranges may be far too large until then."""
+    count, bounds = len(plain), np.array([answer.bound for answer in plain])
+    ranges = _ranges(plain, bounds, nominal, dual)
+    left_out = np.zeros(count)
+    for _ in range(_PASSES):
+        mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE) / ranges
+        mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
+        answers = solve([Task(mix, _RESOLUTION * _ANCHOR_NUDGE) for mix in mixes])
+        earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
+        # An objective that is least at every anchor shows its range only where it has no say.
+        is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)
+        if is_flat.any() and np.count_nonzero(left_out) + is_flat.sum() <= count - 2:
+            left_out[is_flat] = _ANCHOR_NUDGE / earlier[is_flat]
+        elif _are_settled(answers[:-1], earlier / ranges, ranges, bounds, dual):
+            break
+    for k, (exact, nudged) in enumerate(zip(plain, answers, strict=False)):
+        gains = _heights(exact, bounds, dual) - _heights(nudged, bounds, dual)
+        if not (gains <= _REAL_GAIN * ranges).all():
+            leeway = _TIE * ranges[k] + max(exact.gap, 0.0)
+            exact = _with_point(exact, nudged, np.eye(count)[k], dual, leeway)
+        answers[k] = exact._replace(state=nudged.state)
+    mixes[:-1] = np.eye(count)
+    return Ends(answers, mixes, ranges)
+
+
+def _are_settled(
+    nudged: list[Answer], shrinks: Array, ranges: Array, bounds: Array, dual: Array
+) -> bool:
+    """Say whether the sums were fine enough, and their nudges small enough, for the new ranges."""
+    blur = max(answer.gap for answer in nudged) * shrinks.max() / _ANCHOR_NUDGE
+    losses = np.array([_heights(answer, bounds, dual) for answer in nudged]).diagonal()
+    is_gentle = (shrinks <= _SETTLED) | (losses <= _TIE * ranges)
+    return bool(shrinks.max() <= _SETTLED or (blur <= _RESOLUTION and is_gentle.all()))
+
+
+def _heights(answer: Answer, bounds: Array, dual: Array) -> Array:
+    if answer.y is None or not np.isfinite(answer.y).all():
+        return np.full(len(bounds), np.nan)
+    return dual @ answer.y - bounds
+
+
+def _rises(answers: list[Answer], bounds: Array, dual: Array) -> Array:
+    return np.fmax.reduce([_heights(answer, bounds, dual) for answer in answers])
+
+
+def _ranges(answers: list[Answer], bounds: Array, nominal: Array, dual: Array) -> Array:
+    """Return how far each objective rises at these points; its nominal size if it does not."""
+    ranges = _rises(answers, bounds, dual)
+    return np.where(ranges > _TIE * nominal, ranges, np.where(nominal > 0, nominal, 1.0))

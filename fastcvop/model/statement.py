@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import ModelError
 from .catalogue import Catalogue
@@ -14,9 +16,11 @@ from .oracle import Oracle, ordering_of
 from .ordering import Ordering
 from .problem import Problem, records_of
 
-__all__ = ["AnyProblem", "Catalogue", "CvxpyModel", "Statement", "statement_of"]
+__all__ = ["AnyProblem", "Catalogue", "CvxpyModel", "Statement", "is_geometric", "statement_of"]
 
 AnyProblem: TypeAlias = Problem | CvxpyProblem | Oracle
+
+_TREE, _GEOMETRIC = "tree:", "gp:"  # how the fingerprints of CVXPY models begin
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +36,32 @@ class Statement:
         """Identify the mathematics; a user's oracle cannot be identified."""
         if isinstance(self.form, Catalogue):
             return self.form.fingerprint(self.ordering)
-        if isinstance(self.form, CvxpyModel):
-            from .cvxpy.fingerprint import tree_hash
+        return self._tree_hash(self.form) if isinstance(self.form, CvxpyModel) else None
 
-            return tree_hash(self.form.trees, self.form.variables, self.ordering)
-        return None
+    def _tree_hash(self, model: CvxpyModel) -> str:
+        from .cvxpy.fingerprint import tree_hash
+
+        prefix = _GEOMETRIC if model.is_geometric else _TREE
+        return prefix + tree_hash(model.trees, model.variables, self.ordering)
 
     def recognises(self, fingerprint: str | None) -> bool | None:
         """Tell whether a result with this fingerprint is one of this problem; None if it may be."""
         if fingerprint == self.fingerprint():
             return None if fingerprint is None else True
-        if self.origin is None:
+        if self.origin is None or fingerprint is None or self.origin.is_geometric:
             return False
+        from .cvxpy.bridge import catalogue_fingerprint
         from .cvxpy.fingerprint import first_format_hash
 
+        # The same model may have been solved by the other backend, or by the first release.
+        if fingerprint.startswith((_TREE, _GEOMETRIC)):
+            return fingerprint == self._tree_hash(self.origin)
         earlier, is_complete = first_format_hash(self.origin.trees, self.ordering)
-        return fingerprint == earlier and (is_complete or None)
+        if fingerprint == earlier:
+            return is_complete or None
+        if isinstance(self.form, Catalogue):
+            return False
+        return fingerprint == catalogue_fingerprint(self.origin, self.ordering)
 
     def verify(self, x: Array, y: Array) -> None:
         """Raise unless x (m, n) and y (m, q), in the user's signs, agree with the origin."""
@@ -56,6 +70,9 @@ class Statement:
         from .cvxpy.verification import CONIC_ACCURACY, KERNEL_ACCURACY, verify
 
         accuracy = KERNEL_ACCURACY if isinstance(self.form, Catalogue) else CONIC_ACCURACY
+        if self.origin.is_geometric:
+            with np.errstate(divide="ignore"):
+                x = np.log(x)
         verify(self.origin.trees, self.origin.variables, self.ordering, accuracy, x, y)
 
     def within(self, ceilings: Array) -> Statement:
@@ -72,6 +89,13 @@ class Statement:
     def variable_columns(self) -> dict[int, Array]:
         """Return the columns of x by the id of the user's CVXPY variable."""
         return self.origin.columns if self.origin else {}
+
+
+def is_geometric(source: Statement | str | None) -> bool:
+    """Tell from a problem, or its fingerprint, whether it is convex in log x and not in x."""
+    if isinstance(source, Statement):
+        return source.origin is not None and source.origin.is_geometric
+    return source is not None and source.startswith(_GEOMETRIC)
 
 
 def statement_of(problem: AnyProblem) -> Statement:

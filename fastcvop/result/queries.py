@@ -13,6 +13,7 @@ from ..arrays import Array, as_number
 from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from ..geometry.cones import ON_BOUNDARY
 from ..model.labels import axes_of
+from ..model.statement import is_geometric
 from .record import Record
 
 _TIE_BREAK = 1e-8  # the weight of the other objectives, each scaled to its range
@@ -70,4 +71,5 @@ def best_under(record: Record, objective: int | str, limits: Mapping[Any, float]
         raise FastcvopError(f"the search for a mix failed: {answer.message}")
     used = answer.x > 0
     mix, x = answer.x[used] / answer.x[used].sum(), record.x[used]
-    return Point(np.clip(mix @ x, x.min(axis=0), x.max(axis=0)), mix @ record.y[used])
+    mixed = np.prod(x ** mix[:, None], axis=0) if is_geometric(record.source) else mix @ x
+    return Point(np.clip(mixed, x.min(axis=0), x.max(axis=0)), mix @ record.y[used])

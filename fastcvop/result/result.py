@@ -132,7 +132,8 @@ class Result:
         -------
         Point
             `x` is feasible. `y` is the same mix of the points' values; by convexity the true values
-            at `x` are at least as good, in the cone's order.
+            at `x` are at least as good, in the cone's order. The points of a geometric program
+            are mixed in their logarithms.
 
         Raises
         ------
@@ -142,13 +143,18 @@ class Result:
         return queries.best_under(self._record(), objective, limits)
 
     def value(self, variable: Any) -> Array:
-        """Return a CVXPY variable's value at each point; shape (m, *variable.shape)."""
+        """Return a CVXPY variable's value at each point; shape (m, *variable.shape).
+
+        It is complex if the variable is.
+        """
         columns = self._variables.get(getattr(variable, "id", -1))
         if columns is None:
             raise ModelError(
                 "that is not a variable of the CVXPY model behind this result; expressions have no "
                 "value here, and a loaded result has only x"
             )
+        if variable.is_complex():
+            return self.x[:, columns[0]] + 1j * self.x[:, columns[1]]
         return self.x[:, columns]
 
     def summary(self) -> str:

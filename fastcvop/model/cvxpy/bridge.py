@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +11,15 @@ import numpy as np
 from ...arrays import MAX_ENTRIES, MAX_VARIABLES
 from ...errors import ModelError
 from ...extras import require
-from ...geometry.cones import Cone
+from ...geometry.cones import Cone, cone_of
 from ..ordering import Ordering
-from ..problem import Problem
+from ..problem import Problem, records_of
 from .model import CvxpyModel
 from .problems import CvxpyProblem, TranslatedProblem
 
-# Past these sizes CVXPY's sparse solvers are usually faster, so "auto" leaves them the job.
+Backend = Literal["auto", "native", "cvxpy"]
+
+# Past these sizes a sparse conic solver is usually faster, so "auto" does not translate.
 _AUTO_VARIABLES = 1_500
 _AUTO_ENTRIES = 10_000_000
 
@@ -28,7 +30,10 @@ def from_cvxpy(
     *,
     cone: Cone | None = None,
     names: Sequence[str] | None = None,
-    backend: Literal["auto", "native", "cvxpy"] = "auto",
+    backend: Backend = "auto",
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    gp: bool = False,
 ) -> Problem | CvxpyProblem:
     """Make a problem of a CVXPY model, with its parameters at their current values.
 
@@ -41,55 +46,93 @@ def from_cvxpy(
         As for `Problem`.
     backend : {"auto", "native", "cvxpy"}
         "native" translates the model to run on the compiled kernels, and raises if it cannot.
-        "cvxpy" solves every subproblem through CVXPY. "auto" translates where it can, and otherwise
-        warns and uses CVXPY.
+        "cvxpy" has CVXPY put it in conic form, once, for a conic solver. "auto" chooses.
+    solver : str, optional
+        Any installed CVXPY solver, such as "HIGHS"; Clarabel by default. Implies "cvxpy".
+    solver_options : mapping, optional
+        That solver's options. Implies "cvxpy".
+    gp : bool
+        Whether the model is a geometric program. The objectives are then its objectives'
+        logarithms, named like ``log(cost)``; x still holds the positive variables.
 
     Returns
     -------
     problem
         For `solve`, `project` and `weighted_sum`. Its x holds the variables in the order of their
-        creation, matrices column by column; `Result.value` gives each in its own shape.
+        creation, matrices column by column, and real parts before imaginary ones; `Result.value`
+        gives each in its own shape.
     """
     cp = require("cvxpy", "from_cvxpy", extra="cvxpy")
-    from .affine import Untranslatable, split
+    from .affine import Untranslatable, columns_of
     from .dcp import check_dcp
+    from .geometric import in_logarithms
     from .snapshot import copy_model
+    from .solvers import checked_solver
 
-    if backend not in ("auto", "native", "cvxpy"):
-        raise ModelError(f'backend must be "auto", "native" or "cvxpy", got {backend!r}')
+    backend = _implied_backend(backend, solver, solver_options, gp)
+    solver, options = checked_solver(solver, solver_options)
     goals = _listed(
         objectives, (cp.Minimize, cp.Maximize), "objective", "cp.Minimize or cp.Maximize"
     )
     limits = _listed(constraints, cp.Constraint, "constraint", "a CVXPY constraint")
     sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals]
-    ordering = Ordering(len(goals), sense, cone, names)
-    trees, originals, variables = copy_model([goal.args[0] for goal in goals] + limits)
+    ordering, q = Ordering(len(goals), sense, cone, names), len(goals)
+    given = [goal.args[0] for goal in goals] + limits
+    inlined: list[Any] = []
+    trees, originals, variables = copy_model(given, inlined=inlined)
     if not variables:
         raise ModelError("the CVXPY model has no variables")
-    expressions, limits = trees[: len(goals)], trees[len(goals) :]
-    parts_of_x = split(originals, np.arange(sum(variable.size for variable in variables)))
-    columns = {v.id: part for v, part in zip(originals, parts_of_x, strict=True)}
+    if inlined and not gp:  # the copy no longer shows whether they stood where they may
+        check_dcp(given[:q], limits, ordering)
+    columns = dict(zip((v.id for v in originals), columns_of(variables), strict=True))
+    if gp:
+        trees, variables = in_logarithms(trees, variables, ordering)
+        ordering = Ordering(q, sense, cone, [f"log({name})" for name in ordering.names])
+    model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp))
 
-    cause = 'backend="cvxpy" was asked for'
+    cause = "it is a geometric program" if gp else 'backend="cvxpy" was asked for'
     if backend != "cvxpy":
         # A translation proves convexity by itself, also of some models that are not DCP.
         try:
-            parts = _translate(expressions, limits, variables, backend == "auto")
-            model = CvxpyModel(trees, variables, columns)
+            parts = _translate(model, q, may_decline=backend == "auto")
             return TranslatedProblem(parts, model, sense=sense, cone=cone, names=names)
         except Untranslatable as obstacle:
             cause = str(obstacle)
         except ModelError:
-            check_dcp(expressions, limits, ordering)  # names the user's own constraint
+            check_dcp(trees[:q], trees[q:], ordering)  # names the user's own constraint
             raise
-    check_dcp(expressions, limits, ordering)
+    check_dcp(trees[:q], trees[q:], ordering)
     if backend == "native":
         raise ModelError(f"the model cannot run on the native kernels: {cause}")
-    if backend == "auto":
-        warnings.warn(
-            f"the model will be solved through CVXPY, which is slower: {cause}", stacklevel=2
-        )
-    return CvxpyProblem(ordering, CvxpyModel(trees, variables, columns, cause), cone)
+    return CvxpyProblem(ordering, replace(model, cause=cause), cone)
+
+
+def catalogue_fingerprint(model: CvxpyModel, ordering: Ordering) -> str | None:
+    """Return the fingerprint that the model's results have on the kernels, if it can run there."""
+    from .affine import Untranslatable
+
+    if model.is_geometric:
+        return None
+    try:
+        parts = _translate(model, ordering.q, may_decline=False)
+        problem = Problem(*parts, sense=ordering.sense, cone=cone_of(ordering.cone))
+    except (Untranslatable, ModelError):
+        return None
+    return records_of(problem)[1].fingerprint(ordering)
+
+
+def _implied_backend(backend: Backend, solver: Any, options: Any, gp: Any) -> Backend:
+    if backend not in ("auto", "native", "cvxpy"):
+        raise ModelError(f'backend must be "auto", "native" or "cvxpy", got {backend!r}')
+    if not isinstance(gp, bool | np.bool_):
+        raise ModelError(f"gp must be True or False, got {gp!r}")
+    given = {"solver": solver is not None, "solver_options": options is not None, "gp=True": gp}
+    for name, is_given in given.items():
+        if is_given:
+            if backend == "native":
+                raise ModelError(f'{name} needs backend="cvxpy", but backend="native" was given')
+            return "cvxpy"
+    return backend
 
 
 def _listed(items: Any, kind: Any, noun: str, wanted: str) -> list[Any]:
@@ -100,17 +143,15 @@ def _listed(items: Any, kind: Any, noun: str, wanted: str) -> list[Any]:
     return listed
 
 
-def _translate(
-    expressions: list[Any], constraints: list[Any], variables: list[Any], may_decline: bool
-) -> tuple[list[Any], list[Any]]:
+def _translate(model: CvxpyModel, q: int, may_decline: bool) -> tuple[list[Any], list[Any]]:
     from .affine import Untranslatable
     from .translation import Translator
 
-    n = sum(variable.size for variable in variables)
+    n = model.n
     if n > (_AUTO_VARIABLES if may_decline else MAX_VARIABLES):
         raise Untranslatable(f"its {n:,} variables are too many for the dense kernels")
-    translator = Translator(variables, _AUTO_ENTRIES if may_decline else MAX_ENTRIES)
-    objectives = [translator.functions(expression)[0] for expression in expressions]
-    for constraint in constraints:
+    translator = Translator(model.variables, _AUTO_ENTRIES if may_decline else MAX_ENTRIES)
+    objectives = [translator.functions(expression)[0] for expression in model.trees[:q]]
+    for constraint in model.trees[q:]:
         translator.add_constraint(constraint)
     return objectives, translator.all_constraints()

@@ -130,7 +130,7 @@ def _as_x(variables: list[Any]) -> Any:
 def _problem_data(problem: Any, quadratic: bool) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # advice on CVXPY's own speed
+            warnings.simplefilter("ignore")  # they are about CVXPY's handling of our copy
             options = {"use_quad_obj": quadratic}
             data: dict[str, Any] = problem.get_problem_data(
                 cp.CLARABEL, enforce_dpp=True, solver_opts=options

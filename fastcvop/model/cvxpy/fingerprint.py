@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.utilities.canonical import Canonical
 from scipy import sparse
 
@@ -38,6 +39,9 @@ def tree_hash(trees: list[Any], variables: list[Any], ordering: Ordering) -> str
             label += str(places.get(item.id))
         elif isinstance(item, cp.Constant):
             stack.append(item.value)
+        elif isinstance(item, SuppFuncAtom):
+            A, b, cones = item._parent.conic_repr_of_set()
+            stack += [item.args, A, b, sorted(cones.items())]
         elif isinstance(item, Canonical):
             label += str(getattr(item, "shape", ""))
             stack += [item.args, _own_data(item), [getattr(item, o, None) for o in _OPTIONS]]
@@ -55,7 +59,7 @@ def tree_hash(trees: list[Any], variables: list[Any], ordering: Ordering) -> str
         else:
             label = repr(item)
         digest.update(f"{label}|".encode())
-    return f"tree:{digest.hexdigest()}"
+    return str(digest.hexdigest())
 
 
 def first_format_hash(trees: list[Any], ordering: Ordering) -> tuple[str, bool]:
@@ -73,7 +77,8 @@ def first_format_hash(trees: list[Any], ordering: Ordering) -> tuple[str, bool]:
             entries = sparse.coo_array(np.atleast_2d(node.value) if node.ndim < 2 else node.value)
             digest.update(b"".join(part.tobytes() for part in (entries.data, *entries.coords)))
         elif isinstance(node, cp.Expression):
-            is_complete &= _prints_in_full(node.get_data()) and not isinstance(node, cp.perspective)
+            is_complete &= _prints_in_full(node.get_data())
+            is_complete &= not isinstance(node, cp.perspective | SuppFuncAtom)
             digest.update(str(node.get_data()).encode())
         elif isinstance(node, cp.SOC):
             shape = node.args[1].shape  # unless it is square, it shows the axis

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,12 +20,21 @@ def width_of(variable: Any) -> int:
     return int(variable.size) * (2 if variable.is_complex() else 1)
 
 
+def _endings(shape: tuple[int, ...]) -> list[str]:
+    """Return the indices of an array's entries as text, column by column."""
+    heads = ["["] if shape else [""]
+    for axis, length in enumerate(shape, 1):
+        tails = [f"{i}{']' if axis == len(shape) else ','}" for i in range(length)]
+        heads = [head + tail for tail in tails for head in heads]
+    return heads
+
+
 @dataclass(frozen=True, eq=False)
 class CvxpyModel:
     trees: list[Any]  # copies of the objectives' expressions, then of the constraints
     variables: list[Any]  # the copies' variables, in the order of x
     columns: dict[int, Array]  # of x, by the id of the user's variable
-    cause: str | None = None  # why it is solved through CVXPY, if it is
+    cause: str | None = None  # why it was not translated into the catalogue, if it was not
     backend: str = "auto"  # the user's choice; "cvxpy" also where other arguments imply it
     solver: str | None = None  # CVXPY's name for it; None is Clarabel, called directly
     solver_options: dict[str, Any] = field(default_factory=dict)
@@ -47,14 +57,16 @@ class CvxpyModel:
         """A different name for each column of x, such as ``power[3,1]``."""
         names: list[str] = []
         taken: set[str] = set()
+        counts: Counter[tuple[str, tuple[int, ...]]] = Counter()
         for variable in self.variables:
-            places = (",".join(map(str, at[::-1])) for at in np.ndindex(variable.shape[::-1]))
-            endings = [f"[{place}]" if place else "" for place in places]
-            stem, count = variable.name(), 1
-            while any(stem + ending in taken for ending in endings):
+            name, endings = variable.name(), _endings(variable.shape)
+            if variable.is_complex():
+                endings = [ending + part for part in (".real", ".imag") for ending in endings]
+            own, count = [name + ending for ending in endings], counts[name, variable.shape]
+            while not taken.isdisjoint(own):
                 count += 1
-                stem = f"{variable.name()}_{count}"
-            own = [stem + ending for ending in endings]
+                own = [f"{name}_{count + 1}{ending}" for ending in endings]
+            counts[name, variable.shape] = count
             names += own
             taken.update(own)
         return tuple(names)

@@ -30,7 +30,7 @@ class TranslatedProblem(_FromCvxpy, Problem):  # type: ignore[override]
 
 
 class CvxpyProblem(_FromCvxpy):
-    """A DCP model that the catalogue cannot state, solved through CVXPY."""
+    """A DCP model that the catalogue cannot state, solved in its conic form."""
 
     def __init__(self, ordering: Ordering, model: CvxpyModel, cone: Cone | None) -> None:
         self._origin = ordering, model

@@ -11,6 +11,8 @@ import numpy as np
 from cvxpy.atoms.affine.index import special_index
 from cvxpy.atoms.atom import Atom
 from cvxpy.lin_ops.lin_utils import get_id
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
 
 from ...errors import ModelError
@@ -30,12 +32,18 @@ def variables_of(trees: list[Any]) -> list[Any]:
 
 
 def copy_model(
-    trees: list[Any], units: list[float] | None = None, variables: list[Any] | None = None
+    trees: list[Any],
+    units: list[float] | None = None,
+    variables: list[Any] | None = None,
+    inlined: list[Any] | None = None,
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
     Solving or evaluating the copies leaves the user's variables, and other threads, alone. With
     `units`, each variable is replaced by its unit times its copy.
+
+    An indicator or a partial optimisation is replaced by its value, and its constraints follow the
+    other trees. Each is added to `inlined`.
     """
     variables = variables or variables_of(trees)
     units = units or [1.0] * len(variables)
@@ -45,12 +53,24 @@ def copy_model(
         for old, new, unit in zip(variables, fresh, units, strict=True)
     }
     copies: dict[int, Any] = {}
+    hoisted: list[Any] = []
+
+    def inline(node: Any) -> Any:
+        if inlined is not None:
+            inlined.append(node)
+        if isinstance(node, indicator):
+            hoisted.extend([copy(constraint) for constraint in node.args])
+            return cp.Constant(0.0)
+        hoisted.extend([copy(constraint) for constraint in node.args[0].constraints])
+        return cp.sum(copy(node.args[0].objective.expr))
 
     def copy(node: Any) -> Any:
         if id(node) not in copies:
             kinds = type(node).__mro__  # several times faster than isinstance on abstract classes
             if cp.Variable in kinds:
                 copies[id(node)] = by_id[node.id]
+            elif indicator in kinds or PartialProblem in kinds:
+                copies[id(node)] = inline(node)
             elif cp.Expression in kinds and not (node.args and node.variables()):
                 copies[id(node)] = _constant(node)
             elif cp.atoms.Power in kinds and node.p.parameters():
@@ -59,7 +79,7 @@ def copy_model(
                 copies[id(node)] = rebuilt(node, copy)
         return copies[id(node)]
 
-    return [copy(tree) for tree in trees], variables, fresh
+    return [copy(tree) for tree in trees] + hoisted, variables, fresh
 
 
 def rebuilt(node: Any, convert: Callable[[Any], Any]) -> Any:
@@ -75,12 +95,14 @@ def rebuilt(node: Any, convert: Callable[[Any], Any]) -> Any:
         )
     twin = _without_caches(node)
     twin.args = [convert(argument) for argument in node.args]
+    vars(twin).pop("_eta", None)  # a variable that an earlier solve left in a support function
     for name, held in vars(twin).items():
         if cp.Expression in type(held).__mro__:
             vars(twin)[name] = convert(held)
     if Atom in kinds:
         twin.id = get_id()
     else:
+        twin.constr_id = get_id()
         twin.dual_variables = [_without_caches(dual) for dual in node.dual_variables]
     if special_index in kinds:
         twin.key = _key_as_built(node)
@@ -108,10 +130,10 @@ def _key_as_built(node: Any) -> Any:
 
 def _fresh(variable: Any, unit: float) -> Any:
     attributes = set_attributes(variable)
-    for name in ("integer", "boolean", "complex", "imag", "hermitian"):
+    for name in ("integer", "boolean"):
         if name in attributes:
             raise ModelError(
-                f"variable {variable.name()} is {name}; only real, continuous ones are"
+                f"variable {variable.name()} is {name}; only continuous ones are convex"
             )
     if "bounds" in attributes:
         sides = (_value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"])

@@ -18,10 +18,12 @@ from ...errors import FastcvopError
 from ..ordering import Ordering
 from .affine import dense, evaluate, is_linear, split
 from .atoms import domain_floor
+from .evaluation import NEEDS_A_SOLVE
 from .snapshot import brief
 from .translation import bounds_of
 
 _ROWS = 3  # the first, the middle and the last
+_CONSTRAINTS = 50  # checked at each of those rows; a loop can build thousands, all alike
 _RELATIVE = 1e-5  # of a variable's or an atom's size: a hundred times a solver's usual accuracy
 _OF_CONSTANTS = 1e-6  # of their size: solvers measure residuals against the data
 _PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
@@ -56,28 +58,42 @@ def verify(
     sizes = np.abs(x[usable]).max(axis=0)
     noise = accuracy.shared * sizes.max() + accuracy.floor
     margins = [
-        np.full(part.shape, _RELATIVE * part.max(initial=0.0) + noise)
+        np.full(part.shape, _RELATIVE * np.abs(part).max(initial=0.0) + noise)
         for part in split(variables, sizes)
     ]
-    for row in sorted({usable[i * (len(usable) - 1) // (_ROWS - 1)] for i in range(_ROWS)}):
+    rows = sorted({usable[i * (len(usable) - 1) // (_ROWS - 1)] for i in range(_ROWS)})
+    for turn, row in enumerate(rows):
+        chosen = [*range(ordering.q), *_sample(trees, ordering.q, turn)]
         point = _Point(variables, split(variables, x[row]), margins)
         with np.errstate(all="ignore"):
-            fault = _fault(point, trees, variables, ordering, y[row])
+            fault = _fault(point, {i: trees[i] for i in chosen}, variables, ordering, y[row])
         if fault:
             raise FastcvopError(
                 f"point {row} disagrees with the CVXPY model, so no result is returned: {fault}"
             )
 
 
+def _sample(trees: list[Any], q: int, turn: int) -> list[int]:
+    """Return the places of the constraints to check: a spread, and the first of each sort."""
+    if len(trees) - q <= _CONSTRAINTS:
+        return list(range(q, len(trees)))
+    stride = -(-(len(trees) - q) // _CONSTRAINTS)
+    firsts: dict[Any, int] = {}
+    for i in range(q, len(trees)):
+        firsts.setdefault((type(trees[i]), *((type(a), a.shape) for a in trees[i].args)), i)
+    spread = range(q + turn * stride // _ROWS, len(trees), stride)
+    return sorted({*spread, *list(firsts.values())[:_CONSTRAINTS]})
+
+
 def _fault(
-    point: _Point, trees: list[Any], variables: list[Any], ordering: Ordering, y: Array
+    point: _Point, trees: dict[int, Any], variables: list[Any], ordering: Ordering, y: Array
 ) -> str | None:
     for variable in variables:
         (value, margin), (lower, upper) = point.at(variable), bounds_of(variable)
-        if ((value + margin < lower) | (value - margin > upper)).any():
+        if ((value.real + margin < lower) | (value.real - margin > upper)).any():
             return f"variable {variable.name()} is outside its bounds"
     try:
-        for i, tree in enumerate(trees):
+        for i, tree in trees.items():
             if i < ordering.q:
                 value, margin = (part.item() for part in point.at(tree))
                 if abs(value - y[i]) > margin:
@@ -135,8 +151,7 @@ class _Point:
     def _compute(self, node: Any) -> tuple[Any, Any]:
         if type(node) is cp.Constant:
             return node.value, _OF_CONSTANTS * abs(node.value)
-        # A perspective evaluates itself by assigning to its variables.
-        if type(node) is not cp.perspective and 0 not in node.shape:
+        if type(node) not in NEEDS_A_SOLVE and 0 not in node.shape:
             values, margins = map(list, zip(*map(self.at, node.args), strict=True))
             if is_linear(node):
                 return evaluate(node, values), _linear_margin(node, values, margins)
@@ -173,6 +188,8 @@ def _curved(node: Any, values: list[Any], margins: list[Any]) -> tuple[Any, Any]
     for i in moving:
         here, margin = values[i], margins[i]
         steps = [margin, -margin, np.where(here.real < 0, -margin, margin)]
+        if np.iscomplexobj(here):
+            steps.append(1j * np.where(here.imag < 0, -margin, margin))
         if here.ndim == 2 and here.shape[0] == here.shape[1]:  # to move every eigenvalue
             steps.append(np.eye(len(here)) * margin.sum(axis=1).max())
         moved = [evaluate(node, [*values[:i], here + step, *values[i + 1 :]]) for step in steps]

@@ -78,11 +78,11 @@ def test_variables_come_back_in_their_own_shape_and_parameters_are_frozen(backen
         result.value(cp.Variable())
 
 
-def test_a_semidefinite_model_falls_back_with_a_warning_and_the_cause():
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_semidefinite_model_falls_back_quietly_with_the_cause():
     X = cp.Variable((2, 2), symmetric=True)
     model = [cp.Minimize(X[0, 0]), cp.Minimize(X[1, 1])], [X >> 0, X[0, 1] == 1, cp.trace(X) <= 9]
-    with pytest.warns(UserWarning, match="through CVXPY.*symmetric"):
-        result = fc.solve(fc.from_cvxpy(*model))
+    result = fc.solve(fc.from_cvxpy(*model))
     assert result.status == "optimal" and "symmetric" in result.stats["fallback_cause"]
     assert result.y.prod(axis=1) == pytest.approx(1, rel=1e-4)
     assert_certified(result)
@@ -92,8 +92,7 @@ def test_a_semidefinite_model_falls_back_with_a_warning_and_the_cause():
 
 def test_a_model_too_large_for_dense_kernels_falls_back():
     x = cp.Variable(6000)
-    with pytest.warns(UserWarning, match="6,000 variables"):
-        problem = fc.from_cvxpy([cp.Minimize(cp.sum_squares(x - c)) for c in (0, 0.01)])
+    problem = fc.from_cvxpy([cp.Minimize(cp.sum_squares(x - c)) for c in (0, 0.01)])
     assert fc.weighted_sum(problem, [1, 1]).value[0] == pytest.approx(0.3, rel=1e-5)
 
 
@@ -124,7 +123,7 @@ def test_bad_models_are_refused_with_the_cause():
         (cp.Minimize(cp.Variable(integer=True)), "integer"),
         (cp.Minimize(cp.Parameter(name="price") * x), "price has no value"),
         (cp.Minimize(x * x * x), "not convex"),
-        (cp.Minimize(cp.transforms.indicator([x >= 0])), "indicator expressions"),
+        (cp.Maximize(cp.transforms.indicator([x >= 0])), "not concave"),
         (x, "not cp.Minimize"),
     ):
         with pytest.raises(fc.ModelError, match=cause):

@@ -5,11 +5,13 @@ import cloudpickle
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 from scipy import sparse
 
 import fastcvop as fc
 from fastcvop.model.cvxpy.canonical import conic_form
 from fastcvop.model.cvxpy.problems import origin_of
+from fastcvop.model.statement import statement_of
 
 
 def form_of(goals, constraints=(), quadratic=True, **options):
@@ -54,21 +56,93 @@ def built_in_a_loop():
     return [cp.Minimize(cp.sum_squares(x - 2)), cp.Minimize(cp.norm1(x + 1))], limits
 
 
-MODELS = [squares, every_cone, built_in_a_loop]
+def beside_a_square(term):
+    """Build a model of one term of x, a nonnegative s and a complex z."""
+
+    def build():
+        x, s, z = cp.Variable(2), cp.Variable(nonneg=True), cp.Variable(2, complex=True)
+        return [cp.Minimize(term(x, s, z)), cp.Minimize(cp.sum_squares(x - [1, -2]))], []
+
+    return build
+
+
+def partial(x, sense):
+    t = cp.Variable(2)
+    limits = [t >= x, t >= -x] if sense is cp.Minimize else [t <= x, t <= -x]
+    return partial_optimize(cp.Problem(sense(cp.sum(t)), limits), [t], [x])
+
+
+def support(x):
+    y = cp.Variable(2)
+    return cp.suppfunc(y, [cp.norm(y - 0.2) <= 1, y[0] <= 0.5])(x)
+
+
+def of_matrix(term=lambda X: 0, shape=(3, 3), **attributes):
+    def build():
+        X, rng = cp.Variable(shape, **attributes), np.random.default_rng(0)
+        target = rng.normal(size=shape) + (1j * rng.normal(size=shape) if X.is_complex() else 0)
+        fit = cp.sum_squares(X - target) + term(X)
+        return [cp.Minimize(fit), cp.Minimize(cp.sum(cp.abs(X)))], []
+
+    return build
+
+
+C, ZERO = np.array([[1, 1j], [2j, 1]]), cp.Parameter(nonneg=True, value=0.0)
+TERMS = {
+    "complex data": lambda x, s, z: cp.norm(C @ x - 1),
+    "complex variable": lambda x, s, z: cp.norm(C @ z - 1j) + cp.norm(cp.real(z) - x),
+    "hermitian form": lambda x, s, z: cp.quad_form(z - 1j, C @ C.conj().T) + cp.norm1(z - x),
+    "perspective": lambda x, s, z: cp.perspective(cp.sum_squares(x), s) + cp.square(s - 1),
+    "indicator": lambda x, s, z: cp.transforms.indicator([x >= 0]) + cp.sum(x),
+    "partial minimum": lambda x, s, z: cp.square(cp.pos(partial(x, cp.Minimize))),
+    "partial maximum": lambda x, s, z: -partial(x, cp.Maximize),
+    "support": lambda x, s, z: support(x),
+    "zero parameter": lambda x, s, z: cp.sum_squares(x) - ZERO * cp.sum(cp.log(x)),
+    "zero weight": lambda x, s, z: cp.norm1(x) + 0 * s + ZERO * cp.norm(z),
+    "constant": lambda x, s, z: cp.Constant(3.0),
+    "edge of a domain": lambda x, s, z: cp.sum(x**1.5) + x[1],
+}
+MODELS = {build.__name__: build for build in (squares, every_cone, built_in_a_loop)}
+MODELS |= {name: beside_a_square(term) for name, term in TERMS.items()}
+MODELS |= {
+    name: of_matrix(**{name: True}) for name in ("symmetric", "PSD", "NSD", "diag", "imag")
+} | {
+    "hermitian": of_matrix(cp.lambda_max, hermitian=True),
+    "sparse": of_matrix(sparsity=([0, 2, 1], [1, 0, 1])),
+    "three axes": of_matrix(lambda X: cp.sum(cp.max(X, axis=1)), (2, 3, 2), nonneg=True),
+}
+
+# CVXPY cannot solve a partial optimisation beside a square.
+PLAINLY = {
+    "partial minimum": beside_a_square(lambda x, s, z: cp.square(cp.norm1(x))),
+    "partial maximum": beside_a_square(lambda x, s, z: cp.norm1(x)),
+}
+
+
+def total_of(goals, weights):
+    signed = [goal.args[0] * (1 if isinstance(goal, cp.Minimize) else -1) for goal in goals]
+    return cp.Minimize(weights[0] * signed[0] + weights[1] * signed[1])
 
 
 @pytest.mark.parametrize("quadratic", [True, False])
-@pytest.mark.parametrize("build", MODELS)
-def test_weighted_minimum_is_cvxpys(build, quadratic):
-    goals, constraints = build()
+@pytest.mark.parametrize("name", MODELS)
+def test_weighted_minimum_is_cvxpys(name, quadratic):
+    goals, constraints = MODELS[name]()
     form, weights = form_of(goals, constraints, quadratic), np.array([0.3, 1.7])
-    signed = [goal.args[0] * (1 if isinstance(goal, cp.Minimize) else -1) for goal in goals]
-    total = weights[0] * signed[0] + weights[1] * signed[1]
-    expected = cp.Problem(cp.Minimize(total), constraints).solve(cp.CLARABEL)
+    plain = PLAINLY.get(name, lambda: (goals, constraints))()
+    expected = cp.Problem(total_of(plain[0], weights), plain[1]).solve(cp.CLARABEL)
     point, value = minimum(form, weights)
-    _, y = cloudpickle.loads(cloudpickle.dumps(form.read))(point[None])
+    x, y = cloudpickle.loads(cloudpickle.dumps(form.read))(point[None])
     assert value == pytest.approx(expected, rel=1e-5, abs=1e-6)
+    if name in ("perspective", "support", "zero parameter"):  # x alone may not give the first
+        y[np.isnan(y)] = (value - weights[1] * y[0, 1]) / weights[0]
     assert y[0] @ weights == pytest.approx(expected, rel=1e-5, abs=1e-6)
+    problem = fc.from_cvxpy(goals, constraints, backend="cvxpy")
+    statement = statement_of(problem)
+    statement.verify(x, y * statement.ordering.signs)
+    assert len(set(problem.variable_names)) == problem.n == x.shape[1]
+    assert statement_of(fc.from_cvxpy(goals, constraints)).recognises(statement.fingerprint())
+    assert statement.recognises(statement_of(fc.from_cvxpy(goals, constraints)).fingerprint())
     assert quadratic or all(P is None for P in form.P)
     assert np.isfinite(form.b).all()
     assert form.A.data.all()

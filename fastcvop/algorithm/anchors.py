@@ -14,6 +14,7 @@ from ..geometry.cones import Order
 _ROUNDING = 2e-13  # of an objective, relative to its value; a thousand times the last digit
 _GAP_TO_NOISE = 250  # so that an anchor's own gap passes as a small part of any tolerance
 MOST_RISE = 1e4  # of the noise, where a subproblem cannot be solved finely enough
+_PARALLEL = 1e-12  # the distance between two unit normals that are one
 _VARIES = 1e2  # times the noise: a smaller range is none
 _NOISE_TO_SIZE = 1e10  # about the solvers' accuracy, inverted: sizes a constant objective of zero
 
@@ -23,11 +24,12 @@ class Anchors:
 
     Attributes
     ----------
-    answers : (J + 1, width), the backend's rows for the anchors and for the sum of them all
+    answers : (J + 1, width), the backend's rows for the anchors and for a balanced sum
     minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
     heights : (·, J), Z y − minima at each anchor that has a point
     spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
-    middle, least_level : the unit sum of the rows of Z, and a lower bound on middle · y
+    solver_noise : (J,), that accuracy without the anchors' own gaps
+    middle : the unit sum of the rows of Z
     """
 
     def __init__(self, backend: Backend, workers: int = 1) -> None:
@@ -38,7 +40,7 @@ class Anchors:
         y = answers[:, columns.y]
         minima = answers[:, columns.offset] / np.vecdot(answers[:, columns.normal], directions)
         self.minima, gaps = minima[:-1], (np.vecdot(y, directions) - minima)[:-1]
-        self.middle, self.least_level = directions[-1], minima[-1]
+        self.middle, self._backend = directions[-1], backend
         if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
         self._y = y
@@ -46,8 +48,17 @@ class Anchors:
             y @ cone.inequalities.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
         )
         self.spread = self.heights.max(axis=0, initial=0.0)
-        self.noise = backend.noise() + _ROUNDING * np.abs(self.minima)
-        self.noise += np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.noise)
+        self.solver_noise = noise = backend.noise() + _ROUNDING * np.abs(self.minima)
+        self.noise = noise + np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * noise)
+
+    @cached_property
+    def least_level(self) -> float:
+        """A lower bound on middle · y."""
+        backend, row = self._backend, self.answers[-1]
+        normal = row[backend.columns.normal]
+        if not np.linalg.norm(normal / np.linalg.norm(normal) - self.middle) <= _PARALLEL:
+            row = backend.weighted_sums(np.ones((1, len(self.minima))))[0]
+        return float(row[backend.columns.offset] / (row[backend.columns.normal] @ self.middle))
 
     @property
     def ranges(self) -> Array:

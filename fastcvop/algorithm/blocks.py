@@ -95,6 +95,7 @@ def project(
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
     backend, signs = choose_backend(statement, chosen, norms_for(chosen)), statement.ordering.signs
     inputs = statement.ordering.matrix(points, "points") * signs
+    backend.require(norms_for(chosen), "project")
     anchors = Anchors(backend, threads)
     gauge = Gauge(anchors, Metric(anchors.cone, signs, chosen), rtol=1.0)
     batch = new_batch(inputs, backend.q, backend.width)

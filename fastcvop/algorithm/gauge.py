@@ -23,6 +23,7 @@ class Gauge:
     ----------
     costs : (J,), the distance that makes up one unit along each dual generator
     floor : the least tolerance that the answers' accuracy supports
+    solver_floor : the same, had the anchors been solved as well as the backend expects
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Gauge:
         self.metric, self.rtol, self.atol, self._finest = metric, rtol, atol, finest
         self.costs = metric.unit_costs()
         self.floor = max(*(anchors.noise * self.costs).tolist(), TINY)
+        self.solver_floor = max((anchors.solver_noise * self.costs).tolist())
         nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
         self.slice_normal = anchors.middle

@@ -14,7 +14,7 @@ from .options import Options
 from .outcome import Outcome
 from .outer import Outer, Standing
 from .refinement import adopt
-from .strategies.choice import choose_strategy
+from .strategies.choice import check_strategy, choose_strategy
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
 
@@ -24,7 +24,7 @@ class Approximation:
 
     def __init__(self, backend: Backend, options: Options, monitor: Monitor) -> None:
         self._backend, self._options, self._monitor = backend, options, monitor
-        strategy = choose_strategy(options, backend)
+        check_strategy(options, backend)
         self._dispatcher = Dispatcher(backend, options.workers, monitor)
         self._anchors = anchors = Anchors(backend, options.workers)
         scale = anchors.ranges if isinstance(options.scale, str) else options.scale
@@ -33,7 +33,9 @@ class Approximation:
             anchors.cone, backend.ordering.signs, options.norm, scale, level is not None
         )
         gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
-        self._outer = Outer(anchors, gauge, options.max_vertices, monitor.must_stop)
+        strategy = choose_strategy(options, backend, self._wants_ranges())
+        rows = strategy.rows_per_vertex(backend.q)
+        self._outer = Outer(anchors, gauge, options.max_vertices, monitor.must_stop, rows)
         self._strategy = strategy(self._outer, options)
         self._dispatcher.serve(self._strategy.begin())
 
@@ -68,7 +70,9 @@ class Approximation:
         return limit or (Status.INACCURATE if self._strategy.is_stuck else None)
 
     def _wants_ranges(self) -> bool:
-        if not self._options.evens_ranges or self._backend.projects < Norms.SCALED:
+        options = self._options
+        can_scale = options.strategy != "lazy" or self._backend.projects >= Norms.SCALED
+        if not (options.evens_ranges and can_scale):
             return False
         ranges = self._anchors.varying_ranges
         return bool(ranges) and max(ranges) > _UNEVEN * min(ranges)

@@ -16,7 +16,7 @@ from ..errors import ModelError
 from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
 
-STRATEGIES = ("auto", "full", "lazy", "lp_probe", "hybrid")
+STRATEGIES = ("auto", "full", "lazy", "sandwich", "lp_probe", "hybrid")
 _PAPER_STRATEGIES = ("full", "lp_probe", "hybrid")
 _DEFAULT_RTOL = {2: 0.005, 3: 0.01, 4: 0.02, 5: 0.05}
 _LOOSEST_RTOL = 0.1  # the default for more objectives
@@ -73,6 +73,10 @@ class Options:
                 raise ModelError(f"{name} must be True or False, got {getattr(self, name)!r}")
         self.workers = thread_count(self.workers)
         self.norm = NormChoice.parse(self.norm)
+        if self.norm.is_adaptive and self.strategy == "sandwich":
+            raise ModelError(
+                'norm="adaptive" steers projections, and strategy="sandwich" makes none; drop either'
+            )
         self.evens_ranges = False
         if isinstance(self.scale, str) and self.scale == "auto":
             # Whoever sets how the error is measured, or runs the paper's variants, gets just that.
@@ -88,6 +92,8 @@ class Options:
 
     @property
     def norms_needed(self) -> Norms:
+        if self.strategy == "sandwich":
+            return Norms.NONE
         is_scaled = self.scale is not None or self.slice_level is not None
         return max(norms_for(self.norm), Norms.SCALED if is_scaled else Norms.EUCLIDEAN)
 

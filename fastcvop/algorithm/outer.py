@@ -11,6 +11,7 @@ import numpy as np
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
 from fastcvop_kernels.rounds import vertices as kernel
+from fastcvop_kernels.runtime import Entry, Struct
 
 from ..arrays import Array
 from ..geometry.graphs import (
@@ -28,7 +29,8 @@ from .gauge import Gauge
 
 _RESERVE = 1e-3  # of the tolerance: pays for dropping near-duplicate points at the end
 _FIRST_ROOM = 256  # rows of the table, and subproblems of a batch
-_GROWTH = 4  # of the table when it is full
+_GROWTH, _WIDE_GROWTH = 4, 2  # of the table when it is full: within the bytes below, and beyond
+_AMPLE_BYTES = 2**28  # of a table; spare rows take no memory, but they do take address space
 _BYTES_PER_ENTRY = 16  # a run copies its answers when the table grows
 # Cuts between looks at the clock: few with many objectives, where each one is slow.
 _SLOW_CUTS_FROM, _SLOW_STRIDE = 6, 64
@@ -63,29 +65,29 @@ class Outer:
         gauge: Gauge,
         max_vertices: int | None = None,
         must_stop: Callable[[], bool] = bool,
+        rows_per_vertex: float = 1.0,
     ) -> None:
         self.anchors, self.gauge, self.must_stop = anchors, gauge, must_stop
         cone, minima = anchors.cone, anchors.minima
         self.q = q = len(cone.interior)
         if cone.is_orthant:
-            self._origin = minima
+            self.origin = minima
             graph = orthant_graph(q)
         else:
-            self._origin = np.linalg.lstsq(cone.inequalities, minima)[0]
-            graph = build_graph(cone.inequalities, minima - cone.inequalities @ self._origin)
+            self.origin = np.linalg.lstsq(cone.inequalities, minima)[0]
+            graph = build_graph(cone.inequalities, minima - cone.inequalities @ self.origin)
             graph.ray_floor = 1.0  # normals meet these rays at right angles only up to rounding
-        self._graph, self._step = graph, kernel.Round(origin=self._origin)
+        self.graph, self._step = graph, kernel.Round(origin=self.origin)
         if gauge.slice_level < np.inf:
             self._step.slice_plane = graph.plane_count
-            height = gauge.slice_level - gauge.slice_normal @ self._origin
+            height = gauge.slice_level - gauge.slice_normal @ self.origin
             add_to_graph(graph, -gauge.slice_normal[None], np.array([-height]))
         self._rows, width = anchors.answers.shape
-        # A run keeps about q answers a vertex.
-        limit = max_vertices or most_vertices(q, _BYTES_PER_ENTRY * q * width)
+        limit = max_vertices or most_vertices(q, _BYTES_PER_ENTRY * rows_per_vertex * width)
         graph.update(keep_rays=True, max_vertices=min(limit, MOST_NODES))
         self._initial_planes, self.is_full = graph.plane_count, False
-        self._table = self._step.table = enlarged(anchors.answers, self._rows, _FIRST_ROOM)
-        self._batch = Batch(table=self._table)
+        self._table, self._batch = anchors.answers, Batch()
+        self._grow_table(self._rows)
         self._probes = np.empty(0, np.int32)
         self.cut_seconds, self._slots, self._batch_room = 0.0, 0, 0
         self.error = self.initial_error = self.tolerance = self.target = self._asked = np.inf
@@ -93,11 +95,16 @@ class Outer:
 
     @property
     def cuts(self) -> int:
-        return self._graph.plane_count - self._initial_planes
+        return self.graph.plane_count - self._initial_planes
 
     @property
     def vertex_count(self) -> int:
-        return self._graph.vertex_count
+        return self.graph.vertex_count
+
+    @property
+    def slice_plane(self) -> int:
+        """Its index in the graph, or 0."""
+        return self._step.slice_plane
 
     @property
     def answers(self) -> Array:
@@ -125,25 +132,40 @@ class Outer:
         self._step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
         self._step.most_floor = MOST_RISE * gauge.floor
 
+    def raise_aim(self, initial_error: float, least_target: float) -> None:
+        """Loosen the tolerance, given a better lower bound on δ₀ and what the answers allow."""
+        self.aim(initial_error)
+        self._raise_target(least_target)
+
+    def _raise_target(self, target: float) -> None:
+        if target > self.target:
+            self.target, self.tolerance = target, target / (1 - _RESERVE)
+
     def regauge(self, gauge: Gauge) -> None:
         """Go on in another scale, in which every vertex is unsolved and keeps a true bound."""
-        graph, nodes = self._graph, self._vertex_nodes()
+        graph, nodes = self.graph, self._vertex_nodes()
         stretch = float((self.gauge.metric.scale / gauge.metric.scale).max())
         graph.bound[nodes] *= stretch
         graph.state[nodes] = OPEN
         self.gauge, self.error, self.candidates = gauge, self.error * stretch, 0
 
     def _vertex_nodes(self) -> Array:
-        return np.flatnonzero(self._graph.state[: self._graph.slots_used] > RAY)
+        return np.flatnonzero(self.graph.state[: self.graph.slots_used] > RAY)
+
+    def vertices(self) -> Array:
+        return self.graph.nodes[self._vertex_nodes(), :-1] + self.origin
+
+    def admit(self, start: int, stop: int) -> None:
+        """Drop the points of these rows that are too inaccurate for the tolerance."""
+        kernel.admit_points(self._step, self.gauge.metric.compiled, start, stop)
 
     def admit_anchors(self) -> None:
         """Drop inaccurate anchors, and bound by the others any vertex whose subproblem failed."""
-        graph, metric, count = self._graph, self.gauge.metric, len(self.anchors.answers)
-        kernel.admit_points(self._step, metric.compiled, 0, count)
+        graph, metric, count = self.graph, self.gauge.metric, len(self.anchors.answers)
+        self.admit(0, count)
         if self.error < np.inf:
             return
-        nodes = self._vertex_nodes()
-        points = graph.nodes[nodes, :-1] + self._origin
+        nodes, points = self._vertex_nodes(), self.vertices()
         for anchor in self._table[:count]:
             found = metric.certify(points, np.tile(anchor, (len(nodes), 1)), points)
             graph.bound[nodes] = np.fmin(graph.bound[nodes], found.distances)
@@ -152,35 +174,34 @@ class Outer:
 
     def adopt(self, known: Array, normals: Array, offsets: Array) -> int:
         """Take over the leading columns of answers, and cuts; return the first new row."""
-        self._reserve_rows(len(known))
+        self.reserve_rows(len(known))
         first, self._rows = self._rows, self._rows + len(known)
         self._table[first : self._rows] = np.nan
         self._table[first : self._rows, : known.shape[1]] = known
-        kernel.admit_points(self._step, self.gauge.metric.compiled, first, self._rows)
         # The same halfspace, shifted there and back, must not come out a hair deeper.
-        rounding = _SHIFT_ROUNDING * (np.abs(offsets) + np.abs(normals) @ np.abs(self._origin))
-        shifted = offsets - normals @ self._origin - rounding
-        self.is_full = not add_while_possible(self._graph, normals, shifted, self.must_stop)[1]
+        rounding = _SHIFT_ROUNDING * (np.abs(offsets) + np.abs(normals) @ np.abs(self.origin))
+        shifted = offsets - normals @ self.origin - rounding
+        self.is_full = not add_while_possible(self.graph, normals, shifted, self.must_stop)[1]
         return first
 
     def _fit_lists(self) -> None:
-        if self._slots < len(self._graph.state):
-            self._slots = slots = len(self._graph.state)
+        if self._slots < len(self.graph.state):
+            self._slots = slots = len(self.graph.state)
             nodes, rows = np.empty((2, slots), np.int32)
             self._step.update(nodes=nodes, rows=rows, keys=np.empty(slots))
 
     def list_open(self, above: float = -1.0) -> int:
         """List the unsolved vertices whose bound exceeds `above`; return their number."""
         self._fit_lists()
-        return int(kernel.list_open(self._graph, self._step, above))
+        return int(kernel.list_open(self.graph, self._step, above))
 
     def list_probed(self) -> int:
         """List the unsolved vertices that some LP probe ends on; return their number."""
         self._fit_lists()
-        if (missing := len(self._graph.planes) - len(self._probes)) > 0:
+        if (missing := len(self.graph.planes) - len(self._probes)) > 0:
             self._probes = np.append(self._probes, np.full(missing, -1, np.int32))
             self._step.probes = self._probes
-        return int(kernel.list_probed(self._graph, self._step))
+        return int(kernel.list_probed(self.graph, self._step))
 
     def list_first(self, listed: int, count: int) -> None:
         """Move the `count` listed vertices with the largest bounds to the front of the list."""
@@ -190,7 +211,7 @@ class Outer:
 
     def projections(self, listed: int) -> tuple[Batch, int]:
         """Return a batch that projects the first `listed` vertices of the list, and its size."""
-        self._reserve_rows(listed)
+        self.reserve_rows(listed)
         batch = self._batch
         if listed > self._batch_room:
             self._batch_room = room = max(2 * listed, _FIRST_ROOM)
@@ -198,21 +219,30 @@ class Outer:
             parents, status = np.zeros((2, room), np.int32)
             batch.update(inputs=inputs, nearest=nearest, parents=parents, status=status)
         batch.first, self._step.count = self._rows, listed
-        return batch, int(kernel.fill_batch(self._graph, self._step, batch))
+        return batch, int(kernel.fill_batch(self.graph, self._step, batch))
 
-    def _reserve_rows(self, count: int) -> None:
+    def reserve_rows(self, count: int) -> Array:
+        """Return the table, with room for this many more answers."""
         if self._rows + count > len(self._table):
-            self._table = enlarged(self._table, self._rows, _GROWTH * (self._rows + count))
-            self._batch.table = self._step.table = self._table
+            self._grow_table(self._rows + count)
+        return self._table
+
+    def _grow_table(self, needed: int) -> None:
+        ample = min(max(_GROWTH * needed, _FIRST_ROOM), _AMPLE_BYTES // self._table[0].nbytes)
+        self._table = enlarged(self._table, self._rows, max(ample, _WIDE_GROWTH * needed))
+        self._batch.table = self._step.table = self._table
+
+    def keep_rows(self, count: int) -> None:
+        """Count as answers this many more rows of the table."""
+        self._rows += count
 
     def record(self) -> None:
         """Take in the answers to the last batch of projections, and find the candidates."""
         step = self._step
-        kernel.record_batch(self._graph, step, self._batch, self.gauge.metric.compiled)
+        kernel.record_batch(self.graph, step, self._batch, self.gauge.metric.compiled)
         self._rows = self._batch.first + self._batch.stop
         self.error, self.candidates = step.error, step.count
-        if step.tolerance > self.target:
-            self.target, self.tolerance = step.tolerance, step.tolerance / (1 - _RESERVE)
+        self._raise_target(step.tolerance)
 
     def hold_back(self, least: float) -> int:
         """Leave the candidates nearer than this for a later round; return how many remain."""
@@ -226,28 +256,33 @@ class Outer:
 
     def cut(self, batch_size: int | str) -> None:
         """Cut off the farthest candidates: K of them, all, or all that are still there in turn."""
-        began, graph, step = perf_counter(), self._graph, self._step
+        step = self._step
         keys = step.keys[: self.candidates]
         order = keys.argmin(0, keepdims=True) if batch_size == 1 else keys.argsort()
         count = len(order) if isinstance(batch_size, str) else min(batch_size, len(order))
         step.update(order=order.astype(np.int32), done=0, skip_removed=batch_size == "auto")
+        self.cut_with(kernel.apply_cuts, count, step)
+
+    def cut_with(self, apply: Entry, count: int, *work: Struct) -> None:
+        """Have a resumable kernel apply this many cuts, while they fit and there is time."""
+        began, done = perf_counter(), 0
         stride = count if count < _LONG_ROUND else _LONG_STRIDE
         stride = _SLOW_STRIDE if self.q >= _SLOW_CUTS_FROM else stride
-        while step.done < count and not self.is_full:
-            stop = min(step.done + stride, count)
-            self.is_full = not with_room(graph, kernel.apply_cuts, step, stop)
-            if stop < count and self.must_stop():
+        while done < count and not self.is_full:
+            done = min(done + stride, count)
+            self.is_full = not with_room(self.graph, apply, *work, done)
+            if done < count and self.must_stop():
                 break
         self.cut_seconds += perf_counter() - began
 
     def cut_normals(self) -> Array:
-        return self._graph.planes[self._initial_planes : self._graph.plane_count, :-1]
+        return self.graph.planes[self._initial_planes : self.graph.plane_count, :-1]
 
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""
-        anchors, planes = self.anchors, self._graph.planes[1 : self._graph.plane_count]
+        anchors, planes = self.anchors, self.graph.planes[1 : self.graph.plane_count]
         spread = anchors.spread if anchors.cone.is_orthant else anchors.spread.min()
         size = np.minimum(spread, self.tolerance * self.gauge.metric.scale)
-        vertices, rays = generators_of(self._graph, size)
-        vertices += self._origin
-        return planes[:, :-1].copy(), planes[:, :-1] @ self._origin - planes[:, -1], vertices, rays
+        vertices, rays = generators_of(self.graph, size)
+        vertices += self.origin
+        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1], vertices, rays

@@ -37,7 +37,7 @@ def solve(
     workers: int | None = None,
     norm: float | ArrayLike | Literal["adaptive"] = 2,
     regularization: float = 0.1,
-    strategy: Literal["auto", "full", "lazy", "lp_probe", "hybrid"] = "auto",
+    strategy: Literal["auto", "full", "lazy", "sandwich", "lp_probe", "hybrid"] = "auto",
     hybrid_period: int = 50,
     slice_level: float | None = None,
     scale: ArrayLike | Literal["auto", "range"] | None = "auto",
@@ -61,7 +61,8 @@ def solve(
         is an rtol of 0.5%, 1%, 2%, 5% and 10% for 2, 3, 4, 5 and more objectives.
     batch_size : int, "all" or "auto"
         How many of the farthest vertices a round cuts off. "auto" takes all beyond the tolerance,
-        farthest first, and skips those that an earlier cut of the round has removed.
+        farthest first, and skips those that an earlier cut of the round has removed. For the
+        sandwich, a number is the most weighted sums in a round.
     workers : int, optional
         Threads; all cores by default. The result is bit-for-bit the same for any number.
     norm : float, array_like of shape (q, q), or "adaptive"
@@ -69,9 +70,10 @@ def solve(
         in a metric built from the cuts so far, and measures the error in the Euclidean norm.
     regularization : float
         The multiple of the identity in the adaptive metric.
-    strategy : {"auto", "full", "lazy", "lp_probe", "hybrid"}
+    strategy : {"auto", "full", "lazy", "sandwich", "lp_probe", "hybrid"}
         Which vertices a round solves: all new ones, those that inherit too large a bound, or those
-        that LP probes find. "auto" is "lazy" where that pays, and otherwise "full".
+        that LP probes find. "sandwich" solves weighted sums instead, and far fewer. "auto" is
+        "sandwich" where subproblems are costly, "lazy" where that pays, and otherwise "full".
     hybrid_period : int
         "hybrid" solves all vertices once in this many rounds.
     slice_level : float, optional
@@ -167,7 +169,7 @@ def _run(
     if earlier is not None:
         earlier = reusable_part(earlier, statement, backend, ceilings)
     if executor is not None:
-        backend = RemoteBackend(backend, executor, monitor.must_stop)
+        backend = RemoteBackend(backend, executor)
     approximation = Approximation(backend, options, monitor)
     with monitor:
         return to_record(approximation.run(earlier), statement, options, monitor)

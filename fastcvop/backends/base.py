@@ -12,7 +12,7 @@ import numpy as np
 from fastcvop_kernels.batch import Batch
 
 from ..arrays import Array
-from ..errors import UnboundedError
+from ..errors import ModelError, UnboundedError
 from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
 
@@ -128,6 +128,16 @@ class Backend(ABC):
     def notes(self) -> dict[str, Any]:
         """Return what a result's `stats` should add about this backend."""
         return {}
+
+    def require(self, norms: Norms, what: str) -> None:
+        """Raise unless this backend has the projections that something needs."""
+        if self.projects == Norms.NONE < norms:
+            raise ModelError(f"{what} needs projections, and the {self.name} has no project method")
+        if self.projects < norms:
+            raise ModelError(
+                f"{what} needs projections in another norm, scale or slice, and the {self.name} "
+                "projects only in the Euclidean norm"
+            )
 
     def new_batch(self, inputs: Array, *, weighted: bool = False) -> Batch:
         return new_batch(inputs, self.q, self.width, weighted=weighted)

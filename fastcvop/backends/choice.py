@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..errors import ModelError
 from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
@@ -27,10 +26,6 @@ def choose_backend(
         return DenseBackend(ordering, form, norm.p)
     if isinstance(form, CvxpyModel):
         return _through_cvxpy(ordering, form)
-    if needed > OracleBackend.projects:
-        raise ModelError(
-            "an Oracle projects in the Euclidean norm: drop norm, scale and slice_level"
-        )
     return OracleBackend(ordering, form)
 
 

@@ -98,9 +98,9 @@ def _solve_cleanly(matrix: Array, sides: Array) -> Array:
     return np.where(np.abs(solution) <= noise, 0.0, solution)
 
 
-def with_room(graph: Graph, kernel: Entry, work: Struct, stop: int) -> bool:
+def with_room(graph: Graph, kernel: Entry, *arguments: Struct | int) -> bool:
     """Repeat a resumable kernel call, growing the graph as it asks; say whether all fitted."""
-    while (outcome := kernel(graph, work, stop)) == NO_ROOM:
+    while (outcome := kernel(graph, *arguments)) == NO_ROOM:
         grow(graph)
     return outcome != TOO_MANY
 

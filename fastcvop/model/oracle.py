@@ -12,10 +12,15 @@ from .ordering import Ordering
 class Oracle(Protocol):
     """What `solve` needs from a problem, so that a solver of your own can take its place.
 
-    Both methods work on many rows at once, in the objectives' own signs, and return any object with
-    the fields listed (a ``SimpleNamespace`` will do). To report a failure, raise or put NaN in a
-    row; it is retried alone, and never makes the error too small. Distances are not taken on trust:
-    they are recomputed from `y`. An oracle may also have `sense`, `cone` and `names`, as `Problem`.
+    Methods work on many rows at once, in the objectives' own signs, and return any object with the
+    fields listed (a ``SimpleNamespace`` will do). To report a failure, raise or put NaN in a row;
+    it is retried alone, and never makes the error too small. Distances are not taken on trust: they
+    are recomputed from `y`. An oracle may also have `sense`, `cone` and `names`, as `Problem`.
+
+    An optional ``project(points)`` projects each row of points, shape (m, q), onto the upper image
+    in the Euclidean norm. It returns `x` (m, n), feasible; `y` (m, q), their values; and `normal`
+    (m, q) and `offset` (m,) with ``normal @ f(x) >= offset`` for all feasible x. A point that is in
+    the upper image may get a zero normal.
 
     Attributes
     ----------
@@ -30,14 +35,6 @@ class Oracle(Protocol):
 
         Returns `x` (m, n), feasible; `y` (m, q), their values; and `value` (m,), a lower bound on
         each minimum. May raise `InfeasibleError` or `UnboundedError`.
-        """
-
-    def project(self, points: Array) -> Any:
-        """Project each row of points, shape (m, q), onto the upper image in the Euclidean norm.
-
-        Returns `x` (m, n), feasible; `y` (m, q), their values; and `normal` (m, q) and `offset`
-        (m,) with ``normal @ f(x) >= offset`` for all feasible x. A point that is in the upper image
-        may get a zero normal.
         """
 
 

@@ -111,6 +111,6 @@ def statement_of(problem: AnyProblem) -> Statement:
             ordering_of(problem), problem, None, getattr(problem, "variable_names", None)
         )
     raise ModelError(
-        "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q, "
-        f"weighted_sum and project; got {type(problem).__module__}.{type(problem).__name__}"
+        "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q "
+        f"and weighted_sum; got {type(problem).__module__}.{type(problem).__name__}"
     )

@@ -33,6 +33,11 @@ class Strategy(ABC):
     def __init__(self, outer: Outer, options: Options) -> None:
         self._outer, self._options = outer, options
 
+    @staticmethod
+    def rows_per_vertex(q: int) -> float:
+        """Return about how many answers a run keeps for each vertex."""
+        return q
+
     @abstractmethod
     def begin(self) -> Requests:
         """Set the tolerance, and give each vertex a bound."""

@@ -2,15 +2,37 @@
 
 from __future__ import annotations
 
-from ...backends.base import Backend
+from ...backends.base import Backend, Norms
+from ...errors import ModelError
 from ..options import Options
 from .base import Strategy
 from .projecting import Full, Lazy, Probing
+from .sandwich import Sandwich
 
-_BY_NAME = {"full": Full, "lazy": Lazy, "lp_probe": Probing, "hybrid": Probing}
+_BY_NAME: dict[str, type[Strategy]] = {
+    "full": Full,
+    "lazy": Lazy,
+    "lp_probe": Probing,
+    "hybrid": Probing,
+    "sandwich": Sandwich,
+}
 
 
-def choose_strategy(options: Options, backend: Backend) -> type[Strategy]:
+def check_strategy(options: Options, backend: Backend) -> None:
+    """Refuse options that need projections which the backend does not have."""
+    if options.norm.is_adaptive:
+        backend.require(Norms.ALL, 'norm="adaptive"')
+    if options.strategy not in ("auto", "sandwich"):
+        backend.require(options.norms_needed, f'strategy="{options.strategy}"')
+
+
+def choose_strategy(options: Options, backend: Backend, wants_ranges: bool) -> type[Strategy]:
     if options.strategy != "auto":
         return _BY_NAME[options.strategy]
-    return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full
+    if backend.projects < max(options.norms_needed, Norms.SCALED if wants_ranges else Norms.NONE):
+        return Sandwich
+    is_plain = options.batch_size == "auto"
+    needs_projections = options.norm.is_adaptive or options.slice_level is not None or not is_plain
+    if backend.is_costly and not needs_projections:
+        return Sandwich
+    return Lazy if is_plain and backend.q >= backend.lazy_from else Full

@@ -53,7 +53,7 @@ class Full(Strategy):
 
     def begin_again(self, may_recall: bool) -> Requests:
         yield from self._aim(new_batch(self._corners, self._outer.q, self._outer.answers.shape[1]))
-        yield from self.recall(0) if may_recall else self._evaluate()
+        yield from self._recall(0) if may_recall else self._evaluate()
 
     def _aim(self, batch: Batch) -> Requests:
         """Project the vertices of P₀, which gives δ₀ and with it the tolerance."""
@@ -72,6 +72,10 @@ class Full(Strategy):
         self._outer.aim(farthest)
 
     def recall(self, first: int) -> Requests:
+        self._outer.admit(first, len(self._outer.answers))
+        return self._recall(first)
+
+    def _recall(self, first: int) -> Requests:
         outer = self._outer
         stored = outer.answers[first:]
         batch, size = outer.projections(outer.list_open())

@@ -1,4 +1,4 @@
-"""Run another backend's projections on a Dask client or a concurrent.futures executor."""
+"""Run another backend's subproblems on a Dask client or a concurrent.futures executor."""
 
 from __future__ import annotations
 
@@ -42,28 +42,30 @@ def _solve_remotely(
         _local.backend, _local.token = cloudpickle.loads(payload), token
     _local.backend.configure(geometry)
     # Arrays that came over a network may be read-only or unaligned.
-    batch.update(
-        **{name: getattr(batch, name).copy() for name in ("table", "nearest", "status", "inputs")}
-    )
+    arrays = (name for name, kind in batch.kinds.items() if kind != "int")
+    batch.update(**{name: getattr(batch, name).copy() for name in arrays})
     _local.backend.solve(batch, 1)
     return batch
 
 
 class RemoteBackend(Backend):
-    """Weighted sums stay local. Each projection travels with its parent's answer."""
+    """The anchors stay local. Each later subproblem travels with the answers it starts from."""
 
     least_slice = 2**62  # a round goes out whole; `solve` watches the clock itself
 
-    def __init__(self, inner: Backend, executor: Any, must_stop: Callable[[], bool]) -> None:
-        self._inner, self._link, self._must_stop = inner, Link(executor), must_stop
+    def __init__(self, inner: Backend, executor: Any) -> None:
+        self._inner, self._link = inner, Link(executor)
         self._has_warned = False
         self.ordering, self.q = inner.ordering, inner.q
-        self.projects, self.has_ties, self.lazy_from = (
-            inner.projects,
-            inner.has_ties,
-            inner.lazy_from,
-        )
+        self._copy_traits()
         self._token, self._payload, self._scattered = uuid.uuid4().hex, b"", None
+
+    def _copy_traits(self) -> None:
+        for name in ("projects", "has_ties", "lazy_from", "is_costly"):
+            setattr(self, name, getattr(self._inner, name))
+
+    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
+        self._must_stop, self._on_solved = must_stop, on_solved
 
     def __getattr__(self, name: str) -> Any:
         # The rest of the description may change with the first answers.
@@ -73,7 +75,9 @@ class RemoteBackend(Backend):
         return self._inner.weighted_sums(multipliers, workers)
 
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
-        return self._inner.anchors(multipliers, workers)
+        table = self._inner.anchors(multipliers, workers)
+        self._copy_traits()
+        return table
 
     def noise(self) -> Array | float:
         return self._inner.noise()
@@ -93,9 +97,7 @@ class RemoteBackend(Backend):
     def solve(self, batch: Batch, threads: int) -> None:
         indices = np.arange(batch.start, batch.stop)
         batch.table[batch.first + indices] = np.nan
-        # The first vertices are solved whatever the time: without them there is no result.
-        is_first = not (batch.parents[indices] >= 0).any()
-        must_stop = bool if is_first else self._must_stop
+        must_stop = self._must_stop
         workers = self._link.workers(must_stop)
         parts = np.array_split(indices, max(1, _TASKS_PER_WORKER * workers))
         waiting = [(part, 0, False) for part in reversed(parts) if len(part)]
@@ -152,15 +154,21 @@ class RemoteBackend(Backend):
         )
 
     def _extract(self, batch: Batch, part: Any) -> Batch:
-        """Return a batch of these subproblems whose table starts with their parents' rows."""
-        task, parents, m = self.new_batch(batch.inputs[part]), batch.parents[part], len(part)
-        task.parents[:] = np.where(parents >= 0, np.arange(m), -1)
-        task.update(table=np.vstack([batch.table[parents.clip(0)], task.table]), first=m)
+        """Return a batch of these subproblems whose table starts with the rows they start from."""
+        task = self.new_batch(batch.inputs[part], weighted=bool(batch.weighted))
+        starts = batch.parents[part, None]
+        if batch.weighted:
+            starts = np.hstack([starts, batch.sources[part]])
+            task.update(shares=batch.shares[part], allowed=batch.allowed[part])
+        rows = np.unique(starts[starts >= 0])
+        moved = np.where(starts >= 0, rows.searchsorted(starts), -1)
+        task.parents[:] = moved[:, 0]
+        task.sources[:, : moved.shape[1] - 1] = moved[:, 1:]
+        task.update(table=np.vstack([batch.table[rows], task.table]), first=len(rows))
         return task
 
-    @staticmethod
-    def _insert(batch: Batch, part: Any, task: Batch) -> None:
-        batch.table[batch.first + part], batch.nearest[part] = (
-            task.table[task.first :],
-            task.nearest,
-        )
+    def _insert(self, batch: Batch, part: Any, task: Batch) -> None:
+        batch.table[batch.first + part] = task.table[task.first :]
+        batch.nearest[part] = task.nearest
+        for _ in part:
+            self._on_solved()

@@ -109,14 +109,16 @@ def _load_start(program: Program, batch: Batch, work: Workspace, i: int) -> None
     copy(work.point, program.start, len(work.point))
     fill(work.multiplier, 0.0, 0, len(work.multiplier))
     parent = batch.table[max(batch.parents[i], 0)]
-    is_warm = batch.parents[i] >= 0 and not math.isnan(parent[0] + parent[2 * q + 1 + n])
+    # A weighted sum leaves multipliers but no closest point, so only another can start from it.
+    needed = 3 * q + 1 + n if batch.weighted else 2 * q + 1 + n
+    is_warm = batch.parents[i] >= 0 and not math.isnan(parent[0] + parent[needed])
     if is_warm:
         for j in range(n):
             scaled = (parent[2 * q + 1 + j] - program.center[j]) / program.scale[j]
             work.point[j] = min(max(scaled, program.lower[j]), program.upper[j])
-        for j in range(q):
+        for j in range(0 if batch.weighted else q):
             work.dense[j] = parent[2 * q + 1 + n + j] - batch.inputs[i, j]
-        for j in range(q):
+        for j in range(0 if batch.weighted else q):
             work.point[n + j] = dot(program.from_objective[j], work.dense, 0, q)
         for k in range(functions):
             work.multiplier[k] = parent[3 * q + 1 + n + k]

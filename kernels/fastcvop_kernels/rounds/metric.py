@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..linalg import dot
+from ..linalg import dot, largest
 from ..runtime import Matrix, Struct, Vector, entry, kernel
 
 
@@ -32,20 +32,27 @@ class Pairs(Struct):
 
 
 @kernel
+def p_norm(vector: Vector, start: int, stop: int, p: float) -> float:
+    total = 0.0
+    for i in range(start, stop):
+        total += vector[i] * vector[i]
+    if p == 2.0 or not total > 0.0:
+        return math.sqrt(total)
+    top, total = largest(vector, start, stop), 0.0
+    for i in range(start, stop):
+        total += (abs(vector[i]) / top) ** p
+    return top * total ** (1.0 / p)
+
+
+@kernel
 def _norm(metric: Metric, transform: Matrix, vector: Vector, start: int, p: float) -> float:
-    q, image, top, total = len(transform), metric.scratch, 0.0, 0.0
+    q, image = len(transform), metric.scratch
     for i in range(q):
         entry = 0.0
         for j in range(i if metric.diagonal else 0, i + 1 if metric.diagonal else q):
             entry += transform[i, j] * vector[start + j]
-        image[q + i] = abs(entry)
-        top, total = max(top, abs(entry)), total + entry * entry
-    if p == 2.0 or not total > 0.0:
-        return math.sqrt(total)
-    total = 0.0
-    for i in range(q):
-        total += (image[q + i] / top) ** p
-    return top * total ** (1.0 / p)
+        image[q + i] = entry
+    return p_norm(image, q, 2 * q, p)
 
 
 @kernel

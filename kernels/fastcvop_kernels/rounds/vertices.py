@@ -17,9 +17,9 @@ from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 from .metric import Metric, certified_distance, dual_norm
 
 _PICKED = 5  # a node state: its subproblem is in the current batch
-_WEIGHT_GAP = 5e-3  # relative to the tolerance: how far a kept point may miss its weighted minimum
-_LEAST_DEPTH = 1e-3  # relative to the tolerance: a shallower cut is no progress
-_HEADROOM = 1.001  # times the tolerance that an answer needs, so that rounding cannot fail it
+WEIGHT_GAP = 5e-3  # relative to the tolerance: how far a kept point may miss its weighted minimum
+LEAST_DEPTH = 1e-3  # relative to the tolerance: a shallower cut is no progress
+HEADROOM = 1.001  # times the tolerance that an answer needs, so that rounding cannot fail it
 
 
 class Round(Struct):
@@ -123,15 +123,15 @@ def _record_answer(
     for j in range(q):
         depth -= row[q + j] * vertex[j]
     # An offset above its own point's value is no lower bound.
-    is_valid = not gap < -_WEIGHT_GAP * step.tolerance
-    is_deep = is_valid and math.inf > depth > _LEAST_DEPTH * step.tolerance * length
+    is_valid = not gap < -WEIGHT_GAP * step.tolerance
+    is_deep = is_valid and math.inf > depth > LEAST_DEPTH * step.tolerance * length
     distance = certified_distance(metric, vertex, row, batch.nearest[i])
     if graph.bound[node] > step.tolerance and (not is_deep or graph.bound[node] == math.inf):
         # Only this answer can settle the vertex, so the tolerance cannot be finer than it is.
-        needed = _HEADROOM * max(0.0 if is_deep else distance, abs(gap) / _WEIGHT_GAP)
+        needed = HEADROOM * max(0.0 if is_deep else distance, abs(gap) / WEIGHT_GAP)
         if step.tolerance < needed <= step.most_floor:
             step.tolerance = needed
-    if not abs(gap) <= _WEIGHT_GAP * step.tolerance:
+    if not abs(gap) <= WEIGHT_GAP * step.tolerance:
         row[0] = math.nan  # it cannot be returned with its weights, so no bound may rest on it
     elif distance < graph.bound[node]:
         graph.bound[node] = distance
@@ -143,9 +143,7 @@ def admit_points(step: Round, metric: Metric, start: int, stop: int) -> None:
     """Hold rows of the table that no vertex produced to the same standard."""
     for i in range(start, stop):
         row, q = step.table[i], len(step.origin)
-        if not abs(weighted_gap(row, q)) <= _WEIGHT_GAP * step.tolerance * dual_norm(
-            metric, row, q
-        ):
+        if not abs(weighted_gap(row, q)) <= WEIGHT_GAP * step.tolerance * dual_norm(metric, row, q):
             row[0] = math.nan
 
 
@@ -162,10 +160,20 @@ def _borrow_normal(graph: Graph, step: Round, node: int, vertex: Vector, row: Ve
             row[2 * q] += dot(graph.planes[plane], vertex, 0, q)
 
 
+@kernel
+def write_plane(row: Vector, origin: Vector, plane: Vector) -> float:
+    """Write a row's cut with a unit normal, as the graph holds it; return the factor applied."""
+    q = len(origin)
+    inverse = 1.0 / math.sqrt(dot(row, row, q, 2 * q))
+    for j in range(q):
+        plane[j] = inverse * row[q + j]
+    plane[q] = dot(plane, origin, 0, q) - inverse * row[2 * q]
+    return inverse
+
+
 @entry
 def apply_cuts(graph: Graph, step: Round, stop: int) -> int:
     """Apply the listed cuts from `done` up to `stop`, or until one does not fit; return why."""
-    q = graph.q
     while step.done < stop:
         listed = step.order[step.done]
         node, row = step.nodes[listed], step.table[step.rows[listed]]
@@ -174,10 +182,7 @@ def apply_cuts(graph: Graph, step: Round, stop: int) -> int:
             if graph.plane_count == len(graph.planes):
                 return NO_ROOM
             plane = graph.planes[graph.plane_count]
-            inverse = 1.0 / math.sqrt(dot(row, row, q, 2 * q))
-            for j in range(q):
-                plane[j] = inverse * row[q + j]
-            plane[q] = dot(plane, step.origin, 0, q) - inverse * row[2 * q]
+            write_plane(row, step.origin, plane)
             if is_there and slack(graph, plane, node) >= 0.0:
                 graph.state[node] = SETTLED
             else:

@@ -1,0 +1,230 @@
+"""The compiled steps of the sandwich: bound vertices by the inner hull, judge answers, and cut.
+
+A vertex is OPEN at first, SOLVED once a weighted sum has failed to help it, and SETTLED, which is
+given up, after a second one in another direction.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..batch import weighted_gap
+from ..graph.cutting import CUT, NO_ROOM, cut
+from ..graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
+from ..graph.walks import claim_coincident, descend, seed_by_walk
+from ..linalg import copy, dot
+from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
+from .corral import Corral
+from .metric import Metric, dual_norm
+from .nearest import Hull, nearest
+from .vertices import HEADROOM, LEAST_DEPTH, WEIGHT_GAP, write_plane
+
+IN_TURN = 0.5  # of the largest distance: a nearer vertex waits, as others' answers may settle it
+_PROGRESS = 0.2  # relative to the tolerance: what an accurate answer gains on one side at least
+
+
+class Sandwich(Struct):
+    origin: Vector  # (q,): the graph holds y − origin
+    corners: Matrix  # (·, q): the vertices of P₀
+    table: Matrix
+    aside: Vector  # (rows,): y₀ of a point that is too inaccurate for the tolerance so far, or NaN
+    plane_rows: Indices  # (planes,): the row of each plane's weighted sum, or −1
+    minima: Vector  # (J,): lower bounds on Z y
+    extent: Vector  # (J,): the most that Z y exceeds them by, over the hull's points
+    nodes: Indices  # (slots,): the far vertices, of which `listed` are in use
+    keys: Vector  # (slots,): minus their distances
+    directions: Matrix  # (slots, q): their normals
+    order: Indices  # positions in the list; those of the round's weighted sums move to the front
+    is_useful: Indices  # (·,): whether each of the round's answers gained anything
+    vertex: Vector  # (q,): scratch, as are the next two
+    plane: Vector  # (q + 1,)
+    normals: Matrix  # (q, q)
+    tolerance: float
+    most_floor: float  # the most to which the solver's own accuracy may raise the tolerance
+    earlier_tolerance: float  # that of an earlier, Euclidean pass, which points must meet too
+    earlier_floor: float  # the most to which that may rise
+    slice_plane: int  # its index in the graph, or 0
+    listed: int
+    asked: int  # weighted sums in the round
+    first: int  # the row of its first answer
+    done: int  # of its cuts
+    repeats: int  # answers so far that found no new point
+    error: float  # the largest bound
+    farthest: float  # the largest among vertices that have not been given up
+    initial_error: float  # a lower bound on δ₀
+
+
+@kernel
+def _load_vertex(graph: Graph, search: Sandwich, node: int) -> None:
+    for j in range(graph.q):
+        search.vertex[j] = graph.nodes[node, j] + search.origin[j]
+
+
+@entry
+def measure_vertices(
+    graph: Graph, search: Sandwich, hull: Hull, corral: Corral, start: int, stop: int
+) -> None:
+    """Lower the bounds that could be among the largest, and list the vertices that stay far."""
+    for node in range(start, stop):
+        if graph.state[node] <= RAY:
+            continue
+        enough = max(search.tolerance, IN_TURN * search.farthest)
+        if graph.bound[node] > enough:
+            _load_vertex(graph, search, node)
+            _list_near(graph, search, hull, node)
+            bound = min(graph.bound[node], nearest(hull, corral, search.vertex, enough))
+            graph.bound[node] = bound
+            if bound > enough and graph.state[node] != SETTLED:
+                search.nodes[search.listed], search.keys[search.listed] = node, -bound
+                copy(search.directions[search.listed], hull.direction, graph.q)
+                search.listed += 1
+                search.farthest = max(search.farthest, bound)
+        search.error = max(search.error, graph.bound[node])
+
+
+@kernel
+def _list_near(graph: Graph, search: Sandwich, hull: Hull, node: int) -> None:
+    """List the points where the planes through a vertex and its neighbours touch."""
+    hull.near_count = 0
+    for edge in range(graph.q + 1):
+        member = node if edge == 0 else graph.neighbors[node, edge - 1]
+        for i in range(graph.q):
+            row = search.plane_rows[graph.facets[member, i]]
+            is_new = row >= 0
+            for at in range(hull.near_count):
+                is_new = is_new and hull.near[at] != row
+            if is_new:
+                hull.near[hull.near_count] = row
+                hull.near_count += 1
+
+
+@entry
+def measure_corners(search: Sandwich, hull: Hull, corral: Corral) -> None:
+    """The upper image is within the error of the hull, so it is that much nearer at most."""
+    hull.near_count = 0
+    for corner in range(len(search.corners) if search.error < math.inf else 0):
+        nearest(hull, corral, search.corners[corner], search.initial_error + search.error)
+        search.initial_error = max(search.initial_error, hull.least - search.error)
+
+
+@kernel
+def _is_accurate(search: Sandwich, metric: Metric, row: Vector) -> bool:
+    """Say whether a point may be returned with its weights, so that bounds may rest on it."""
+    q = len(search.origin)
+    euclidean = search.earlier_floor * math.sqrt(dot(row, row, q, 2 * q))
+    most = WEIGHT_GAP * min(search.tolerance * dual_norm(metric, row, q), euclidean)
+    return abs(weighted_gap(row, q)) <= most
+
+
+@entry
+def grow_hull(search: Sandwich, hull: Hull, metric: Metric, rows: int) -> int:
+    """Take in the new rows, and those set aside that the tolerance now admits; count the points."""
+    q, admitted = len(search.origin), 0
+    for i in range(rows):
+        row = search.table[i]
+        if i >= hull.count:
+            search.aside[i] = row[0]
+            _deepen(search, metric, row)
+        elif math.isnan(search.aside[i]):
+            continue
+        row[0] = search.aside[i]
+        if _is_accurate(search, metric, row):
+            search.aside[i] = math.nan
+            admitted += 1
+            for k in range(len(metric.dual)):
+                height = dot(metric.dual[k], row, 0, q) - search.minima[k]
+                search.extent[k] = max(search.extent[k], height)
+        else:
+            row[0] = math.nan
+        copy(hull.points[i], row, q)
+    hull.count = rows
+    return admitted
+
+
+@kernel
+def _is_cut(search: Sandwich, metric: Metric, row: Vector) -> bool:
+    """An offset above its own point's value is no lower bound."""
+    q = len(search.origin)
+    length = dual_norm(metric, row, q)
+    is_finite = 0.0 < length < math.inf and abs(row[2 * q]) < math.inf
+    return is_finite and not weighted_gap(row, q) < -WEIGHT_GAP * search.tolerance * length
+
+
+@kernel
+def _deepen(search: Sandwich, metric: Metric, row: Vector) -> None:
+    """Raise the bound on δ₀ to the depth of a cut at the corners."""
+    q = len(search.origin)
+    for corner in range(len(search.corners) if _is_cut(search, metric, row) else 0):
+        depth = row[2 * q]
+        for j in range(q):
+            depth -= row[q + j] * search.corners[corner, j]
+        search.initial_error = max(search.initial_error, depth / dual_norm(metric, row, q))
+
+
+@entry
+def judge_answers(
+    graph: Graph, search: Sandwich, hull: Hull, metric: Metric, count: int, may_blame: int
+) -> None:
+    """Mark the answers that moved either side, and the vertices whose answer moved neither."""
+    q = graph.q
+    for i in range(count):
+        row, node = search.table[search.first + i], search.nodes[search.order[i]]
+        length = dual_norm(metric, row, q)
+        least, is_cut = _PROGRESS * search.tolerance * length, _is_cut(search, metric, row)
+        scale = write_plane(row, search.origin, search.plane)
+        is_deep = is_cut and -slack(graph, search.plane, node) > least * scale
+        needed = HEADROOM * abs(weighted_gap(row, q)) / (WEIGHT_GAP * length)
+        if not is_deep and search.tolerance < needed <= search.most_floor:
+            search.tolerance = needed
+        growth = _growth(hull, row) if _is_accurate(search, metric, row) else math.nan
+        search.repeats += growth < LEAST_DEPTH * search.tolerance * length
+        search.is_useful[i] = is_deep or growth > least
+        if may_blame and not search.is_useful[i]:
+            _blame(graph, search, node)
+
+
+@kernel
+def _growth(hull: Hull, row: Vector) -> float:
+    """Return by how much a point's weighted sum is below that of all the hull."""
+    q, least = len(hull.direction), math.inf
+    for i in range(hull.count):
+        excess = 0.0
+        for j in range(q):
+            excess += row[q + j] * (hull.points[i, j] - row[j])
+        least = excess if excess < least else least
+    return least
+
+
+@kernel
+def _blame(graph: Graph, search: Sandwich, node: int) -> None:
+    if graph.state[node] == OPEN:
+        claim_coincident(graph, node, SOLVED, -1, 0.0)
+        return
+    graph.state[node] = SETTLED
+    if search.tolerance < HEADROOM * graph.bound[node] <= search.most_floor:
+        search.tolerance = HEADROOM * graph.bound[node]
+
+
+@entry
+def cut_by_answers(graph: Graph, search: Sandwich, metric: Metric, stop: int) -> int:
+    """Apply the round's cuts from `done` up to `stop`, or until one does not fit; return why."""
+    while search.done < stop:
+        i = search.done
+        row, node = search.table[search.first + i], search.nodes[search.order[i]]
+        if search.is_useful[i] and _is_cut(search, metric, row):
+            if graph.plane_count == len(graph.planes):
+                return NO_ROOM
+            plane = graph.planes[graph.plane_count]
+            write_plane(row, search.origin, plane)
+            # A cut that only grazes would leave slivers, and vertices made of rounding.
+            least = LEAST_DEPTH * search.tolerance * dual_norm(metric, plane, 0)
+            node = node if graph.state[node] > RAY else graph.newest
+            if -slack(graph, plane, node) <= least:
+                node = descend(graph, plane, node)
+            if -slack(graph, plane, node) > least:
+                search.plane_rows[graph.plane_count] = search.first + i
+                outcome = cut(graph, seed_by_walk(graph, plane, node))
+                if outcome != CUT:
+                    return outcome
+        search.done += 1
+    return CUT

@@ -6,6 +6,7 @@ import argparse
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import fastcvop as fc
 from tests.random_problems import faults, random_case
@@ -13,12 +14,13 @@ from tests.random_problems import faults, random_case
 from .timing import table
 
 
-def outcome(seed: int) -> tuple[str, list[str], bool]:
+def outcome(seed: int, backend: str | None, strategy: str) -> tuple[str, list[str], bool]:
     """Return the status, the broken promises, and whether the tolerance rose to its floor."""
-    case = random_case(seed)
+    case = random_case(seed, backend)
+    options = case.options | {"strategy": strategy}
     try:
         with warnings.catch_warnings(action="ignore"):  # the table counts the floors
-            result = fc.solve(case.problem, workers=1, time_limit=60, **case.options)
+            result = fc.solve(case.problem, workers=1, time_limit=60, **options)
     except fc.FastcvopError as error:
         return type(error).__name__, [], False
     at_floor = result.tolerance > 1.001 * case.options["rtol"] * result.initial_error
@@ -29,11 +31,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--backend", help="state the problems in CVXPY, for this backend")
+    parser.add_argument("--strategy", default="auto")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.count)
     counts = Counter({"optimal": 0, "wrong certificate": 0})
     with ProcessPoolExecutor() as pool:
-        for seed, (status, found, at_floor) in zip(seeds, pool.map(outcome, seeds), strict=True):
+        run = partial(outcome, backend=arguments.backend, strategy=arguments.strategy)
+        for seed, (status, found, at_floor) in zip(seeds, pool.map(run, seeds), strict=True):
             counts.update(
                 {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}
             )

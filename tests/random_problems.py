@@ -35,21 +35,26 @@ class Case:
 
 
 class _Draw:
-    def __init__(self, seed):
+    """With `in_units`, the CVXPY twins take their variables and rows in the drawn units too."""
+
+    def __init__(self, seed, decades=8, in_units=False):
+        self.decades, self.in_units = decades, in_units
         self.rng = rng = np.random.default_rng(seed)
         self.n = n = int(
             rng.choice([1, 2, 3, 4, 6, 10, 20], p=[0.03, 0.2, 0.2, 0.2, 0.2, 0.12, 0.05])
         )
-        self.x, self.inside = cp.Variable(n), rng.normal(size=n)
-        self.unit = self.units(n, spread=8)
+        self.variable, self.inside = cp.Variable(n), rng.normal(size=n)
+        self.unit = self.units(n, spread=decades)
+        self.x = cp.multiply(1 / self.unit, self.variable) if in_units else self.variable
         self.degenerate = rng.random() < 0.5
         self.recipe = []
 
     def units(self, size, spread):
         """Return no scaling, a common one, or one for each entry."""
         rng, choice = self.rng, self.rng.integers(3)
-        common = rng.uniform(-8, 8) * (choice > 0)
-        return 10 ** np.clip(common + rng.uniform(-spread, spread, size) * (choice > 1), -8, 8)
+        limits = -self.decades, self.decades
+        common = rng.uniform(*limits) * (choice > 0)
+        return 10 ** np.clip(common + rng.uniform(-spread, spread, size) * (choice > 1), *limits)
 
     def matrix(self):
         rng, n = self.rng, self.n
@@ -107,7 +112,14 @@ class _Draw:
         return Bounds(low * self.unit, high * self.unit), [self.x >= low, self.x <= high]
 
     def constraint(self, kind):
-        rng, x, factor = self.rng, self.x, self.units(1, spread=0)[0]
+        factor = self.units(1, spread=0)[0]
+        native, twins = self._constraint(kind, factor)
+        if self.in_units:
+            twins = [type(row)(factor * row.args[0], factor * row.args[1]) for row in twins]
+        return native, twins
+
+    def _constraint(self, kind, factor):
+        rng, x = self.rng, self.x
         self.recipe.append(kind)
         if kind in ("rows", "equality"):
             A = self.matrix()[: max(1, self.n // 3) if kind == "equality" else None]
@@ -127,7 +139,7 @@ class _Draw:
             ]
         if kind == "function":
             native, twin = self.function()
-            x.value = self.inside
+            self.variable.value = self.inside * (self.unit if self.in_units else 1)
             limit = twin.value + rng.uniform(0.2, 3)
             return factor * native <= factor * limit, [twin <= limit]
         axes = np.eye(self.n) * rng.uniform(1, 3)
@@ -140,8 +152,20 @@ class _Draw:
         return native, [cp.norm(np.linalg.solve(axes, np.eye(self.n)) @ (x - center)) <= 1]
 
 
-def random_case(seed):
-    draw = _Draw(seed)
+def random_case(seed, backend=None):
+    """With a `backend`, the problem comes from CVXPY, in units from 1e-6 to 1e6."""
+    if backend is None:
+        return _case(_Draw(seed))
+    case, raw = (_case(_Draw(seed, 6, in_units)) for in_units in (False, True))
+    goals = [
+        (cp.Minimize if unit > 0 else cp.Maximize)(unit * f + shift)
+        for f, unit, shift in zip(raw.objectives, raw.y_unit, raw.y_shift, strict=True)
+    ]
+    case.problem = fc.from_cvxpy(goals, raw.constraints, backend=backend)
+    return case
+
+
+def _case(draw):
     rng = draw.rng
     q = int(rng.choice([2, 3, 4], p=[0.45, 0.45, 0.1]))
     pairs = [draw.function() for _ in range(q)]
@@ -151,7 +175,7 @@ def random_case(seed):
     parts = [draw.bounds() if rng.random() < 0.7 else draw.constraint("ball")]
     parts += [draw.constraint(kind) for kind in CONSTRAINTS if rng.random() < 0.25]
     signs = rng.choice([1.0, -1.0], q, p=[0.75, 0.25])
-    y_unit = signs * draw.units(q, spread=rng.choice([2, 8]))
+    y_unit = signs * draw.units(q, spread=rng.choice([2, draw.decades]))
     y_shift = np.abs(y_unit) * rng.normal(size=q) * rng.choice([0, 1, 1e4])
     problem = fc.Problem(
         [unit * pair[0] + shift for pair, unit, shift in zip(pairs, y_unit, y_shift, strict=True)],

@@ -165,8 +165,9 @@ class ConicBackend(Backend):
             partial(project, self._projector, self._dual, geometry), vertices
         )
         rows, nearest = np.full((len(vertices), self.width), np.nan), vertices.copy()
-        mixes = np.array([np.zeros(len(self._dual)) if f is None else f.mix for f in found])
-        outside = np.flatnonzero(mixes.any(axis=1)) if found else []
+        none = np.zeros(len(self._dual))
+        mixes = np.reshape([none if f is None else f.mix for f in found], (-1, len(none)))
+        outside = np.flatnonzero(mixes.any(axis=1))
         allowed = _CUT_GAP * geometry.tolerance / geometry.unit
         tasks = [Task(mixes[i], allowed) for i in outside]
         rows[outside] = self._rows(mixes[outside], self._efficient(tasks))

@@ -36,7 +36,7 @@ class Engine(Protocol):
     def attempt(
         self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
     ) -> Iterate | None:
-        """Minimise a mix of the objectives. Without a solution, return a ray or the last iterate."""
+        """Minimise a mix of the objectives. With no solution, return a ray or any iterate."""
 
 
 def _objective(form: ConicForm, mix: Array) -> tuple[float, Array]:

@@ -89,8 +89,9 @@ class Minimiser:
         if iterate is None or not all(np.isfinite(part).all() for part in iterate):
             return Answer(None, None, -np.inf, np.inf, False, False, frame, None)
         used = mix > 0
+        floor = float(mix[used] @ frame.form.floors[used])
         with np.errstate(all="ignore"):
-            bound = max(lower_bound(frame, mix, iterate), mix[used] @ frame.form.floors[used])
+            bound = max(lower_bound(frame, mix, iterate), floor)
             size = mix @ (
                 frame.nominal + np.abs(conic_values(frame.scaled, iterate.point) - frame.form.d)
             )

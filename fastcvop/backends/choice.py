@@ -37,7 +37,7 @@ def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:
         ordering,
         model.n,
         partial(conic_form, model, ordering),
-        solver=getattr(model, "solver", None),
-        options=getattr(model, "solver_options", None),
+        solver=model.solver,
+        options=model.solver_options,
         cause=model.cause,
     )

@@ -25,6 +25,7 @@ from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its nominal size
+_FAR_OFF = 1e2  # times the guessed sizes
 _USERS_FEASIBLE = 1e-6  # replaces FEASIBLE where the user has chosen the solver or its settings
 _CUT_GAP = (
     10 * NEGLIGIBLE
@@ -54,7 +55,8 @@ class ConicBackend(Backend):
         self._forms, self._solver, self._options, self._cause = forms, solver, options, cause
         self._dual, self._failures = ordering.cone.inequalities, 0
         self._frame = Frame.guessed(forms(quadratic=True))
-        self._ranges = np.where(self._frame.nominal > 0, self._frame.nominal, 1.0)
+        self._nominal = self._frame.nominal  # never raised: a far end must not blur the middle
+        self._ranges = np.where(self._nominal > 0, self._nominal, 1.0)
         self._start_up()
 
     def _start_up(self) -> None:
@@ -91,7 +93,7 @@ class ConicBackend(Backend):
         self._geometry = geometry
 
     def noise(self) -> Array:
-        return _NOISE * self._frame.nominal
+        return _NOISE * self._nominal
 
     def notes(self) -> dict[str, Any]:
         notes = {"solver": self._solver or "CLARABEL", "failed_subproblems": self._failures}
@@ -120,13 +122,18 @@ class ConicBackend(Backend):
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._frame.nominal, self._dual
         )
-        if answers[-1].has_converged and answers[-1].frame is not self._frame:
-            self._adopt(answers[-1].frame)
+        self._suit(answers[-1])
         return self._rows(mixes, answers)
 
-    def _adopt(self, frame: Frame) -> None:
-        """Start from the frame that the middle of the frontier needed."""
-        self._frame, self._minimiser = frame, self._minimiser.on(frame)
+    def _suit(self, middle: Answer) -> None:
+        """Change the frame if the middle of the frontier shows that the guess was far off."""
+        if middle.iterate is None or not middle.has_converged:
+            return
+        point = middle.iterate.point * middle.frame.sizes / self._frame.sizes
+        if not 1 / _FAR_OFF <= np.abs(point).max() <= _FAR_OFF:
+            self._frame = self._frame.around(point, shrink=1.0)
+            self._minimiser = self._minimiser.on(self._frame)
+            self._nominal = np.minimum(self._nominal, self._frame.nominal)
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""

@@ -14,13 +14,13 @@ import numpy as np
 from ...arrays import Array
 from ...model.conic import ConicForm
 from .frame import Frame
+from .membership import into_cone
 
 REACH = 4.0
 
 
 class Iterate(NamedTuple):
     point: Array  # (N,): ξ
-    slack: Array  # (M,): in the cones
     multiplier: Array  # (M,): in the dual cones
 
 
@@ -32,7 +32,7 @@ def conic_values(form: ConicForm, point: Array) -> Array:
 
 def lower_bound(frame: Frame, mix: Array, iterate: Iterate) -> float:
     """Return a lower bound on the least mix of the objectives."""
-    form, (point, _, multiplier) = frame.scaled, iterate
+    form, (point, multiplier) = frame.scaled, iterate
     slope, value = mix @ form.c, mix @ (form.c @ point + form.d)
     for weight, P in zip(mix, form.P, strict=True):
         if weight and P is not None:
@@ -44,13 +44,11 @@ def lower_bound(frame: Frame, mix: Array, iterate: Iterate) -> float:
     return float(value + multiplier @ (form.A @ point - form.b) - fall)
 
 
-def violations(frame: Frame, point: Array, slack: Array) -> Array:
+def violations(frame: Frame, point: Array) -> Array:
     """Return by how much each row is broken, relative to the size of its terms."""
-    form, cones = frame.scaled, frame.scaled.cones
-    excess = form.A @ point - form.b
-    excess[cones.linear_rows :] += slack[cones.linear_rows :]
-    signed = slice(cones.zero, cones.linear_rows)
-    excess[signed] = np.maximum(excess[signed], 0.0)
+    form = frame.scaled
+    slack = form.b - form.A @ point
+    excess = into_cone(slack, form.cones) - slack
     return np.abs(excess) / (1 + np.abs(form.b) + frame.magnitudes @ np.abs(point))
 
 

@@ -15,6 +15,7 @@ from ...errors import ModelError
 from ...model.conic import Cones, ConicForm
 from .certificate import Iterate
 from .frame import Frame
+from .membership import into_dual_cone
 
 _TOLERANCE = 1e-10  # Clarabel's, which it may miss: its answer is judged here in any case
 _SETTINGS = {
@@ -93,7 +94,7 @@ class ClarabelEngine:
                 raise
             local.solver = None
             return None
-        return Iterate(np.array(found.x), np.array(found.s), size * np.array(found.z))
+        return Iterate(np.array(found.x), size * into_dual_cone(np.array(found.z), form.cones))
 
 
 def _stacked(form: ConicForm) -> tuple[Any, Array]:
@@ -134,7 +135,6 @@ class NamedEngine:
     def attempt(
         self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
     ) -> Iterate | None:
-        from .membership import into_cone, into_dual_cone
         from .named import solve_with
 
         form, (size, cost) = frame.scaled, _objective(frame.scaled, mix)
@@ -144,5 +144,4 @@ class NamedEngine:
         if found is None:
             return None
         point, multiplier = found
-        slack = into_cone(form.b - form.A @ point, form.cones)
-        return Iterate(point, slack, size * into_dual_cone(multiplier, form.cones))
+        return Iterate(point, size * into_dual_cone(multiplier, form.cones))

@@ -56,9 +56,9 @@ class Frame:
         symmetry = Symmetry(form)
         return cls(form, symmetry, np.ones(form.A.shape[1]), np.zeros(symmetry.spread.shape[1]))
 
-    def around(self, point: Array) -> Frame:
-        """Return the frame that suits a point of this one."""
-        least = _SHRINK * np.clip(np.abs(point).max(), _MOST_SHRINK / _SHRINK, 1.0)
+    def around(self, point: Array, shrink: float = _SHRINK) -> Frame:
+        """Return the frame that suits a point of this one; its zeros shrink by this factor."""
+        least = shrink * np.clip(np.abs(point).max(), _MOST_SHRINK / _SHRINK, 1.0)
         sizes = self.sizes * np.maximum(np.abs(point), least)
         widths = _largest_in_rows(self._symmetry.data, np.append(sizes, 1.0))
         return Frame(self.form, self._symmetry, sizes, self._symmetry.fitted(widths, self._theta))

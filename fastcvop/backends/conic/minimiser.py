@@ -18,6 +18,7 @@ FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
 _CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
 _NEAR_KINK = (1e-7, 1e-9)  # relative to a variable's size; the second if the first breaks a row
+_STEPS_INSIDE = (1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
 _NEW_FRAMES = 2
 
 
@@ -109,17 +110,36 @@ class Minimiser:
 
     def _candidates(self, frame: Frame, iterate: Iterate) -> Iterator[Array]:
         """Yield feasible points in the user's units: on the kinks nearby, then as found."""
-        point, slack, _ = iterate
-        if not violations(frame, point, slack).max(initial=0.0) <= self._feasible:
+        point = self._made_feasible(frame, iterate.point)
+        if point is None:
             return
         kinks, found = self.kinks, point * frame.sizes
         for radius in _NEAR_KINK if len(kinks.columns) else ():
             moved = kinks.snapped(found, radius * frame.sizes)
-            broken = violations(frame, moved / frame.sizes, slack)[kinks.is_constraint]
+            broken = violations(frame, moved / frame.sizes)[kinks.is_constraint]
             if broken.max(initial=0.0) <= self._feasible:
                 yield moved
                 break
         yield found
+
+    def _made_feasible(self, frame: Frame, point: Array) -> Array | None:
+        """Solvers stall a little outside curved cones; a step towards the inside mends that."""
+        worst = violations(frame, point).max(initial=0.0)
+        if worst <= self._feasible:
+            return point
+        if worst > _STEPS_INSIDE[-1] or self._inside is None:
+            return None
+        for share in _STEPS_INSIDE:
+            mixed = point + share * (self._inside / frame.sizes - point)
+            if violations(frame, mixed).max() <= self._feasible:
+                return mixed
+        return None
+
+    @cached_property
+    def _inside(self) -> Array | None:
+        """With no objective, an interior-point method ends deep inside the constraints."""
+        iterate = self.engine.attempt(self.frame, np.zeros(len(self._dual)), 0.0)
+        return None if iterate is None else iterate.point * self.frame.sizes
 
     def values(self, frame: Frame, point: Array) -> tuple[Array, Array]:
         """Return x and y at the user's ξ."""

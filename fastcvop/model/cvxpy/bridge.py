@@ -74,7 +74,12 @@ def from_cvxpy(
     goals = _listed(
         objectives, (cp.Minimize, cp.Maximize), "objective", "cp.Minimize or cp.Maximize"
     )
-    limits = _listed(constraints, cp.Constraint, "constraint", "a CVXPY constraint")
+    limits = [  # as in CVXPY, a comparison of plain numbers stands for itself
+        cp.Constant(0) <= int(limit) - 1 if isinstance(limit, bool | np.bool_) else limit
+        for limit in _listed(
+            constraints, (cp.Constraint, bool, np.bool_), "constraint", "a CVXPY constraint"
+        )
+    ]
     sense = ["max" if isinstance(goal, cp.Maximize) else "min" for goal in goals]
     ordering, q = Ordering(len(goals), sense, cone, names), len(goals)
     given = [goal.args[0] for goal in goals] + limits

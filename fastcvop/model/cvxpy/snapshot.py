@@ -32,26 +32,17 @@ def variables_of(trees: list[Any]) -> list[Any]:
 
 
 def copy_model(
-    trees: list[Any],
-    units: list[float] | None = None,
-    variables: list[Any] | None = None,
-    inlined: list[Any] | None = None,
+    trees: list[Any], variables: list[Any] | None = None, inlined: list[Any] | None = None
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
-    Solving or evaluating the copies leaves the user's variables, and other threads, alone. With
-    `units`, each variable is replaced by its unit times its copy.
-
-    An indicator or a partial optimisation is replaced by its value, and its constraints follow the
-    other trees. Each is added to `inlined`.
+    Solving or evaluating the copies leaves the user's variables, and other threads, alone. The
+    variables are the trees' own, unless more are given. An indicator or a partial optimisation is
+    replaced by its value and added to `inlined`, and its constraints follow the other trees.
     """
     variables = variables or variables_of(trees)
-    units = units or [1.0] * len(variables)
-    fresh = [_fresh(variable, unit) for variable, unit in zip(variables, units, strict=True)]
-    by_id = {
-        old.id: new if unit == 1 else unit * new
-        for old, new, unit in zip(variables, fresh, units, strict=True)
-    }
+    fresh = [_fresh(variable) for variable in variables]
+    by_id = {old.id: new for old, new in zip(variables, fresh, strict=True)}
     copies: dict[int, Any] = {}
     hoisted: list[Any] = []
 
@@ -93,6 +84,8 @@ def rebuilt(node: Any, convert: Callable[[Any], Any]) -> Any:
             f"{type(node).__name__} expressions are not supported; "
             "state their variables and constraints in the model itself"
         )
+    if cp.FiniteSet in kinds:
+        raise ModelError("a FiniteSet constraint makes an integer model, which is not convex")
     twin = _without_caches(node)
     twin.args = [convert(argument) for argument in node.args]
     vars(twin).pop("_eta", None)  # a variable that an earlier solve left in a support function
@@ -128,7 +121,7 @@ def _key_as_built(node: Any) -> Any:
     return np.unravel_index(chosen, shape, order="F")
 
 
-def _fresh(variable: Any, unit: float) -> Any:
+def _fresh(variable: Any) -> Any:
     attributes = set_attributes(variable)
     for name in ("integer", "boolean"):
         if name in attributes:
@@ -136,8 +129,10 @@ def _fresh(variable: Any, unit: float) -> Any:
                 f"variable {variable.name()} is {name}; only continuous ones are convex"
             )
     if "bounds" in attributes:
-        sides = (_value(b) if isinstance(b, cp.Expression) else b for b in attributes["bounds"])
-        attributes["bounds"] = [None if side is None else side / unit for side in sides]
+        sides = attributes["bounds"]
+        attributes["bounds"] = [
+            _value(side) if isinstance(side, cp.Expression) else deepcopy(side) for side in sides
+        ]
     return cp.Variable(variable.shape, name=variable.name(), **attributes)
 
 

@@ -146,3 +146,30 @@ def test_weighted_minimum_is_cvxpys(name, quadratic):
     assert quadratic or all(P is None for P in form.P)
     assert np.isfinite(form.b).all()
     assert form.A.data.all()
+
+
+def test_rounding_is_on_the_edge_of_a_domain_and_more_is_outside():
+    x = cp.Variable(2)
+    form = form_of([cp.Minimize(x[0] ** 1.5), cp.Maximize(cp.entr(x[1]) + cp.sqrt(x[1]))])
+    points = np.zeros((2, len(form.own)))
+    points[:, form.own] = [[-1e-10], [-1e-3]]
+    assert form.read(points)[1].tolist() == [[0, 0], [np.inf, np.inf]]
+
+
+def test_complex_values_come_back_complex():
+    t, Z = cp.Variable(), cp.Variable((2, 2), hermitian=True, name="Z")
+    target = np.array([[1, 2 - 1j], [2 + 1j, 0]])
+    goals = [cp.Minimize(cp.norm(Z - target, "fro")), cp.Minimize(t)]
+    result = fc.solve(fc.from_cvxpy(goals, [cp.norm(Z, "fro") <= t, True]))
+    share = result.value(t) / np.linalg.norm(target)
+    assert result.value(Z) == pytest.approx(share[:, None, None] * target, abs=1e-3)
+    assert result.x.dtype == float
+    assert result.variable_names[4:6] == ("Z[1,1].real", "Z[0,0].imag")
+
+
+@pytest.mark.parametrize("impossible", [lambda x: x <= -np.inf, lambda x: False])
+def test_a_constraint_that_nothing_meets_is_infeasible(impossible):
+    x = cp.Variable()
+    goals = [cp.Minimize(cp.abs(x)), cp.Minimize(cp.square(x - 1))]
+    with pytest.raises(fc.InfeasibleError):
+        fc.solve(fc.from_cvxpy(goals, [impossible(x)], backend="cvxpy"))

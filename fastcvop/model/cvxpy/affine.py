@@ -219,7 +219,7 @@ def _entries(node: Any, arguments: list[Affine], width: int, may_probe: bool) ->
             return _composed(_product_map(factor, form.offset.shape, side), form, width)
     if not may_probe:
         raise Untranslatable(f"{kind.__name__} has no sparse map")
-    parts = [_composed(_probed(node, arguments, i), arguments[i], width) for i in varying]
+    parts = [_probed(node, arguments, i, width) for i in varying]
     return _summed(parts, width)
 
 
@@ -284,18 +284,30 @@ def _product_map(factor: Any, shape: tuple[int, ...], side: int) -> Entries:
     return rows.ravel(), columns.ravel(), np.tile(slopes, count)
 
 
-def _probed(node: Any, arguments: list[Affine], which: int) -> Entries:
-    """Return the map from an argument to the atom, by evaluating it at each unit vector."""
+def _probed(node: Any, arguments: list[Affine], which: int, width: int) -> Entries:
+    """Return an argument's share of the atom's matrix, by evaluating the atom.
+
+    It is evaluated at each column of the argument's matrix or, if they are fewer, at unit vectors.
+    """
+    form = arguments[which]
     values = [np.zeros(a.offset.shape) if len(a.rows) else a.offset for a in arguments]
     base, shape = evaluate(node, values), values[which].shape
+    used_rows, used_columns = np.unique(form.rows), np.unique(form.columns)
+    by_columns = len(used_columns) < len(used_rows)
     parts = []
-    for column in np.unique(arguments[which].rows):
-        values[which] = np.asarray(positions(shape) == column, float)
+    for probe in used_columns if by_columns else used_rows:
+        vector = np.zeros(math.prod(shape))
+        if by_columns:
+            vector[form.rows[form.columns == probe]] = form.slopes[form.columns == probe]
+        else:
+            vector[probe] = 1.0
+        values[which] = vector.reshape(shape, order="F")
         image = (evaluate(node, values) - base).ravel(order="F")
         rows = np.flatnonzero(image)
-        parts.append((rows, np.full(len(rows), column), image[rows]))
+        parts.append((rows, np.full(len(rows), probe), image[rows]))
     rows, columns, slopes = map(np.concatenate, zip(*parts, strict=True))
-    return rows, columns, slopes
+    entries = rows, columns, slopes
+    return entries if by_columns else _composed(entries, form, width)
 
 
 def _composed(outer: Entries, form: Affine, width: int) -> Entries:

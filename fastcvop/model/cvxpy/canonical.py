@@ -43,8 +43,9 @@ def conic_form(model: CvxpyModel, ordering: Ordering, *, quadratic: bool = True)
 def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> ConicForm:
     q = ordering.q
     equalities, inequalities, others = _linear_rows(model.trees[q:], model.variables)
-    # Fresh ids: those of a model that was pickled may be given out again in this process.
-    trees, _, variables = copy_model(model.trees[:q] + others, variables=model.variables)
+    trees, variables = model.trees[:q] + others, model.variables
+    if model.has_foreign_ids:
+        trees, _, variables = copy_model(trees, variables)
     totals = along_cone(trees[:q], ordering)
     weights = [cp.Parameter(nonneg=True, value=1.0) for _ in totals]
     goal = sum(w * cp.sum(total) for w, total in zip(weights, totals, strict=True))

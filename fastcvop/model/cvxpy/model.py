@@ -39,9 +39,11 @@ class CvxpyModel:
     solver: str | None = None  # CVXPY's name for it; None is Clarabel, called directly
     solver_options: dict[str, Any] = field(default_factory=dict)
     is_geometric: bool = False  # the trees and their variables are logarithms, but x is not
+    has_foreign_ids: bool = False  # after pickling: this process may give them out again
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: held for name, held in vars(self).items() if name != "conic_forms"}
+        state = {name: held for name, held in vars(self).items() if name != "conic_forms"}
+        return state | {"has_foreign_ids": True}
 
     @cached_property
     def conic_forms(self) -> dict[Any, ConicForm]:

@@ -156,6 +156,14 @@ def test_rounding_is_on_the_edge_of_a_domain_and_more_is_outside():
     assert form.read(points)[1].tolist() == [[0, 0], [np.inf, np.inf]]
 
 
+def test_a_pickled_model_leaves_its_conic_form_behind_and_builds_the_same():
+    ordering, model = origin_of(fc.from_cvxpy(*every_cone()))
+    form, twin = conic_form(model, ordering), cloudpickle.loads(cloudpickle.dumps(model))
+    assert conic_form(model, ordering) is form
+    assert not twin.conic_forms
+    assert np.array_equal(conic_form(twin, ordering).A.toarray(), form.A.toarray())
+
+
 def test_complex_values_come_back_complex():
     t, Z = cp.Variable(), cp.Variable((2, 2), hermitian=True, name="Z")
     target = np.array([[1, 2 - 1j], [2 + 1j, 0]])

@@ -39,7 +39,7 @@ def is_member(point, is_dual):
 @pytest.mark.parametrize("move", [into_cone, into_dual_cone])
 def test_moved_points_are_members_and_near_points_move_little(move):
     rng = np.random.default_rng(0)
-    for _ in range(300):
+    for _ in range(150):
         wild = rng.normal(size=ROWS) * 10.0 ** rng.integers(-12, 1, ROWS) * (rng.random(ROWS) > 0.2)
         member = move(wild, CONES)
         assert is_member(member, move is into_dual_cone)

@@ -78,15 +78,19 @@ def test_cones_with_built_in_constants_give_the_same_frontier_in_any_unit(size):
     assert fc.weighted_sum(every_cone(size), weights).value / size == pytest.approx(expected, 1e-6)
 
 
-def test_a_frame_maps_each_cone_onto_itself():
+def test_a_frame_keeps_points_on_their_side_of_each_cone():
     statement = statement_of(every_cone(1e3))
     form = conic_form(statement.form, statement.ordering)
     frame, rng = Frame.guessed(form), np.random.default_rng(0)
-    for other in frame, frame.around(10 ** rng.uniform(-2, 2, len(frame.sizes))):
-        for _ in range(20):
-            image = other.row_map @ into_cone(rng.normal(size=len(form.b)), form.cones)
-            moved = into_cone(image, form.cones) - image
-            assert np.abs(moved).max() <= 1e-9 * np.abs(image).max()
+    inside = engines.ClarabelEngine(None, bool).attempt(frame, np.zeros(2), 0.0).point * frame.sizes
+    other, verdicts = frame.around(10 ** rng.uniform(-2, 2, len(inside))), set()
+    for _ in range(50):
+        point = inside * (1 + 0.1 * rng.normal(size=len(inside)))
+        slacks = (form.b - form.A @ point, other.scaled.b - other.scaled.A @ (point / other.sizes))
+        given, scaled = ((into_cone(s, form.cones) == s)[form.cones.zero :].all() for s in slacks)
+        assert given == scaled
+        verdicts.add(given)
+    assert verdicts == {True, False}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -156,7 +160,9 @@ def test_anchors_are_efficient_and_zeros_are_zero():
     rng, x, level = np.random.default_rng(0), cp.Variable(8), cp.Variable()
     target = rng.normal(size=8)
     penalty = cp.norm1(x) + cp.abs(level - 3)  # the fit leaves the level free
-    result = fc.solve(conic([cp.sum_squares(x - target), penalty], [cp.abs(level) <= 1e4]), scale="range")
+    result = fc.solve(
+        conic([cp.sum_squares(x - target), penalty], [cp.abs(level) <= 1e4]), scale="range"
+    )
     assert result.stats["scale"] == pytest.approx([target @ target, np.abs(target).sum()], rel=0.02)
     for found, (fit, weight) in zip(result.value(x), result.weights, strict=True):
         assert not found[2 * fit * np.abs(target) < 0.9 * weight].any()
@@ -180,14 +186,16 @@ def test_results_are_the_same_on_any_threads_and_executors(strategy):
         assert_identical(fc.solve(problem, executor=executor, **options), expected)
 
 
-@pytest.mark.parametrize("options", [{"solver": "HIGHS"}, {"solver_options": {"max_iter": 150}}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"solver": "HIGHS"}, {"solver_options": {"max_iter": 150}}], ids=str
+)
 def test_a_chosen_solver_gives_the_same_certified_frontier(options):
     x = cp.Variable(2, nonneg=True)
     result = fc.solve(conic(list(x), [2 * x[0] + x[1] >= 6, x[0] + 2 * x[1] >= 6], **options))
     assert result.stats["solver"] == options.get("solver", "CLARABEL")
     assert result.initial_error == pytest.approx(np.sqrt(8), abs=result.tolerance)
     assert np.abs(result.y - 2).sum(axis=1).min() < 1e-3
-    with pytest.raises(fc.ModelError, match="does not take"):
+    with pytest.raises(fc.ModelError, match="not a setting"):
         fc.solve(conic(list(x), solver_options={"tolerance": 1}))
 
 

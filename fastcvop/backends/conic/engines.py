@@ -28,7 +28,7 @@ _SETTINGS = {
     "tol_gap_rel": _TOLERANCE,
 }
 _CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the usual path stalls
-_ENOUGH = 0.1  # of the gap allowed; the rest is for the dual residual
+_ENOUGH = 1e-2  # of the gap allowed: leaves room for the dual residual, and shows the zeros
 
 
 class Engine(Protocol):

@@ -22,6 +22,7 @@ _OBJECTIVE_WEIGHT = 0.1  # an objective's entries only size variables that the r
 _EXPONENT_WEIGHT = 0.1  # of the wish to shift no exponential cone
 _RIDGE = 1e-6  # fixes the terms that nothing determines
 _LOOSE = np.log(1e2)  # a limit this far above the fit says nothing of the variables' size
+_RESIDUE = np.log(1e-6)  # and one this far below is a zero that was rounded
 _STEPS, _ACCURACY = 60, 1e-3  # of the fit: an order of magnitude is all that matters
 _REFITS = 2
 
@@ -34,7 +35,7 @@ def guess_sizes(form: ConicForm, symmetry: Symmetry) -> tuple[Array, Array]:
     spread = sparse.block_diag([symmetry.spread, sparse.eye_array(wishes.shape[0])], format="csr")
     row, column, logs = data.row, data.col, np.log(data.data)
     weights = _is_significant(data) * np.where(row < len(form.b), 1.0, _OBJECTIVE_WEIGHT)
-    is_limit = (column == variables) & (row >= form.cones.zero) & (row < form.cones.linear_rows)
+    is_side = (column == variables) & (row < form.cones.linear_rows)
     # Terms of the rows, of the columns, and for each exponential cone the gap between its two.
     shifts = (spread[symmetry.exponential + 2] - spread[symmetry.exponential]) * _EXPONENT_WEIGHT
     terms = np.zeros(spread.shape[1] + variables + 1)
@@ -42,13 +43,14 @@ def guess_sizes(form: ConicForm, symmetry: Symmetry) -> tuple[Array, Array]:
         pattern = sparse.csr_array((weights, (row, column)), data.shape)
         terms = _fit(pattern, spread, shifts.T @ shifts, row, column, weights * logs, terms)
         theta, sizes = np.split(terms, [spread.shape[1]])
-        limits = np.flatnonzero(is_limit & (weights > 0))
-        misfit = logs[limits] + (spread @ theta)[row[limits]] + sizes[-1]
+        sides = np.flatnonzero(is_side & (weights > 0))
         # A row with one entry and a limit shares its misfit between the two.
-        loose = limits[2 * misfit > _LOOSE]
-        if not len(loose):
+        misfit = 2 * (logs[sides] + (spread @ theta)[row[sides]] + sizes[-1])
+        is_odd = (misfit > _LOOSE) & (row[sides] >= form.cones.zero)
+        is_odd = is_odd if is_odd.any() else misfit < _RESIDUE
+        if not is_odd.any():
             break
-        weights[loose] = 0.0
+        weights[sides[is_odd]] = 0.0
     return np.exp(sizes[:-1] - sizes[-1]), theta[:count] + sizes[-1]
 
 
@@ -65,8 +67,8 @@ def _is_significant(data: Any) -> Array:
     np.maximum.at(by_row, row, sizes * is_coefficient)
     # A bound's coefficient is 1 in any unit, so it is no measure of its column.
     is_shared = np.bincount(row, is_coefficient, data.shape[0])[row] > 1
-    np.maximum.at(by_column, column, sizes * (is_shared | ~is_coefficient))
-    return sizes >= _SIGNIFICANT * np.minimum(by_row[row], by_column[column])
+    np.maximum.at(by_column, column, sizes * is_shared)
+    return ~is_coefficient | (sizes >= _SIGNIFICANT * np.minimum(by_row[row], by_column[column]))
 
 
 def _fit(

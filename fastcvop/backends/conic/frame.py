@@ -25,7 +25,6 @@ class Frame:
     ----------
     form : the model in the user's units
     scaled : the same in this frame; the objectives keep their units
-    row_map : (M, M), sparse: from the user's rows to this frame's
     nominal : (J,), how much each objective varies over a unit box
     """
 
@@ -34,10 +33,10 @@ class Frame:
         linear = form.cones.linear_rows
         widths = _largest_in_rows(symmetry.data, np.append(sizes, 1 / _LARGEST_LIMIT))[:linear]
         self._theta = np.append(-np.log(np.where(widths > 0, widths, 1.0)), theta[linear:])
-        self.row_map = symmetry.row_map(self._theta)
+        rows = symmetry.rescaled(self._theta)
         self.scaled = form._replace(
-            A=_with_columns(self.row_map @ form.A, sizes),
-            b=self.row_map @ form.b,
+            A=_with_columns(rows[:, :-1], sizes),
+            b=rows[:, [-1]].toarray().ravel(),
             P=tuple(None if P is None else _congruent(P, sizes) for P in form.P),
             c=form.c * sizes,
             read=self._read,
@@ -62,6 +61,9 @@ class Frame:
         sizes = self.sizes * np.maximum(np.abs(point), least)
         widths = _largest_in_rows(self._symmetry.data, np.append(sizes, 1.0))
         return Frame(self.form, self._symmetry, sizes, self._symmetry.fitted(widths, self._theta))
+
+    def unscaled_multiplier(self, multiplier: Array) -> Array:
+        return self._symmetry.unscaled_multiplier(self._theta, multiplier)
 
     def _read(self, points: Array) -> tuple[Array, Array]:
         return self.form.read(points * self.sizes)

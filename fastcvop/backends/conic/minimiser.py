@@ -17,7 +17,7 @@ from .kinks import Kinks
 FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
 _CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
-_NEAR_KINK = (1e-7, 1e-9)  # relative to a variable's size; the second if the first breaks a row
+_NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that does no harm
 _STEPS_INSIDE = (1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
 _NEW_FRAMES = 2
 
@@ -119,7 +119,6 @@ class Minimiser:
             broken = violations(frame, moved / frame.sizes)[kinks.is_constraint]
             if broken.max(initial=0.0) <= self._feasible:
                 yield moved
-                break
         yield found
 
     def _made_feasible(self, frame: Frame, point: Array) -> Array | None:

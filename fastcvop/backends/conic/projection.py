@@ -59,7 +59,8 @@ def project(minimiser: Minimiser, dual: Array, geometry: Geometry, vertex: Array
     if found.x is None or found.iterate is None:
         return None
     x, y = minimiser.values(minimiser.frame, found.x[:variables] * minimiser.frame.sizes)
-    prices = (found.iterate.multiplier @ found.frame.row_map)[form.cones.linear_rows :][: len(dual)]
+    prices = found.frame.unscaled_multiplier(found.iterate.multiplier)
+    prices = prices[form.cones.linear_rows :][: len(dual)]
     is_zero = (prices <= _RESIDUE * prices.max()) | (found.x @ length <= _INSIDE)
     step = to_objective @ found.x[variables : variables + q]
     return Nearest(x, y, vertex + step, np.where(is_zero, 0.0, prices * gains))

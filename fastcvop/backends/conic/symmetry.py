@@ -56,8 +56,9 @@ class Symmetry:
             start += size + 1
         at, which, shares = map(np.concatenate, zip(*self._entries, strict=True))
         self.spread = sparse.csr_array((shares, (at, which)), (rows, self._count))
-        self.data = abs(data if self.turn is None else self.turn @ data)
-        self.data.eliminate_zeros()
+        self._turned = data if self.turn is None else self.turn @ data
+        self._turned.eliminate_zeros()
+        self.data = abs(self._turned)
 
     def _new(self, count: int) -> Array:
         self._count += count
@@ -98,8 +99,18 @@ class Symmetry:
         np.maximum.at(largest, entries.col[alone], sizes[entries.row[alone]])
         return np.where(largest > 0, -np.log(np.where(largest > 0, largest, 1.0)), otherwise)
 
-    def row_map(self, theta: Array) -> Any:
-        """Return the sparse (M, M) map of the rows."""
+    def rescaled(self, theta: Array) -> Any:
+        """Return [A b] with its rows rescaled; in stages, since their product would lose digits."""
+        rows = self._scaling(theta) @ self._turned
+        return rows if self.turn is None else self.turn @ rows
+
+    def unscaled_multiplier(self, theta: Array, multiplier: Array) -> Array:
+        """Return the multipliers of the form's own rows."""
+        if self.turn is None:
+            return multiplier @ self._scaling(theta)
+        return multiplier @ self.turn @ self._scaling(theta) @ self.turn
+
+    def _scaling(self, theta: Array) -> Any:
         logs, first = self.spread @ theta, self.exponential
         factors = np.exp(logs)
         scaling = sparse.diags_array(factors, format="csr")
@@ -107,4 +118,4 @@ class Symmetry:
             # Multiplying z by λ, in y exp(x / y) ≤ z, adds y log λ to x.
             shifts = factors[first] * (logs[first + 2] - logs[first])
             scaling = scaling + sparse.csr_array((shifts, (first, first + 1)), scaling.shape)
-        return scaling if self.turn is None else self.turn @ scaling @ self.turn
+        return scaling

@@ -10,7 +10,7 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 
 from ...arrays import Array
 from ..ordering import Ordering
-from .affine import evaluate, split
+from .affine import evaluate, is_linear, split
 from .atoms import domain_floor
 from .model import CvxpyModel
 from .translation import bounds_of
@@ -93,6 +93,8 @@ def _unrolled(tree: Any, variables: list[Any]) -> tuple[list[Step], int]:
 
 
 def _floors(node: Any) -> list[tuple[int, float]]:
+    if is_linear(node):  # also the powers 0 and 1, which have no domain
+        return []
     if (floor := domain_floor(node)) is not None:
         return [(0, floor)]
     if isinstance(node, cp.atoms.Pnorm) and node.p < 1:

@@ -31,6 +31,7 @@ class Statement:
     form: Catalogue | CvxpyModel | Oracle  # what a backend solves
     origin: CvxpyModel | None = None  # the CVXPY model behind either form
     given_names: tuple[str, ...] | None = None  # of the variables
+    ceilings: Array | None = None  # that the form has been given, but not the origin
 
     def fingerprint(self) -> str | None:
         """Identify the mathematics; a user's oracle cannot be identified."""
@@ -81,7 +82,7 @@ class Statement:
             return self
         if not isinstance(self.form, Catalogue | CvxpyModel):
             raise ModelError("an Oracle takes no limits: add them to its own constraints")
-        return replace(self, form=self.form.within(self.ordering, ceilings))
+        return replace(self, form=self.form.within(self.ordering, ceilings), ceilings=ceilings)
 
     def variable_names(self) -> tuple[str, ...] | None:
         return self.origin.names if self.origin and not self.given_names else self.given_names

@@ -215,3 +215,15 @@ def test_ctrl_c_ends_a_solve_that_would_never_end(monkeypatch):
     result = fc.solve(problem, workers=1, callback=lambda p: p.iteration == 3 and interrupt.set())
     assert result.status == "interrupted" and result.stats["failed_subproblems"] == 0
     assert_certified(result)
+
+
+def test_a_sparse_lp_with_many_variables_leaves_the_dense_kernels_and_keeps_its_limits():
+    returns = np.random.default_rng(0).normal(1e-3, 1e-2, (150, 5))
+    w, peak = cp.Variable(5, nonneg=True), cp.Variable(150)
+    wealth = returns.cumsum(axis=0) @ w
+    goals = [cp.Minimize(cp.max(peak - wealth)), cp.Maximize(returns.mean(axis=0) @ w)]
+    problem = fc.from_cvxpy(goals, [cp.sum(w) == 1, peak >= wealth, cp.diff(peak) >= 0])
+    whole = fc.solve(problem)
+    assert whole.stats["kernel"] not in ("active set", "interior point")
+    middle = whole.ranges[0].mean()
+    assert fc.solve(problem, limits={0: middle}).ranges[0, 1] == pytest.approx(middle)

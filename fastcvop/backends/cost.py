@@ -1,0 +1,25 @@
+"""Estimate, from its structure alone, on which backend a catalogue model is solved sooner."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.catalogue import Catalogue
+
+_SMALL = 60  # variables: below this the dense kernels win unless the rows are very many
+_NEWTON_STEPS = 20  # of one interior-point solve
+_SPARSE_PENALTY = 4  # the cost of a sparse multiplication, in dense ones
+_PER_ROW = 1e3  # the rest of a conic iteration, in multiplications for each row and variable
+
+
+def dense_is_slower(catalogue: Catalogue) -> bool:
+    feasible, n = catalogue.feasible, catalogue.feasible.n
+    if n < _SMALL:
+        return False
+    terms = [term.A for f in (*catalogue.ordered, *feasible.functions) for term in f.terms]
+    lengths = np.concatenate([np.count_nonzero(A, axis=1) for A in (feasible.rows, *terms)])
+    # The active set takes a step for each row that it meets, and factors its system at each.
+    met = min(len(feasible.rows), n)
+    dense = max(met * (2 * met) ** 3 / 3, _NEWTON_STEPS * float(len(lengths)) * n * n)
+    conic = _SPARSE_PENALTY * np.square(lengths, dtype=float).sum() + _PER_ROW * (len(lengths) + n)
+    return bool(dense > _NEWTON_STEPS * conic)

@@ -93,6 +93,6 @@ def test_misuse_of_an_oracle_is_explained():
     with pytest.raises(fc.ModelError, match="offset from the oracle's project has shape"):
         fc.solve(BallOracle(lambda answer, call: setattr(answer, "offset", 0.0)))
     with pytest.raises(fc.ModelError, match="Euclidean"):
-        fc.solve(BallOracle(), norm=1)
+        fc.solve(BallOracle(), norm=1, strategy="full")
     with pytest.raises(fc.ModelError, match="Oracle"):
         fc.solve(object())

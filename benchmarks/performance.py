@@ -74,8 +74,14 @@ def counts() -> str:
         auto, one, lazy, full = (
             fc.solve(instance.native(), scale=None, **options).stats for options in settings
         )
-        rows.append((name, auto["cuts"] / one["cuts"], lazy["subproblems"] / full["subproblems"]))
-    return table(["instance", 'cuts, "auto" over K = 1', 'subproblems, "lazy" over "full"'], rows)
+        sums, projections = (
+            fc.solve(instance.native(), scale="range", strategy=strategy).stats["subproblems"]
+            for strategy in ("sandwich", "lazy")
+        )
+        ratios = auto["cuts"] / one["cuts"], lazy["subproblems"] / full["subproblems"]
+        rows.append((name, *ratios, sums, sums / projections))
+    header = ["instance", 'cuts, "auto" over K = 1', 'subproblems, "lazy" over "full"']
+    return table([*header, '"sandwich", scale="range"', 'over "lazy"'], rows)
 
 
 def portfolios() -> str:

@@ -81,3 +81,13 @@ def test_the_oracle_of_ones_own_finds_the_hyperbola():
     result = fc.solve(example("own_oracle")["problem"], rtol=1e-3)
     assert result.status == "optimal" and result.y.prod(axis=1) == pytest.approx(1)
     assert result.initial_error == pytest.approx(0.9 * np.sqrt(2))
+
+
+def test_the_wrapped_solver_reaches_every_weighted_minimum_within_the_error():
+    diet = example("own_solver")["problem"]
+    result = fc.solve(diet, scale="range", rtol=0.05)
+    directions = np.random.default_rng(0).dirichlet(np.ones(3), 10)
+    weights = directions / result.stats["scale"]
+    misses = (result.y @ weights.T).min(axis=0) - diet.weighted_sum(weights).value
+    assert result.status == "optimal"
+    assert (misses <= result.error * np.linalg.norm(directions, axis=1)).all()

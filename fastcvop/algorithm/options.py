@@ -75,7 +75,7 @@ class Options:
         self.norm = NormChoice.parse(self.norm)
         if self.norm.is_adaptive and self.strategy == "sandwich":
             raise ModelError(
-                'norm="adaptive" steers projections, and strategy="sandwich" makes none; drop either'
+                'norm="adaptive" steers projections, and strategy="sandwich" makes none'
             )
         self.evens_ranges = False
         if isinstance(self.scale, str) and self.scale == "auto":

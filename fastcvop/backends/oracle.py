@@ -31,7 +31,7 @@ class OracleBackend(ExternalBackend):
         self._tilts: tuple[float, ...] = _TILTS
 
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
-        """Break the anchors' ties once their spread is known, and later ones only if these had any."""
+        """Break their ties once the spread is known, and later ties only if these had any."""
         self._tilts = ()
         table, columns = super().anchors(multipliers), self.columns
         parts = columns.x, columns.y, columns.normal, columns.offset

@@ -42,7 +42,10 @@ def on_ball(w):
 @pytest.mark.parametrize("name", ["ap1", "distance", "ball3", "ball4"])
 def test_it_needs_far_fewer_solves_than_projections_for_the_same_promise(name):
     problem = fc.problems.ball(int(name[-1])) if "ball" in name else getattr(fc.problems, name)()
-    result, lazy = sandwich(problem, scale="range"), fc.solve(problem, scale="range", strategy="lazy")
+    result, lazy = (
+        sandwich(problem, scale="range"),
+        fc.solve(problem, scale="range", strategy="lazy"),
+    )
     assert result.status == "optimal"
     assert result.stats["subproblems"] <= 0.7 * lazy.stats["subproblems"]
     assert -1e-7 <= lazy.initial_error - result.initial_error <= result.tolerance

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ...backends.base import Backend, Norms
-from ...errors import ModelError
 from ..options import Options
 from .base import Strategy
 from .projecting import Full, Lazy, Probing

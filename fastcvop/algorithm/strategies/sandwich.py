@@ -1,4 +1,4 @@
-"""The strategy that needs only weighted sums, aimed by the vertices' distances to the inner hull."""
+"""The strategy that needs only weighted sums, aimed by distances to the inner hull."""
 
 from __future__ import annotations
 

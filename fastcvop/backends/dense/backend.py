@@ -23,6 +23,9 @@ from .feasibility import relaxed
 from .lowering import Lowering
 from .preparation import prepare
 
+_COSTLY_FROM = (
+    30  # variables, lifted ones too: then a solve costs more than the sandwich's geometry
+)
 _ACCURACY = 1e-9  # gap of a projection, relative to a typical distance
 _NOISE = 1e-10  # of an objective, relative to its nominal size
 _RUNAWAY = 1e-4  # a gap this large, relative to the nominal size, may be a solve that never ended
@@ -60,6 +63,7 @@ class DenseBackend(Backend):
         self._is_linear = not (feasible.functions or any(f.terms for f in objectives))
         self._reframe(None, None)
         self.name = "active set" if self._program.use_active_set else "interior point"
+        self.is_costly = len(self._program.start) - self.q >= _COSTLY_FROM
 
     def _reframe(self, center: Array | None, scale: Array | None) -> None:
         self._frame = center, scale

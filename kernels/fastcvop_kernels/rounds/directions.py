@@ -10,12 +10,13 @@ from ..linalg import add_scaled, copy, dot, fill
 from ..runtime import Vector, entry, kernel
 from .corral import Corral, fit
 from .metric import Metric, dual_norm
-from .sandwich import IN_TURN, Sandwich
+from .sandwich import IN_TURN, Sandwich, leaning
 from .vertices import WEIGHT_GAP
 
 _REACH = 1.0  # times a vertex's distance: how far along its normal its answer affects others
 _ALLOWED = 0.8 * WEIGHT_GAP  # leaves room for rounding, and for a backend's own estimate
 _NO_EFFECT = 1e-3  # relative to the tolerance: what a weight that is only noise adds over the hull
+_RESIDUE = 1e-4  # what is left of a weight, in a unit normal, after tilt upon tilt
 _SAME = 1e-9  # relative difference between the entries of two normals that are one
 _MARGIN = 1.03  # on the pieces that a segment needs, since its curvature varies
 _SMOOTH = 8  # a frontier looks smooth if at most one answer in this many repeats a point
@@ -70,15 +71,17 @@ def _write_sum(
     multipliers, shares = batch.inputs[i], batch.shares[i]
     _list_sources(graph, search, batch, node)
     copy(normal, search.directions[listed], q)
-    _split(search, metric, corral, multipliers, _NO_EFFECT * search.tolerance)
-    # A sum that was solved already, or has just failed, is of no use. The second try is the other.
-    is_known, is_second = _is_known(search, metric), graph.state[node] == SOLVED
-    if is_known != is_second or dot(normal, normal, 0, q) == 0.0:
-        _tilt(graph, search, metric, node)
-        _split(search, metric, corral, multipliers, -1.0)
+    _split(search, metric, corral, multipliers, math.inf)
+    # A sum that was solved already, or has just failed, is of no use.
+    failures = graph.record[node] if graph.state[node] == SOLVED else 0
+    is_known = _is_known(search, metric)
+    is_tilted = failures != int(is_known) or dot(normal, normal, 0, q) == 0.0
+    if is_tilted:
+        _tilt(graph, search, metric, node, failures)
+        _split(search, metric, corral, multipliers, _RESIDUE)
     fit(corral, search.normals, q, normal, shares)
-    if q == 2 and not (is_known or is_second) and _place(search, shares, -search.keys[listed]):
-        _split(search, metric, corral, multipliers, -1.0)
+    if q == 2 and not (is_tilted or failures) and _place(search, shares, -search.keys[listed]):
+        _split(search, metric, corral, multipliers, 0.0)
     euclidean = search.earlier_tolerance * math.sqrt(dot(normal, normal, 0, q))
     batch.allowed[i] = _ALLOWED * min(search.tolerance * dual_norm(metric, normal, 0), euclidean)
     batch.parents[i], heaviest = -1, 0.0
@@ -100,9 +103,9 @@ def _list_sources(graph: Graph, search: Sandwich, batch: Batch, node: int) -> No
 
 @kernel
 def _split(
-    search: Sandwich, metric: Metric, corral: Corral, multipliers: Vector, least: float
+    search: Sandwich, metric: Metric, corral: Corral, multipliers: Vector, largest: float
 ) -> None:
-    """Write the normal as a mix of the dual generators, less those with no more than this effect."""
+    """Write the normal as a mix of the dual generators, less idle ones up to this dual norm."""
     normal, q = search.vertex, len(search.vertex)
     if metric.orthant:
         copy(multipliers, normal, q)
@@ -110,7 +113,8 @@ def _split(
         fit(corral, metric.dual, len(metric.dual), normal, multipliers)
     fill(normal, 0.0, 0, q)
     for k in range(len(metric.dual)):
-        if multipliers[k] < 0.0 or multipliers[k] * search.extent[k] <= least:
+        is_idle = multipliers[k] * search.extent[k] <= _NO_EFFECT * search.tolerance
+        if is_idle and multipliers[k] * dual_norm(metric, metric.dual[k], 0) <= largest:
             multipliers[k] = 0.0
         add_scaled(normal, multipliers[k], metric.dual[k], 0, q)
 
@@ -132,13 +136,18 @@ def _is_known(search: Sandwich, metric: Metric) -> bool:
 
 
 @kernel
-def _tilt(graph: Graph, search: Sandwich, metric: Metric, node: int) -> None:
-    """Add the mean of the vertex's own normals, which keeps half of what the sum can gain."""
-    for edge in range(graph.q):
-        if graph.facets[node, edge] != search.slice_plane:
+def _tilt(graph: Graph, search: Sandwich, metric: Metric, node: int, failures: int) -> None:
+    """Add the mean of the vertex's own normals or, after more failures, much of each in turn.
+
+    Those were solved, so near enough to them a sum can be too.
+    """
+    q, lean = graph.q, leaning(graph.q, failures)
+    for edge in range(q):
+        is_chosen = lean == 1.0 or edge == failures % q
+        if is_chosen and graph.facets[node, edge] != search.slice_plane:
             plane = graph.planes[graph.facets[node, edge]]
-            factor = 1.0 / (graph.q * dual_norm(metric, plane, 0))
-            add_scaled(search.vertex, factor, plane, 0, graph.q)
+            share = 1.0 / q if lean == 1.0 else lean
+            add_scaled(search.vertex, share / dual_norm(metric, plane, 0), plane, 0, q)
 
 
 @kernel

@@ -157,9 +157,7 @@ def _pull_back(hull: Hull, corral: Corral, factor: float, image: Vector) -> None
 
 
 @kernel
-def _best_point(
-    hull: Hull, corral: Corral, vertex: Vector, radius: float, everywhere: bool
-) -> int:
+def _best_point(hull: Hull, corral: Corral, vertex: Vector, radius: float, everywhere: bool) -> int:
     """Return the row whose unit column has the largest product with the residual, or −1."""
     q, dims, residual, pull = len(vertex), len(hull.lift), corral.residual, hull.pull
     _pull_back(hull, corral, 1.0 / hull.unit, pull)

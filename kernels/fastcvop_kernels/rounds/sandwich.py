@@ -1,7 +1,7 @@
 """The compiled steps of the sandwich: bound vertices by the inner hull, judge answers, and cut.
 
-A vertex is OPEN at first, SOLVED once a weighted sum has failed to help it, and SETTLED, which is
-given up, after a second one in another direction.
+A vertex is OPEN at first. Once a weighted sum has failed to help it, it is SOLVED and its record
+counts such failures. When other directions have failed too it is SETTLED, which is given up.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from .nearest import Hull, nearest
 from .vertices import HEADROOM, LEAST_DEPTH, WEIGHT_GAP, write_plane
 
 IN_TURN = 0.5  # of the largest distance: a nearer vertex waits, as others' answers may settle it
+_LEAN, _MOST_LEAN = 4.0, 16.0  # how far retries turn towards a normal that was solved
 _PROGRESS = 0.2  # relative to the tolerance: what an accurate answer gains on one side at least
 
 
@@ -196,9 +197,19 @@ def _growth(hull: Hull, row: Vector) -> float:
 
 
 @kernel
+def leaning(q: int, failures: int) -> float:
+    """Return the weight of a vertex's own normals in its next direction; it grows every q tries."""
+    return 1.0 if failures < 2 else _LEAN ** (1 + (failures - 2) // q)
+
+
+@kernel
 def _blame(graph: Graph, search: Sandwich, node: int) -> None:
     if graph.state[node] == OPEN:
-        claim_coincident(graph, node, SOLVED, -1, 0.0)
+        claim_coincident(graph, node, SOLVED, 1, 0.0)
+        return
+    graph.record[node] += 1
+    lean = leaning(graph.q, graph.record[node])
+    if lean <= _MOST_LEAN and graph.bound[node] > lean * search.tolerance:
         return
     graph.state[node] = SETTLED
     if search.tolerance < HEADROOM * graph.bound[node] <= search.most_floor:

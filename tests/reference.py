@@ -82,10 +82,12 @@ def cvxpy_distance(model, point, norm=2, dual=None, slice_level=None):
 
 def true_error(result, rays=None, samples=400):
     """Return the largest distance of sampled outer vertices from the returned points' hull."""
+    vertices = np.random.default_rng(0).permutation(result.outer.vertices)[:samples]
     if rays is None:
         rays = np.diag([1.0 if sense == "min" else -1.0 for sense in result.sense])
+        # Being worse than every point changes no distance, and at 1e16 it costs all the digits.
+        vertices = np.minimum(vertices @ rays, (result.y @ rays).max(axis=0)) @ rays
     scale = np.asarray(result.stats["scale"] or 1.0)
-    vertices = np.random.default_rng(0).permutation(result.outer.vertices)[:samples]
     return max(distance_to_hull(v / scale, result.y / scale, rays / scale) for v in vertices)
 
 

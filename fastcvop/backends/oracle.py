@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
-from ..model.oracle import Oracle
+from ..model.oracle import Oracle, can_project
 from ..model.ordering import Ordering
 from .base import Norms
 from .external import Answer, ExternalBackend
@@ -25,9 +25,7 @@ class OracleBackend(ExternalBackend):
     def __init__(self, ordering: Ordering, oracle: Oracle) -> None:
         super().__init__(ordering, 0)
         self._oracle = oracle
-        self.projects = (
-            Norms.EUCLIDEAN if callable(getattr(oracle, "project", None)) else Norms.NONE
-        )
+        self.projects = Norms.EUCLIDEAN if can_project(oracle) else Norms.NONE
         self._tilts: tuple[float, ...] = _TILTS
 
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:

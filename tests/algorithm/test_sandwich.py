@@ -23,7 +23,7 @@ def sandwich(problem, **options):
     return fc.solve(problem, strategy="sandwich", **options)
 
 
-class Sums:
+class Sums(fc.Oracle):
     """An oracle that has only weighted sums, given y for one weight vector and maybe its gap."""
 
     def __init__(self, q, minimiser, gap=lambda w: 0.0):
@@ -195,7 +195,7 @@ def test_mixed_units_get_both_measures_in_few_solves():
 
 def test_what_needs_projections_says_so():
     oracle = Sums(2, on_ball)
-    assert isinstance(oracle, fc.Oracle)
+    assert isinstance(SimpleNamespace(q=2, weighted_sum=oracle.weighted_sum), fc.Oracle)
     for options in ({"strategy": "lazy"}, {"norm": "adaptive"}):
         with pytest.raises(fc.ModelError, match="has no project method"):
             fc.solve(oracle, **options)

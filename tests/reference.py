@@ -11,6 +11,10 @@ from scipy.spatial import KDTree
 
 def distance_to_hull(point, points, rays):
     """Return the distance to conv(points) + cone(rays), by least-distance programming."""
+    for ray in np.sign(rays) if np.count_nonzero(rays) == len(rays) == len(point) else ():
+        # Being worse than every point changes no distance, and at 1e16 it costs all the digits.
+        worst = points[(points @ ray).argmax()]
+        point = np.where(ray * point > ray * worst, worst, point)
     steps = points - point
     unit = np.linalg.norm(steps, axis=1).min()
     if unit == 0:
@@ -85,8 +89,6 @@ def true_error(result, rays=None, samples=400):
     vertices = np.random.default_rng(0).permutation(result.outer.vertices)[:samples]
     if rays is None:
         rays = np.diag([1.0 if sense == "min" else -1.0 for sense in result.sense])
-        # Being worse than every point changes no distance, and at 1e16 it costs all the digits.
-        vertices = np.minimum(vertices @ rays, (result.y @ rays).max(axis=0)) @ rays
     scale = np.asarray(result.stats["scale"] or 1.0)
     return max(distance_to_hull(v / scale, result.y / scale, rays / scale) for v in vertices)
 

@@ -24,7 +24,7 @@ class Anchors:
 
     Attributes
     ----------
-    answers : (J + 1, width), the backend's rows for the anchors and for a balanced sum
+    answers : the backend's rows: the J anchors first, and a balanced sum last
     minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
     heights : (·, J), Z y − minima at each anchor that has a point
     spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
@@ -38,8 +38,9 @@ class Anchors:
         self.answers = answers = backend.anchors(mixes, workers)
         columns = backend.columns
         y = answers[:, columns.y]
-        minima = answers[:, columns.offset] / np.vecdot(answers[:, columns.normal], directions)
-        self.minima, gaps = minima[:-1], (np.vecdot(y, directions) - minima)[:-1]
+        alone, dual = answers[: len(mixes) - 1], directions[:-1]
+        self.minima = alone[:, columns.offset] / np.vecdot(alone[:, columns.normal], dual)
+        gaps = np.vecdot(alone[:, columns.y], dual) - self.minima
         self.middle, self._backend = directions[-1], backend
         if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
@@ -48,8 +49,10 @@ class Anchors:
             y @ cone.inequalities.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
         )
         self.spread = self.heights.max(axis=0, initial=0.0)
-        self.solver_noise = noise = backend.noise() + _ROUNDING * np.abs(self.minima)
-        self.noise = noise + np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * noise)
+        own, rounding = backend.noise(), _ROUNDING * np.abs(self.minima)
+        self.solver_noise = own + rounding
+        shown = np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.solver_noise)
+        self.noise = rounding + backend.assumed_noise * (own + shown)
 
     @cached_property
     def least_level(self) -> float:
@@ -72,7 +75,7 @@ class Anchors:
 
     @cached_property
     def _extent(self) -> tuple[Array, Array]:
-        y, noise = self._y, self.noise
+        y, noise = self._y, np.maximum(self.noise, self.solver_noise)
         if not self.cone.is_orthant:
             noise = np.abs(np.linalg.pinv(self.cone.inequalities)) @ noise
         if not len(y):

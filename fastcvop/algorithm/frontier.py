@@ -10,7 +10,7 @@ from fastcvop_kernels.rounds import pruning
 
 from ..arrays import TINY, Array
 from ..errors import FastcvopError
-from .anchors import MOST_RISE, Anchors
+from .anchors import Anchors
 from .outer import Outer, Standing
 
 # Two points are duplicates within the lesser of the first two, but at least the others.
@@ -70,7 +70,7 @@ def _radius(anchors: Anchors, standing: Standing) -> Array:
     """Return how close two points must be, along each dual generator, to be duplicates."""
     gauge, tolerance = standing.gauge, standing.tolerance
     # A frontier that is all noise is one point.
-    is_one_point = standing.initial_error <= tolerance <= MOST_RISE * gauge.floor
+    is_one_point = standing.initial_error <= tolerance <= gauge.most_floor
     noise = (tolerance / gauge.floor if is_one_point else _OF_NOISE) * anchors.noise
     radius = np.minimum(_OF_RANGE * anchors.spread, _OF_TOLERANCE * tolerance / gauge.costs)
     return np.maximum(np.maximum(radius, noise), _NEGLIGIBLE * tolerance / gauge.costs)

@@ -8,7 +8,7 @@ from ..arrays import TINY, Array
 from ..backends.base import Geometry
 from ..errors import ModelError
 from ..geometry.metric import Metric
-from .anchors import Anchors
+from .anchors import MOST_RISE, Anchors
 
 _LEAST_UNIT = 1e5  # times the floor: solvers' tolerances are relative to the typical distance
 _FAR_BELOW = 1e-2  # of the typical distance: a δ₀ this small shows that the guess was poor
@@ -23,6 +23,7 @@ class Gauge:
     ----------
     costs : (J,), the distance that makes up one unit along each dual generator
     floor : the least tolerance that the answers' accuracy supports
+    most_floor : how far the tolerance may rise where a subproblem shows that it must
     solver_floor : the same, had the anchors been solved as well as the backend expects
     """
 
@@ -41,6 +42,7 @@ class Gauge:
         self.costs = metric.unit_costs()
         self.floor = max(*(anchors.noise * self.costs).tolist(), TINY)
         self.solver_floor = max((anchors.solver_noise * self.costs).tolist())
+        self.most_floor = MOST_RISE * max(self.floor, self.solver_floor)
         nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
         self.slice_normal = anchors.middle

@@ -24,7 +24,7 @@ from ..geometry.graphs import (
     orthant_graph,
     with_room,
 )
-from .anchors import MOST_RISE, Anchors
+from .anchors import Anchors
 from .gauge import Gauge
 
 _RESERVE = 1e-3  # of the tolerance: pays for dropping near-duplicate points at the end
@@ -130,7 +130,7 @@ class Outer:
         self._asked = max(gauge.atol, gauge.rtol * initial_error)
         self.tolerance = float(max(self._asked, gauge.floor))
         self._step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
-        self._step.most_floor = MOST_RISE * gauge.floor
+        self._step.most_floor = gauge.most_floor
 
     def raise_aim(self, initial_error: float, least_target: float) -> None:
         """Loosen the tolerance, given a better lower bound on δ₀ and what the answers allow."""

@@ -83,6 +83,7 @@ class Backend(ABC):
     least_slice = 1  # subproblems to hand over at a time, at least
     has_ties = True  # some weights may have several minimisers, so a point can be dominated
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
+    assumed_noise = 1.0  # the share of its noise and anchors' gaps that counts from the start
     is_costly = False  # a subproblem takes so long that their number decides the run's time
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
@@ -101,7 +102,7 @@ class Backend(ABC):
         """Do the same for sums that span the frontier; any balanced one will do for the last.
 
         From these a backend may learn its scale, and where to start projections. A row needs a true
-        offset, but may have a large gap, or NaN for its point.
+        offset, but may have a large gap, or NaN for its point. More rows may come before the last.
         """
         return self.weighted_sums(multipliers)
 

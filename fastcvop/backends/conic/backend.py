@@ -37,6 +37,7 @@ class ConicBackend(Backend):
 
     name = "cvxpy"
     is_costly = True
+    assumed_noise = 1e-6  # its nominal sizes may be those of a far end
     lazy_from = 3
     least_slice = 2**62  # a round goes to the threads whole, and they watch the clock
 
@@ -54,14 +55,18 @@ class ConicBackend(Backend):
         super().__init__(ordering, n)
         self._forms, self._solver, self._options, self._cause = forms, solver, options, cause
         self._dual, self._failures = ordering.cone.inequalities, 0
-        self._frame = Frame.guessed(forms(quadratic=True))
+        self._frame = self._guessed = Frame.guessed(forms(quadratic=True))
         self._nominal = self._frame.nominal  # never raised: a far end must not blur the middle
         self._ranges = np.where(self._nominal > 0, self._nominal, 1.0)
         self._start_up()
 
     def _start_up(self) -> None:
         self._crew, self._workers = Crew(), 1
+        self._start_minimiser()
+
+    def _start_minimiser(self) -> None:
         self._minimiser = self._new_minimiser(self._frame)
+        self._minimiser.spare = self._guessed
 
     def _new_minimiser(self, frame: Frame) -> Minimiser:
         engine: Engine
@@ -132,7 +137,7 @@ class ConicBackend(Backend):
         point = middle.iterate.point * middle.frame.sizes / self._frame.sizes
         if not 1 / _FAR_OFF <= np.abs(point).max() <= _FAR_OFF:
             self._frame = self._frame.around(point, shrink=1.0)
-            self._minimiser = self._minimiser.on(self._frame)
+            self._start_minimiser()
             self._nominal = np.minimum(self._nominal, self._frame.nominal)
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:

@@ -19,7 +19,8 @@ _CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames 
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
 _NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that does no harm
 _STEPS_INSIDE = (1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
-_NEW_FRAMES = 2
+_NEW_FRAMES = 3
+_ALIKE = 0.1  # a new frame that shrinks the objective less than this has changed little
 
 
 class Answer(NamedTuple):
@@ -47,6 +48,7 @@ class Minimiser:
     ) -> None:
         """`dual`, (J, q), gives the form's objectives from the q that it reads."""
         self.frame, self.engine, self._dual = frame, engine, dual
+        self.spare: Frame | None = None  # an earlier frame of the same form
         self._must_stop, self._feasible = must_stop, feasible
 
     @cached_property
@@ -60,31 +62,37 @@ class Minimiser:
 
     def minimise(self, mix: Array, allowed: float = 0.0) -> Answer:
         """Return the best that any frame gives, stopping at a gap of `allowed`."""
-        best = None
-        for count, answer in enumerate(self._attempts(mix, allowed)):
+        best, earlier_size, first = None, np.inf, self._first_frame(mix, allowed)
+        for answer in self._attempts(first, mix, allowed):
             best = answer if best is None else _better(best, answer)
-            is_good = answer.is_accurate or (count > 0 and answer.has_converged)
-            if self._must_stop() or (is_good and not self._is_huddled(answer)):
+            size = float(mix @ answer.frame.nominal)
+            is_good = answer.is_accurate or (answer.has_converged and size > _ALIKE * earlier_size)
+            if self._must_stop() or (
+                is_good and not (answer.frame is first and _is_huddled(answer))
+            ):
                 break
+            earlier_size = size
         assert best is not None
         return best
 
-    def _attempts(self, mix: Array, allowed: float) -> Iterator[Answer]:
+    def _first_frame(self, mix: Array, allowed: float) -> Frame:
+        """A frame that suits a far end is too wide for the rest of the frontier."""
+        frames = (self.frame, self.spare or self.frame)
+        is_too_wide = 0 < allowed < FEASIBLE * (mix @ self.frame.nominal)
+        return min(frames, key=lambda frame: mix @ frame.nominal) if is_too_wide else self.frame
+
+    def _attempts(self, first: Frame, mix: Array, allowed: float) -> Iterator[Answer]:
         def attempt(frame: Frame, is_cautious: bool = False) -> Answer:
             iterate = self.engine.attempt(frame, mix, allowed, is_cautious)
             return self.judged(frame, mix, allowed, iterate)
 
-        yield (answer := attempt(self.frame))
+        yield (answer := attempt(first))
         for _ in range(_NEW_FRAMES):
             if answer.iterate is None:
                 break
             yield (answer := attempt(answer.frame.around(answer.iterate.point)))
-        yield attempt(self.frame, is_cautious=True)
-        yield attempt(Frame.plain(self.frame.form), is_cautious=True)
-
-    def _is_huddled(self, answer: Answer) -> bool:
-        assert answer.iterate is not None
-        return answer.frame is self.frame and np.abs(answer.iterate.point).max() < _HUDDLED
+        yield attempt(first, is_cautious=True)
+        yield attempt(Frame.plain(first.form), is_cautious=True)
 
     def judged(self, frame: Frame, mix: Array, allowed: float, iterate: Iterate | None) -> Answer:
         if iterate is None or not all(np.isfinite(part).all() for part in iterate):
@@ -156,3 +164,7 @@ def _better(earlier: Answer, later: Answer) -> Answer:
         return later if later.is_accurate else earlier
     first, second = ((a.gap, a.x is None, a.bound == -np.inf) for a in (earlier, later))
     return later if second < first else earlier
+
+
+def _is_huddled(answer: Answer) -> bool:
+    return answer.iterate is not None and np.abs(answer.iterate.point).max() < _HUDDLED

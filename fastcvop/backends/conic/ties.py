@@ -66,8 +66,9 @@ def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: 
 
 
 class Ends(NamedTuple):
-    answers: list[Answer]  # an efficient optimum of each objective, then a sum of several
-    mixes: Array  # (J + 1, J): for which their bounds hold
+    # Each objective's optimum; a nudged sum for each whose point was dropped; a sum of several.
+    answers: list[Answer]
+    mixes: Array  # for which their bounds hold
     ranges: Array  # (J,)
 
 
@@ -87,14 +88,21 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
             left_out[is_flat] = _ANCHOR_NUDGE / earlier[is_flat]
         elif _are_settled(answers[:-1], earlier / ranges, ranges, bounds, dual):
             break
+    alone, stand_ins = [], []
     for k, (exact, nudged) in enumerate(zip(plain, answers, strict=False)):
-        gains = _heights(exact, bounds, dual) - _heights(nudged, bounds, dual)
-        if not (gains <= _REAL_GAIN * ranges).all():
-            leeway = _TIE * ranges[k] + max(exact.gap, 0.0)
-            exact = _with_point(exact, nudged, np.eye(count)[k], dual, leeway)
-        answers[k] = exact._replace(state=nudged.state)
-    mixes[:-1] = np.eye(count)
-    return Ends(answers, mixes, ranges)
+        heights = _heights(nudged, bounds, dual)
+        gains = _heights(exact, bounds, dual) - heights
+        is_tie = heights[k] <= _TIE * min(ranges[k], nominal[k]) + max(exact.gap, 0.0)
+        if (
+            exact.y is None
+            or not np.isfinite(exact.y).all()
+            or (is_tie and (gains > _REAL_GAIN * ranges).any())
+        ):
+            exact = exact._replace(x=None, y=None, gap=np.inf)
+            stand_ins.append(k)
+        alone.append(exact._replace(state=nudged.state))
+    kept = [*stand_ins, count]
+    return Ends(alone + [answers[k] for k in kept], np.vstack([np.eye(count), mixes[kept]]), ranges)
 
 
 def _are_settled(

@@ -61,7 +61,7 @@ class RemoteBackend(Backend):
         self._token, self._payload, self._scattered = uuid.uuid4().hex, b"", None
 
     def _copy_traits(self) -> None:
-        for name in ("projects", "has_ties", "lazy_from", "is_costly"):
+        for name in ("projects", "has_ties", "lazy_from", "is_costly", "assumed_noise"):
             setattr(self, name, getattr(self._inner, name))
 
     def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:

@@ -1,4 +1,4 @@
-"""Keep BLAS on one thread while a model is prepared.
+"""Keep BLAS on one thread while a model is prepared, and while kernels call it.
 
 Idle BLAS threads spin for a tenth of a second after a call, which is longer than most solves and
 takes the cores from ours. One thread also makes the results the same on a Dask worker.
@@ -17,6 +17,8 @@ _TOO_SMALL_TO_THREAD = 12  # columns
 _WORTH_THREADS = 1500
 
 _lock = threading.RLock()  # the limit is global, so two callers must not restore it crosswise
+_holders = 0
+_limit: Any = None
 
 
 def _after_fork() -> None:
@@ -30,17 +32,28 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def _controller() -> Any:
+    import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be found
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    with _lock, _controller().limit(limits=1):
+def one_blas_thread() -> Iterator[None]:
+    """Hold the limit for as long as any caller, on any thread, is inside."""
+    global _holders, _limit
+    with _lock:
+        _limit = _limit if _holders else _controller().limit(limits=1)
+        _holders += 1
+    try:
         yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.restore_original_limits()
 
 
 def quiet_blas(columns: int) -> AbstractContextManager[None]:
     """Return a context for linear algebra on matrices with this many columns."""
-    return _one_thread() if _TOO_SMALL_TO_THREAD <= columns < _WORTH_THREADS else nullcontext()
+    return one_blas_thread() if _TOO_SMALL_TO_THREAD <= columns < _WORTH_THREADS else nullcontext()

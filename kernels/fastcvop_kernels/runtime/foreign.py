@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _WORD, _DOUBLE = ir.IntType(64), ir.DoubleType()
@@ -70,3 +71,31 @@ def fetch_and_add(typing_context: Any, struct: Any, field: Any, amount: Any) -> 
         )
 
     return numba.int64(struct, field, numba.int64), generate
+
+
+@intrinsic
+def pointer_to(typing_context: Any, array: Any, index: Any) -> Any:
+    """Point at an array's entry, counted row by row, for `call_fortran`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(builder.extract_value(arguments[0], 0), [arguments[1]])
+
+    return numba.types.CPointer(array.stored)(array, numba.int64), generate
+
+
+@intrinsic
+def call_fortran(typing_context: Any, address: Any, *arguments: Any) -> Any:
+    """Call a BLAS routine, with numbers by reference. A letter is given as its code."""
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        references = []
+        for value in cgutils.unpack_tuple(builder, packed[1]):
+            if isinstance(value.type, ir.IntType):
+                value = builder.trunc(value, ir.IntType(32))
+            is_number = not isinstance(value.type, ir.PointerType)
+            references.append(cgutils.alloca_once_value(builder, value) if is_number else value)
+        _call(builder, packed[0], ir.VoidType(), references)
+        return context.get_dummy_value()
+
+    plain = numba.types.StarArgTuple.from_types(list(map(numba.types.unliteral, arguments)))
+    return numba.void(numba.int64, plain), generate

@@ -57,7 +57,10 @@ def numba_type(annotation: Any) -> Any:
         dtype, ndim = ARRAY_KINDS[annotation]
         return ViewType(from_dtype(dtype), ndim)
     assert issubclass(annotation, Struct)
-    return StructType(annotation.__name__, {f: numba_type(k) for f, k in annotation.kinds.items()})
+    return StructType(
+        f"{annotation.__module__}.{annotation.__name__}",
+        {f: numba_type(k) for f, k in annotation.kinds.items()},
+    )
 
 
 def signature_of(function: Callable[..., Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Turn user input into checked float arrays, within the size limits of the dense kernels."""
+"""Turn user input into checked float arrays, within the size limits."""
 
 from __future__ import annotations
 
@@ -13,32 +13,40 @@ from .errors import ModelError
 
 Array: TypeAlias = NDArray[Any]
 
-MAX_VARIABLES = 5_000
-MAX_ROWS = 1_000_000
-MAX_ENTRIES = 100_000_000
+MAX_VARIABLES, MAX_DENSE_VARIABLES = 1_000_000, 5_000
+MAX_ROWS, MAX_DENSE_ROWS = 10_000_000, 1_000_000
+MAX_ENTRIES = 100_000_000  # nonzeros of a sparse matrix, or all entries of an array
 MAX_OBJECTIVES = 32
 TINY = 1e-300  # a floor for a divisor that may be zero
 RESIDUE = 1e-15  # what rounding leaves of a zero, relative to the numbers beside it
 
 
-def check_size(name: str, rows: int, columns: int) -> None:
-    """Refuse a matrix too large for the kernels, before it is allocated."""
-    for size, limit, what in (
-        (columns, MAX_VARIABLES, "variables"),
-        (rows, MAX_ROWS, "rows"),
-        (rows * columns, MAX_ENTRIES, "entries as a dense matrix"),
-    ):
-        if size > limit:
-            raise ModelError(
-                f"{name} has {size:,} {what}, past the limit of {limit:,}; "
-                "state a larger or sparse model with from_cvxpy"
-            )
+def check_size(name: str, rows: int, columns: int, nonzeros: int | None = None) -> None:
+    """Refuse a matrix that is too large, before it is allocated; it is dense without `nonzeros`."""
+    _check(name, columns, MAX_VARIABLES, "variables")
+    _check(name, rows, MAX_ROWS, "rows")
+    if nonzeros is None:
+        _check(name, rows * columns, MAX_ENTRIES, "entries as a dense matrix")
+    else:
+        _check(name, nonzeros, MAX_ENTRIES, "nonzeros")
+
+
+def check_dense_size(name: str, rows: int, columns: int) -> None:
+    """Refuse a matrix that is too large for the dense kernels."""
+    _check(name, columns, MAX_DENSE_VARIABLES, "variables")
+    _check(name, rows, MAX_DENSE_ROWS, "rows")
+    check_size(name, rows, columns)
+
+
+def _check(name: str, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise ModelError(f"{name} has {size:,} {what}, past the limit of {limit:,}")
 
 
 def as_array(value: Any, name: str, *, infinite: bool = False) -> Array:
     """Return a C-ordered float copy, so that later changes to the input do not reach the model."""
     if hasattr(value, "toarray"):
-        check_size(name, math.prod(value.shape[:-1]), value.shape[-1])
+        _check(name, math.prod(value.shape), MAX_ENTRIES, "entries as a dense matrix")
         value = value.toarray()
     try:
         if np.ma.is_masked(value):
@@ -67,16 +75,6 @@ def as_matrix(value: Any, name: str, *, columns: int | None = None, empty: bool 
         raise ModelError(f"{name} must be a nonempty vector or matrix, got shape {matrix.shape}")
     if columns is not None and matrix.shape[1] != columns:
         raise ModelError(f"{name} must have {columns} columns, got shape {matrix.shape}")
-    return matrix
-
-
-def as_coefficients(value: Any, name: str) -> Array:
-    """Return a matrix that multiplies the variables."""
-    shape = getattr(value, "shape", ())
-    if shape:
-        check_size(name, math.prod(shape[:-1]), shape[-1])
-    matrix = as_matrix(value, name)
-    check_size(name, *matrix.shape)
     return matrix
 
 

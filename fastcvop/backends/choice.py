@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 from ..geometry.metric import NormChoice
+from ..model.lowering import conic_form_of
 from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
 from .base import Backend, Norms
-from .cost import dense_is_slower
+from .cost import suits_dense
 from .dense.backend import DenseBackend
 from .ellipsoid import EllipsoidBackend
 from .oracle import OracleBackend
@@ -25,21 +25,19 @@ def choose_backend(
     if isinstance(form, Catalogue):
         if needed <= EllipsoidBackend.projects and EllipsoidBackend.fits(ordering, form):
             return EllipsoidBackend(ordering, form)
-        origin = statement.origin
-        if origin and origin.backend == "auto" and dense_is_slower(form) and _is_dcp(origin):
-            cause = "the dense kernels would be slower on a model of this size and sparsity"
-            if statement.ceilings is not None:
-                origin = origin.within(ordering, statement.ceilings)
-            return _through_cvxpy(ordering, replace(origin, cause=cause))
-        return DenseBackend(ordering, form, norm.p)
+        if suits_dense(form):
+            return DenseBackend(ordering, form.in_arrays("a model with a Smooth function"), norm.p)
+        return _conic(ordering, form)
     if isinstance(form, CvxpyModel):
         return _through_cvxpy(ordering, form)
     return OracleBackend(ordering, form)
 
 
-def _is_dcp(model: CvxpyModel) -> bool:
-    """The catalogue also takes some convex models that CVXPY does not."""
-    return all(tree.is_dcp() for tree in model.trees)
+def _conic(ordering: Ordering, catalogue: Catalogue) -> Backend:
+    from .conic.backend import ConicBackend
+
+    catalogue.feasible.check_limits()
+    return ConicBackend(ordering, catalogue.feasible.n, partial(conic_form_of, catalogue, ordering))
 
 
 def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:

@@ -19,6 +19,7 @@ class LinearProgram:
     """Minimises weights · y, where y = origin + size · (the kernel's objectives + shift)."""
 
     def __init__(self, ordering: Ordering, catalogue: Catalogue) -> None:
+        catalogue = catalogue.in_arrays("a model solved with exact=True")
         feasible, q = catalogue.feasible, ordering.q
         feasible.check_limits()
         signed = [

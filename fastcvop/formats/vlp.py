@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..arrays import MAX_OBJECTIVES, MAX_ROWS, Array, check_size
+from ..arrays import MAX_DENSE_ROWS, MAX_OBJECTIVES, Array, check_dense_size
 from ..atomic import replacing
 from ..errors import ModelError
 from ..geometry.cones import Cone
+from ..model.matrices import count_nonzeros, entries_of
 from ..model.problem import Problem, records_of
 
 _MARKS = (
@@ -30,7 +31,9 @@ _HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone 
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _FIELD_QUOTE, _LINE_QUOTE = 30, 60  # characters of a faulty field or line in a message
-_MOST_GENERATORS = MAX_ROWS // 100  # each costs a cut of the polar cone, far more than a row does
+_MOST_GENERATORS = (
+    MAX_DENSE_ROWS // 100
+)  # each costs a cut of the polar cone, far more than a row does
 
 
 def read_vlp(path: str | os.PathLike[str]) -> Problem:
@@ -124,7 +127,7 @@ class _Reader:
         generators = (
             _integer(cone[1], "the number of generators", 1, _MOST_GENERATORS) if self._cone else 0
         )
-        check_size("the problem", m, n)
+        check_dense_size("the problem", m, n)
         counts = {"a": fields[5], "o": fields[7], "k": cone[2] if self._cone else "0"}
         self._declared = {
             key: _integer(text, "a count of entries", 0, math.inf) for key, text in counts.items()
@@ -220,16 +223,16 @@ def write_vlp(problem: Problem, path: str | os.PathLike[str]) -> None:
         if is_wrong:
             raise ModelError(f"a .vlp file cannot hold {reason}")
     matrices = {"a": feasible.rows, "o": np.array([f.linear for f in objectives])}
-    header = f"p vlp {problem.sense[0]} {len(feasible.rows)} {problem.n} "
-    header += f"{np.count_nonzero(matrices['a'])} {problem.q} {np.count_nonzero(matrices['o'])}"
+    header = f"p vlp {problem.sense[0]} {len(feasible.row_lower)} {problem.n} "
+    header += f"{count_nonzeros(feasible.rows)} {problem.q} {np.count_nonzero(matrices['o'])}"
     if not cone.is_orthant:
         matrices["k"] = cone.generators.T
         header += f" cone {len(cone.generators)} {np.count_nonzero(cone.generators)}"
     with replacing(path, text=True) as file:
         file.write(header + "\n")
         for key, matrix in matrices.items():
-            for i, j in np.argwhere(matrix).tolist():
-                file.write(f"{key} {i + 1} {j + 1} {float(matrix[i, j])!r}\n")
+            for i, j, value in zip(*(part.tolist() for part in entries_of(matrix)), strict=True):
+                file.write(f"{key} {i + 1} {j + 1} {float(value)!r}\n")
         for key, sides in (
             ("i", (feasible.row_lower, feasible.row_upper)),
             ("j", (feasible.lower, feasible.upper)),

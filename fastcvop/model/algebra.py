@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_matrix, as_number
 from ..errors import ModelError
 from .labels import Labels, Part, Table, label_columns, match, take
-from .terms import Kind, Term
+from .terms import Kind, SparseForm, Term
 
 
 class Formula(NamedTuple):
@@ -24,18 +24,35 @@ class Formula(NamedTuple):
 
     def scaled(self, factor: float) -> Formula:
         terms = tuple(term.scaled(factor) for term in self.terms) if factor else ()
-        return Formula(factor * self.linear, factor * self.constant, terms)
+        return Formula(_entrywise(np.multiply, factor, self.linear), factor * self.constant, terms)
 
     def shifted(self, shift: float) -> Formula:
         return Formula(self.linear, self.constant + shift, self.terms)
 
     def plus(self, other: Formula) -> Formula:
         constant = self.constant + other.constant
-        return Formula(self.linear + other.linear, constant, self.terms + other.terms)
+        linear = _entrywise(np.add, self.linear, other.linear)
+        return Formula(linear, constant, self.terms + other.terms)
+
+    def evaluate(self, x: Array, slack: Array | float = 0.0) -> Array:
+        values = x @ self.linear + self.constant
+        for term in self.terms:
+            values += term.evaluate(x, slack)
+        return values
 
     def in_order(self, order: Array | None) -> Formula:
-        terms = tuple(term._replace(A=take(term.A, order)) for term in self.terms)
+        if order is None:
+            return self
+        terms = tuple(
+            Term(kind, take(A, order), b, weights, 0.0 if isinstance(p, SparseForm) else p)
+            for kind, A, b, weights, p in self.terms
+        )
         return Formula(take(self.linear, order), self.constant, terms)
+
+    def in_arrays(self) -> Formula:
+        """Return the function as the dense kernels take it."""
+        terms = tuple(part for term in self.terms for part in term.in_arrays())
+        return Formula(np.ascontiguousarray(self.linear), self.constant, terms)
 
     def part(self, name: str, labels: Labels | None) -> Part:
         """Return what matching by label needs to know."""
@@ -45,6 +62,14 @@ class Formula(NamedTuple):
             is_opaque = term.kind is Kind.SMOOTH
             tables.append((term.A, np.arange(len(term.b)) if is_opaque else term.b, term.weights))
         return Part(name, labels, tuple(tables))
+
+
+def _entrywise(operation: Any, first: Any, second: Array) -> Array:
+    """Vectors that repeat one stored number give another, so that they still take no memory."""
+    if second.strides == (0,) and getattr(first, "strides", ()) in ((), (0,)):
+        head = first[0] if np.ndim(first) else first
+        return np.broadcast_to(operation(head, second[0]), len(second))
+    return operation(first, second)
 
 
 class Function:
@@ -80,9 +105,7 @@ class Function:
         labels = label_columns(x, points, "x")
         if labels and self._labels:
             points = take(points, match([self._part("the function"), Part("x", labels)])[1][1])
-        values = points @ self._formula.linear + self._formula.constant
-        for term in self._formula.terms:
-            values += term.evaluate(points)
+        values = self._formula.evaluate(points)
         return values if np.ndim(x) == 2 else float(values[0])
 
     def __add__(self, other: Function | float) -> Function:

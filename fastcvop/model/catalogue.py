@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..arrays import Array
+from ..arrays import (
+    MAX_DENSE_ROWS,
+    MAX_DENSE_VARIABLES,
+    MAX_ENTRIES,
+    Array,
+    check_dense_size,
+    check_size,
+)
 from .algebra import Formula, Function, Inequality
 from .convexity import convex_form
 from .feasible import FeasibleSet
+from .matrices import NARROW, Matrix, is_sparse
 from .ordering import Ordering
+from .terms import CONIC_KINDS, Kind
+
+_SMALL = 60  # variables: below this the dense kernels win unless the rows are very many
 
 
 class Catalogue(NamedTuple):
@@ -27,13 +37,42 @@ class Catalogue(NamedTuple):
     ) -> Catalogue:
         """Raise unless the objectives are convex in the cone's order."""
         ordered = [_along(ordering, objectives, row) for row in ordering.cone.inequalities]
-        return cls(objectives, tuple(ordered), feasible)
+        catalogue = cls(objectives, tuple(ordered), feasible)
+        check_size("the model", 0, feasible.n, sum(A.size for A in catalogue.matrices()))
+        return catalogue
+
+    def formulas(self) -> tuple[Formula, ...]:
+        return (*self.objectives, *self.feasible.functions)
+
+    def matrices(self) -> list[Matrix]:
+        return [self.feasible.rows, *(term.A for f in self.formulas() for term in f.terms)]
+
+    def kinds(self) -> set[Kind]:
+        return {term.kind for function in self.formulas() for term in function.terms}
+
+    def may_be_conic(self) -> bool:
+        """Tell whether anything but the dense kernels may be chosen to solve it."""
+        return self.feasible.n >= _SMALL or not self.kinds().isdisjoint(CONIC_KINDS)
+
+    def fits_arrays(self) -> bool:
+        """Tell whether each matrix is within the dense kernels' limits."""
+        n, rows = self.feasible.n, max(A.shape[0] for A in self.matrices())
+        return n <= MAX_DENSE_VARIABLES and rows <= MAX_DENSE_ROWS and rows * n <= MAX_ENTRIES
+
+    def in_arrays(self, name: str) -> Catalogue:
+        """Return the model as the dense kernels take it; `name` is for the error if they cannot."""
+        n, matrices = self.feasible.n, self.matrices()
+        if n <= NARROW and not any(map(is_sparse, matrices)):
+            return self
+        check_dense_size(name, sum(A.shape[0] for A in matrices if is_sparse(A)), n)
+        objectives, ordered = (tuple(f.in_arrays() for f in fs) for fs in self[:2])
+        return Catalogue(objectives, ordered, self.feasible.in_arrays())
 
     def within(self, ordering: Ordering, ceilings: Array) -> Catalogue:
         """Add a constraint for each finite ceiling on a minimised objective."""
         feasible = self.feasible
         constraints: list[Any] = [Bounds(feasible.lower, feasible.upper)]
-        if len(feasible.rows):
+        if len(feasible.row_lower):
             constraints.append(
                 LinearConstraint(feasible.rows, feasible.row_lower, feasible.row_upper)
             )
@@ -46,22 +85,6 @@ class Catalogue(NamedTuple):
             formulas.append(convex_form(excess, fault))
         constraints += (Inequality(Function(*formula)) for formula in formulas)
         return self._replace(feasible=FeasibleSet(feasible.n, constraints))
-
-    def fingerprint(self, ordering: Ordering) -> str:
-        """Identify the mathematics, to tell whether a result belongs to this problem."""
-        feasible, digest = self.feasible, hashlib.sha256()
-        parts: list[Any] = [ordering.signs, ordering.cone.inequalities]
-        parts += [feasible.lower, feasible.upper]
-        parts += [feasible.rows, feasible.row_lower, feasible.row_upper]
-        for formula in (*self.objectives, *feasible.functions):
-            parts += [formula.linear, formula.constant]
-            for term in formula.terms:
-                digest.update(term.kind.name.encode())
-                parameter = getattr(term.parameter, "samples", term.parameter)
-                parts += [term.A, term.b, term.weights, parameter]
-        for part in parts:
-            digest.update(np.ascontiguousarray(part, dtype=float).tobytes() + b"|")
-        return digest.hexdigest()
 
 
 def _along(ordering: Ordering, objectives: tuple[Formula, ...], direction: Array) -> Formula:

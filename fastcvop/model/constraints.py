@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_array, as_number, as_vector, check_size
+from ..arrays import Array, as_array, as_number, as_vector, check_dense_size, check_size
 from ..errors import ModelError
 from .algebra import Formula
 from .labels import Labels, Part, Table, axes_of, axis_labels, match, take, vector_labels
+from .matrices import from_entries, zeros
 from .terms import Kind, Term
 
 
@@ -30,9 +31,13 @@ class Body(NamedTuple):
 
     def formula(self) -> Formula:
         """Return the function that is at most zero inside."""
-        inverse = np.linalg.inv(self.axes) if self.axes.ndim == 2 else np.diag(1 / self.axes)
-        term = Term(Kind.SQUARE, inverse, -inverse @ self.center, np.ones(len(inverse)))
-        return Formula(np.zeros(len(inverse)), -1.0, (term,))
+        n = len(self.center)
+        if self.axes.ndim == 2:
+            inverse = np.linalg.inv(self.axes)
+        else:
+            inverse = from_entries(np.arange(n), np.arange(n), 1 / self.axes, (n, n))
+        term = Term(Kind.SQUARE, inverse, -inverse @ self.center, np.ones(n))
+        return Formula(zeros(n), -1.0, (term,))
 
 
 class Ellipsoid:
@@ -49,9 +54,10 @@ class Ellipsoid:
     def __init__(self, center: ArrayLike, semi_axes: ArrayLike) -> None:
         middle = as_vector(center, "center of Ellipsoid")
         n, name = len(middle), "semi_axes of Ellipsoid"
-        check_size("Ellipsoid", n, n)
+        check_size("Ellipsoid", 1, n)
         axes = as_array(semi_axes, name)
         if axes.shape == (n, n) and n > 1:
+            check_dense_size("Ellipsoid", n, n)
             rows = np.abs(axes).max(axis=1, keepdims=True)
             if not rows.all() or np.linalg.matrix_rank(axes / rows) < n:
                 raise ModelError(f"{name} must be an invertible matrix")
@@ -83,7 +89,7 @@ class Ball(Ellipsoid):
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
         middle = as_vector(center, "center of Ball")
-        check_size("Ball", len(middle), len(middle))
+        check_size("Ball", 1, len(middle))
         radius = as_number(radius, "radius of Ball")
         if radius < 0:
             raise ModelError(f"radius of Ball must not be negative, got {radius:g}")

@@ -3,42 +3,86 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Array
+from ..arrays import MAX_DENSE_VARIABLES, MAX_ENTRIES, Array, check_dense_size
 from ..blas import quiet_blas
 from ..errors import ModelError
 from .algebra import Formula
-from .terms import Kind, Term
+from .matrices import Matrix, as_dense, from_entries, is_sparse, stack
+from .terms import Kind, SparseForm, Term
 
 # Relative to the largest eigenvalue at unit diagonal: lets a matrix printed to 8 digits pass.
 _WRONG_SIGN = 1e-6
 _ROUNDING = 1e-14  # relative to the largest entry, eigenvalue or weight
 _CANCELLED = 100 * _ROUNDING  # a sum of equal atoms' weights, relative to the one last added
 _LEAST_DIAGONAL = 1e-8  # relative to the largest entry: below it, a row is not scaled up further
+_SHIFTS = (1e-13, 1e-10, 1e-8, _WRONG_SIGN)  # of a unit diagonal, to make a singular Q definite
 
 
-def square_terms(matrix: Array, noise: float = 0.0) -> tuple[Term, ...]:
-    """Write x'Qx as signed squares of as few rows as Q's rank; entries below `noise` are zero."""
+def square_terms(matrix: Matrix, noise: float = 0.0) -> tuple[Term, ...]:
+    """Write x'Qx as signed squares; entries below `noise` are zero."""
+    if is_sparse(matrix):
+        symmetric = sparse.csr_array((matrix + matrix.T) / 2)
+        symmetric.data[np.abs(symmetric.data) <= noise] = 0.0
+        symmetric.eliminate_zeros()
+        if symmetric.nnz == np.count_nonzero(diagonal := symmetric.diagonal()):
+            return _diagonal_squares(diagonal)
+        if term := _sparse_squares(symmetric):
+            return (term,)
+        if matrix.shape[0] > MAX_DENSE_VARIABLES:
+            raise ModelError("a quadratic is not convex: its eigenvalues have both signs")
+        matrix = matrix.toarray()
     symmetric = (matrix + matrix.T) / 2
     symmetric[np.abs(symmetric) <= noise] = 0.0
     top = np.abs(symmetric).max()
-    if top == 0:
-        return ()
     diagonal = np.diag(symmetric)
     if np.count_nonzero(symmetric) == np.count_nonzero(diagonal):
-        leading = diagonal[np.abs(diagonal).argmax()]
-        keep = (diagonal * leading > 0) | (np.abs(diagonal) > _ROUNDING * top)
-        rows, values = np.eye(len(matrix))[keep], diagonal[keep]
-    else:
-        # Unit diagonal first, so that the test does not depend on the variables' units.
-        rows, values = _factor(symmetric, np.sqrt(np.where(diagonal == 0, top, np.abs(diagonal))))
-        if values.min() < 0 < values.max():
-            # Rows that should be zero hold rounding, which a unit diagonal magnifies.
-            floored = _factor(
-                symmetric, np.sqrt(np.maximum(np.abs(diagonal), _LEAST_DIAGONAL * top))
-            )
-            rows, values = (rows, values) if floored[1].min() < 0 < floored[1].max() else floored
+        return _diagonal_squares(diagonal)
+    check_dense_size("a dense quadratic", *matrix.shape)
+    # Unit diagonal first, so that the test does not depend on the variables' units.
+    rows, values = _factor(symmetric, np.sqrt(np.where(diagonal == 0, top, np.abs(diagonal))))
+    if values.min() < 0 < values.max():
+        # Rows that should be zero hold rounding, which a unit diagonal magnifies.
+        floored = _factor(symmetric, np.sqrt(np.maximum(np.abs(diagonal), _LEAST_DIAGONAL * top)))
+        rows, values = (rows, values) if floored[1].min() < 0 < floored[1].max() else floored
     return (Term(Kind.SQUARE, rows, np.zeros(len(rows)), values),)
+
+
+def _diagonal_squares(diagonal: Array) -> tuple[Term, ...]:
+    leading = diagonal[np.abs(diagonal).argmax()]
+    kept = np.flatnonzero((diagonal * leading > 0) | (np.abs(diagonal) > _ROUNDING * abs(leading)))
+    m = len(kept)
+    rows = from_entries(np.arange(m), kept, np.ones(m), (m, len(diagonal)))
+    return (Term(Kind.SQUARE, rows, np.zeros(m), diagonal[kept]),) if m else ()
+
+
+def _sparse_squares(symmetric: Matrix) -> Term | None:
+    """Return the rows of a Cholesky factor of Q or −Q, or None if neither has one."""
+    from scipy.sparse.linalg import splu  # slow to import
+
+    diagonal, used = symmetric.diagonal(), np.flatnonzero(np.diff(symmetric.indptr))
+    sign, m = float(np.sign(diagonal[np.abs(diagonal).argmax()])), len(used)
+    if (sign * diagonal[used] <= 0).any():
+        return None
+    scale = np.sqrt(sign * diagonal[used])
+    to_unit = sparse.csr_array((1 / scale, (np.arange(m), used)), (m, len(diagonal)))
+    unit = sign * (to_unit @ symmetric @ to_unit.T)
+    for shift in _SHIFTS:
+        shifted = sparse.csc_array(unit + shift * sparse.eye_array(m))
+        try:
+            lu = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        except RuntimeError:  # a pivot is exactly zero
+            continue
+        pivots = lu.U.diagonal()
+        if (lu.perm_r == lu.perm_c).all() and pivots.min() > 0:
+            back = sparse.csr_array((scale, (lu.perm_c, used)), to_unit.shape)
+            rows = sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U @ back).sorted_indices()
+            # The least shift only carries the factorisation over a zero eigenvalue.
+            added = sparse.diags_array(diagonal * (shift if shift > _SHIFTS[0] else 0.0))
+            form = SparseForm(sparse.csr_array(sign * (symmetric + added)), symmetric, sign)
+            return Term(Kind.SQUARE, rows, np.zeros(m), np.full(m, sign), form)
+    return None
 
 
 def _factor(symmetric: Array, scale: Array) -> tuple[Array, Array]:
@@ -89,7 +133,10 @@ def _merge_squares(function: Formula) -> Formula:
     squares = [term for term in function.terms if term.kind is Kind.SQUARE]
     if all(_is_convex(term) for term in squares):
         return function
-    A, b, weights = (np.concatenate([term[part] for term in squares]) for part in (1, 2, 3))
+    A = stack([term.A for term in squares])
+    b, weights = (np.concatenate([term[part] for term in squares]) for part in (2, 3))
+    if A.shape[1] <= MAX_DENSE_VARIABLES and len(b) * A.shape[1] <= MAX_ENTRIES:
+        A = as_dense(A)
     noise = _ROUNDING * (np.abs(weights) @ A**2).max()
     others = tuple(term for term in function.terms if term.kind is not Kind.SQUARE)
     return Formula(

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..arrays import Array, as_coefficients, as_vector, check_size
+from ..arrays import Array, as_vector, check_size
 from ..errors import InfeasibleError, ModelError
 from .algebra import Formula, Inequality, formula_of
 from .constraints import Body, Ellipsoid, as_constraint_list, body_of
 from .convexity import convex_form
+from .matrices import Matrix, as_coefficients, as_dense, is_sparse, plus_row, stack
 from .rows import one_sided
 from .terms import Kind, Term
 
@@ -32,17 +35,37 @@ class FeasibleSet:
         given = as_constraint_list(constraints)
         for index, constraint in enumerate(given):
             self._add(constraint, f"constraint {index}")
-        check_size("the linear constraints", sum(len(block[0]) for block in self._blocks), n)
-        self.rows, self.row_lower, self.row_upper = map(
-            np.concatenate, zip(*self._blocks, strict=True)
-        )
+        blocks, lower, upper = zip(*self._blocks, strict=True)
         del self._blocks
+        self.row_lower, self.row_upper = np.concatenate(lower), np.concatenate(upper)
+        check_size("the linear constraints", len(self.row_lower), n, sum(b.size for b in blocks))
+        self.rows = stack(blocks)
+        # For the fingerprint, which tells the −0.0 of an array from a zero that is left out.
+        self.row_blocks = (self.rows,) if isinstance(self.rows, np.ndarray) else blocks
         self._contradiction = contradiction(self.lower, self.upper, "variable") or contradiction(
             self.row_lower, self.row_upper, "linear constraint row"
         )
-        self.equalities, self.inequalities = one_sided(self.rows, self.row_lower, self.row_upper)
         is_ellipsoid = len(given) == len(self.functions) == 1 and isinstance(given[0], Ellipsoid)
         self.ellipsoid: Body | None = body_of(given[0]) if is_ellipsoid else None
+
+    @cached_property
+    def _sides(self) -> tuple[tuple[Matrix, Array], ...]:
+        return one_sided(self.rows, self.row_lower, self.row_upper)
+
+    @cached_property
+    def equalities(self) -> tuple[Matrix, Array]:
+        return self._sides[0]
+
+    @cached_property
+    def inequalities(self) -> tuple[Matrix, Array]:
+        return self._sides[1]
+
+    def in_arrays(self) -> FeasibleSet:
+        twin = copy.copy(self)
+        for name in ("_sides", "equalities", "inequalities"):
+            vars(twin).pop(name, None)
+        twin.rows, twin.functions = as_dense(self.rows), [f.in_arrays() for f in self.functions]
+        return twin
 
     def check_limits(self) -> None:
         """Raise if a variable's or a row's own limits contradict each other."""
@@ -55,7 +78,7 @@ class FeasibleSet:
         elif isinstance(constraint, LinearConstraint):
             rows = as_coefficients(constraint.A, f"A of {name}")
             self._check_width(rows.shape[1], name)
-            self._blocks.append((rows, *_limits(constraint, name, len(rows))))
+            self._blocks.append((rows, *_limits(constraint, name, rows.shape[0])))
         elif isinstance(constraint, Ellipsoid):
             body = body_of(constraint)
             self._check_width(len(body.center), name)
@@ -86,8 +109,11 @@ class FeasibleSet:
     def _add_bounds(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
 
-    def _add_rows(self, rows: Array, lower: Array | float, upper: Array) -> None:
-        self._blocks.append((rows, np.broadcast_to(lower, len(rows)), upper))
+    def _add_rows(self, rows: Matrix, lower: Array | float, upper: Array) -> None:
+        if is_sparse(rows) and not rows.data.all():
+            rows = rows.copy()
+            rows.eliminate_zeros()
+        self._blocks.append((rows, np.broadcast_to(lower, rows.shape[0]), upper))
 
     def _add_function(self, function: Formula) -> None:
         """Add function ≤ 0, in a form without kinks where it has one."""
@@ -97,12 +123,13 @@ class FeasibleSet:
             self._add_rows(function.linear[None], -np.inf, np.array([limit]))
         elif alone and alone.kind in (Kind.ABS, Kind.HINGE) and len(alone.b) == 1:
             other = -1.0 if alone.kind is Kind.ABS else 0.0
-            A, b = np.vstack([alone.A, other * alone.A]), np.append(alone.b, other * alone.b)
+            A, b = stack([alone.A, other * alone.A]), np.append(alone.b, other * alone.b)
             pair = Term(Kind.MAX, A, b, alone.weights.repeat(2))
             self._add_function(Formula(function.linear, function.constant, (pair,)))
         elif alone and alone.kind is Kind.MAX:
             weight = alone.weights[0]
-            self._add_rows(weight * alone.A + function.linear, -np.inf, limit - weight * alone.b)
+            rows = plus_row(weight * alone.A, function.linear)
+            self._add_rows(rows, -np.inf, limit - weight * alone.b)
         elif not alone or function.linear.any() or limit < 0:
             self.functions.append(function)
         elif limit == 0 and alone.kind in (Kind.SQUARE, Kind.POWER, Kind.NORM, Kind.ABS):

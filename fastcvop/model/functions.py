@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_coefficients, as_number, as_vector
+from ..arrays import as_number, as_vector
 from ..errors import ModelError
 from .algebra import Function
 from .convexity import square_terms
@@ -26,6 +26,7 @@ from .labels import (
     take,
     vector_labels,
 )
+from .matrices import Matrix, as_coefficients, count_nonzeros, stack, zeros
 from .terms import Kind, Term
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
@@ -59,16 +60,16 @@ class Quadratic(Function):
 
     def __init__(self, Q: ArrayLike, c: ArrayLike | None = None, d: float = 0.0) -> None:
         matrix = as_coefficients(Q, "Q of Quadratic")
-        n = len(matrix)
+        n = matrix.shape[0]
         if matrix.shape != (n, n):
             raise ModelError(f"Q of Quadratic must be square, got shape {matrix.shape}")
-        linear = np.zeros(n) if c is None else as_vector(c, "c of Quadratic", n)
+        linear = zeros(n) if c is None else as_vector(c, "c of Quadratic", n)
         labels = label_columns(Q, matrix, "Q of Quadratic")
         if len(axes := axes_of(Q)) == 2:
             rows = Part("the index of Q", axis_labels(axes[0]))
             labels, (_, order) = match([Part("the header of Q of Quadratic", labels), rows])
             matrix = take(matrix, order, axis=0)
-        super().__init__(np.zeros(n), as_number(d, "d of Quadratic"), square_terms(matrix), labels)
+        super().__init__(zeros(n), as_number(d, "d of Quadratic"), square_terms(matrix), labels)
         slopes = Part("c", vector_labels(c), ((linear[None],),))
         self._labels, (_, order) = match([self._part("Q of Quadratic"), slopes])
         self._formula = self._formula._replace(linear=take(linear, order))
@@ -80,18 +81,18 @@ class _OfAffine(Function):
     ) -> None:
         name = type(self).__name__
         matrix = as_coefficients(A, f"A of {name}")
-        offsets = take(as_vector(b, f"b of {name}", len(matrix)), match_rows(A, b, name))
+        offsets = take(as_vector(b, f"b of {name}", matrix.shape[0]), match_rows(A, b, name))
         labels = label_columns(A, matrix, f"A of {name}") or _labels_through(matrix, b)
-        term = Term(kind, matrix, offsets, np.ones(len(matrix)), p)
-        Function.__init__(self, np.zeros(matrix.shape[1]), 0.0, (term.scaled(weight),), labels)
+        term = Term(kind, matrix, offsets, np.ones(matrix.shape[0]), p)
+        Function.__init__(self, zeros(matrix.shape[1]), 0.0, (term.scaled(weight),), labels)
 
 
-def _labels_through(matrix: Array, b: Any) -> Labels | None:
+def _labels_through(matrix: Matrix, b: Any) -> Labels | None:
     """Return the labels of b if the matrix is diagonal, so that they may name the variables."""
     labels = vector_labels(b)
     if not labels or matrix.shape != (len(labels.keys),) * 2:
         return None
-    if np.count_nonzero(matrix) > np.count_nonzero(matrix.diagonal()):
+    if count_nonzeros(matrix) > np.count_nonzero(matrix.diagonal()):
         return None
     return Labels(labels.keys, is_firm=False, by_position=((matrix.diagonal()[None],),))
 
@@ -183,7 +184,7 @@ class Norm(_OfAffine):
         if p == 1 or len(term.b) == 1:
             term = term._replace(kind=Kind.ABS)
         elif p == np.inf:
-            rows, offsets = np.vstack([term.A, -term.A]), np.concatenate([term.b, -term.b])
+            rows, offsets = stack([term.A, -term.A]), np.concatenate([term.b, -term.b])
             term = Term(Kind.MAX, rows, offsets, np.ones(len(offsets)))
         self._formula = self._formula._replace(terms=(term,))
 

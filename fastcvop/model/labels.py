@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
+from .matrices import Matrix, is_sparse
 
 Keys: TypeAlias = tuple[Hashable, ...]
 # A matrix with a column for each variable, then any vectors with an entry for each of its rows.
@@ -146,8 +147,12 @@ def match(parts: Sequence[Part]) -> tuple[Labels | None, list[Array | None]]:
     return Labels(keys, lead.is_firm, is_reordered, tuple(by_position)), orders
 
 
-def take(array: Array, order: Array | None, axis: int = -1) -> Array:
-    return array if order is None else array.take(order, axis)
+def take(array: Matrix, order: Array | None, axis: int = -1) -> Matrix:
+    if order is None:
+        return array
+    if is_sparse(array):
+        return (array[order] if axis == 0 else array[:, order]).sorted_indices()
+    return array.take(order, axis)
 
 
 def _order(given: Keys, wanted: Keys) -> Array | None:
@@ -187,6 +192,11 @@ def depends_on_order(table: Table) -> bool:
     matrix, *sides = table
 
     def rows(order: Array) -> Counter[bytes]:
+        if is_sparse(matrix):
+            moved = take(matrix, order)
+            entries = np.split(np.column_stack([moved.indices, moved.data]), moved.indptr[1:-1])
+            own = zip(entries, *sides, strict=True)
+            return Counter((np.append(row, rest) + 0.0).tobytes() for row, *rest in own)
         # Adding zero turns −0.0 into 0.0.
         return Counter(row.tobytes() for row in np.column_stack([matrix[:, order], *sides]) + 0.0)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..arrays import as_coefficients
+from ..arrays import as_matrix
 from ..errors import ModelError
 from ..geometry.cones import Cone, cone_of
 from .algebra import Function, formula_of
@@ -15,6 +15,7 @@ from .catalogue import Catalogue
 from .constraints import as_constraint_list
 from .feasible import FeasibleSet
 from .labels import axes_of, label_columns
+from .matrices import as_coefficients, is_sparse
 from .ordering import Ordering
 from .variables import Variables
 
@@ -122,5 +123,7 @@ def _as_functions(objectives: Any) -> tuple[Function, ...]:
                     )
             return tuple(objectives)
     matrix = as_coefficients(objectives, "objectives")
+    if is_sparse(matrix):
+        matrix = as_matrix(matrix, "objectives")
     labels = label_columns(objectives, matrix, "objectives")
     return tuple(Function(row, labels=labels) for row in matrix)

@@ -5,36 +5,66 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import TINY, Array
+from .matrices import Matrix, is_sparse, stack
 
 _SAME = 1e-14  # relative difference at which two coefficients or two limits are the same
 
 
-def one_sided(rows: Array, lower: Array, upper: Array) -> tuple[tuple[Array, Array], ...]:
+def one_sided(rows: Matrix, lower: Array, upper: Array) -> tuple[tuple[Matrix, Array], ...]:
     """Return (A, b) with A x + b = 0, and (A, b) with A x + b ≤ 0.
 
     Parallel rows are merged first: an equality written as two inequalities leaves the feasible set
     no interior, which costs an interior-point method its accuracy.
     """
-    if len(rows) > 1:
+    if len(lower) > 1:
         rows, lower, upper = _merge_parallel(rows, lower, upper)
     is_fixed = (lower == upper) & np.isfinite(upper)
     has_upper, has_lower = ~is_fixed & np.isfinite(upper), ~is_fixed & np.isfinite(lower)
-    inequalities = np.vstack([rows[has_upper], -rows[has_lower]])
+    inequalities = stack([rows[has_upper], -rows[has_lower]])
     offsets = np.append(-upper[has_upper], lower[has_lower])
     return (rows[is_fixed], -upper[is_fixed]), (inequalities, offsets)
 
 
-def _merge_parallel(rows: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+def _sorted_units(rows: Array) -> tuple[Array, Array, Array, Array]:
+    """Return each row's leading entry, an order, the rows over it in that order, and repeats."""
     leading = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
     leading = np.where(leading == 0, 1.0, leading)
     units = rows / leading[:, None]
-    # Rows that agree are neighbours when sorted by any generic mix of their entries.
-    mix = np.sin(np.arange(1.0, rows.shape[1] + 1)) / np.maximum(np.abs(units).max(axis=0), TINY)
-    order = (units @ mix).argsort(kind="stable")
+    order = _likeness_order(units, np.abs(units).max(axis=0))
     units = units[order]
     repeats = (np.abs(units[1:] - units[:-1]) <= _SAME * np.abs(units[1:])).all(axis=1)
+    return leading, order, units, repeats
+
+
+def _sorted_sparse_units(rows: Matrix) -> tuple[Array, Array, Matrix, Array]:
+    lengths = np.diff(rows.indptr)
+    leading = np.where(lengths > 0, np.append(rows.data, 1.0)[rows.indptr[:-1]], 1.0)
+    data = rows.data / leading.repeat(lengths)
+    units = sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
+    largest = np.zeros(rows.shape[1])
+    np.maximum.at(largest, rows.indices, np.abs(data))
+    order = _likeness_order(units, largest)
+    units, lengths = units[order], lengths[order]
+    # An entry is compared with the one in the same place of the row before.
+    before = np.maximum(np.arange(units.nnz) - lengths.repeat(lengths), 0)
+    differs = np.abs(units.data - units.data[before]) > _SAME * np.abs(units.data)
+    differs |= units.indices != units.indices[before]
+    faults = np.diff(np.append(0, differs.cumsum())[units.indptr])
+    return leading, order, units, (faults[1:] == 0) & (lengths[1:] == lengths[:-1])
+
+
+def _likeness_order(units: Matrix, largest: Array) -> Array:
+    """Rows that agree are neighbours when sorted by any generic mix of their entries."""
+    mix = np.sin(np.arange(1.0, len(largest) + 1)) / np.maximum(largest, TINY)
+    return (units @ mix).argsort(kind="stable")
+
+
+def _merge_parallel(rows: Matrix, lower: Array, upper: Array) -> tuple[Matrix, Array, Array]:
+    sort = _sorted_sparse_units if is_sparse(rows) else _sorted_units
+    leading, order, units, repeats = sort(rows)
     if not repeats.any():
         return rows, lower, upper
     starts = np.flatnonzero(np.append(True, ~repeats))

@@ -12,6 +12,7 @@ from ..errors import ModelError
 from .catalogue import Catalogue
 from .cvxpy.model import CvxpyModel
 from .cvxpy.problems import CvxpyProblem, TranslatedProblem, origin_of
+from .fingerprint import array_fingerprints, fingerprint_of
 from .oracle import Oracle, ordering_of
 from .ordering import Ordering
 from .problem import Problem, records_of
@@ -31,12 +32,11 @@ class Statement:
     form: Catalogue | CvxpyModel | Oracle  # what a backend solves
     origin: CvxpyModel | None = None  # the CVXPY model behind either form
     given_names: tuple[str, ...] | None = None  # of the variables
-    ceilings: Array | None = None  # that the form has been given, but not the origin
 
     def fingerprint(self) -> str | None:
         """Identify the mathematics; a user's oracle cannot be identified."""
         if isinstance(self.form, Catalogue):
-            return self.form.fingerprint(self.ordering)
+            return fingerprint_of(self.form, self.ordering, zeros=self.origin is None)
         return self._tree_hash(self.form) if isinstance(self.form, CvxpyModel) else None
 
     def _tree_hash(self, model: CvxpyModel) -> str:
@@ -49,9 +49,11 @@ class Statement:
         """Tell whether a result with this fingerprint is one of this problem; None if it may be."""
         if fingerprint == self.fingerprint():
             return None if fingerprint is None else True
+        if self.origin is None and isinstance(self.form, Catalogue):
+            return fingerprint in array_fingerprints(self.form, self.ordering)
         if self.origin is None or fingerprint is None or self.origin.is_geometric:
             return False
-        from .cvxpy.bridge import catalogue_fingerprint
+        from .cvxpy.bridge import catalogue_fingerprints
         from .cvxpy.fingerprint import first_format_hash
 
         # The same model may have been solved by the other backend, or by the first release.
@@ -60,9 +62,7 @@ class Statement:
         earlier, is_complete = first_format_hash(self.origin.trees, self.ordering)
         if fingerprint == earlier:
             return is_complete or None
-        if isinstance(self.form, Catalogue):
-            return False
-        return fingerprint == catalogue_fingerprint(self.origin, self.ordering)
+        return fingerprint in catalogue_fingerprints(self.origin, self.ordering)
 
     def verify(self, x: Array, y: Array) -> None:
         """Raise unless x (m, n) and y (m, q), in the user's signs, agree with the origin."""
@@ -70,7 +70,8 @@ class Statement:
             return
         from .cvxpy.verification import CONIC_ACCURACY, KERNEL_ACCURACY, verify
 
-        accuracy = KERNEL_ACCURACY if isinstance(self.form, Catalogue) else CONIC_ACCURACY
+        is_dense = isinstance(self.form, Catalogue) and not self.form.may_be_conic()
+        accuracy = KERNEL_ACCURACY if is_dense else CONIC_ACCURACY
         if self.origin.is_geometric:
             with np.errstate(divide="ignore"):
                 x = np.log(x)
@@ -82,7 +83,7 @@ class Statement:
             return self
         if not isinstance(self.form, Catalogue | CvxpyModel):
             raise ModelError("an Oracle takes no limits: add them to its own constraints")
-        return replace(self, form=self.form.within(self.ordering, ceilings), ceilings=ceilings)
+        return replace(self, form=self.form.within(self.ordering, ceilings))
 
     def variable_names(self) -> tuple[str, ...] | None:
         return self.origin.names if self.origin and not self.given_names else self.given_names

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..arrays import Array, as_matrix
+from ..arrays import Array
 from ..errors import ModelError
 from .algebra import Function, Inequality, formula_of, labels_of
 from .constraints import Ellipsoid, body_of, ellipsoid_of
 from .labels import Keys, Labels, Part, VariableNames, depends_on_order, is_plain, match
+from .matrices import as_coefficients
 from .ordering import Ordering
 
 
@@ -74,8 +75,8 @@ class Variables:
             elif isinstance(item, Bounds):
                 tables = tuple((np.array(side, float, ndmin=2),) for side in (item.lb, item.ub))
             elif isinstance(item, LinearConstraint):
-                rows = as_matrix(item.A, title)
-                tables = ((rows, *(np.broadcast_to(s, len(rows)) for s in (item.lb, item.ub))),)
+                rows = as_coefficients(item.A, title)
+                tables = ((rows, *(np.broadcast_to(s, rows.shape[0]) for s in (item.lb, item.ub))),)
             if any(map(depends_on_order, tables)):
                 titles.append(title)
         if titles:

@@ -91,7 +91,7 @@ def test_changing_an_input_later_does_not_change_the_model():
         (lambda: fc.Cone(inequalities=[(1, 0)]), "not pointed"),
         (lambda: fc.Cone(inequalities=[(1, 0), (-1, 0), (0, 1)]), "not solid"),
         (lambda: fc.Cone(), "exactly one"),
-        (lambda: fc.SumSquares(sparse.eye_array(10**6)), "past the limit"),
+        (lambda: fc.SumSquares(sparse.coo_array((10**9, 10**9))), "past the limit"),
         (lambda: fc.Max(np.broadcast_to(1.0, (10**6, 4000))), "past the limit"),
         (lambda: fc.Problem(np.eye(40)), "from 2 to 32"),
     ],

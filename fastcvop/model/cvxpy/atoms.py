@@ -12,12 +12,13 @@ import numpy as np
 from ...arrays import Array
 from ..algebra import Function
 from ..convexity import square_terms
+from ..matrices import Matrix, as_coefficients, is_sparse, stack, zeros
 from ..terms import Kind, Term
 from .affine import Untranslatable, dense, positions, repeated
 from .snapshot import brief
 
 Mix = Callable[[Array, Array], Function]  # from entries of an atom and weights, to their sum
-Rows = Callable[[Any], tuple[Array, Array]]  # from an affine expression to its dense A and b
+Rows = Callable[[Any], tuple[Matrix, Array]]  # from an affine expression to its A and b
 
 # For each: its kind, the sign of its weight, and a shift of its argument.
 _ELEMENTWISE = {
@@ -36,13 +37,26 @@ def match(atom: Any, rows: Rows) -> Mix:
         argument = atom.args[0]
         if p == 2 and _is_euclidean_norm(argument):
             return _reduction(Kind.SQUARE, argument, argument.args[0], rows)
+        if p == 2 and (inner := _under_pos(argument)) is not None:
+            return _elementwise(Kind.SQUARED_HINGE, *rows(inner))
         inner = argument.args[0] if isinstance(argument, cp.abs) else argument
         kind, p = (Kind.SQUARE, 0.0) if p == 2 else (Kind.POWER, p)
         return _elementwise(kind, *rows(inner), p=p)
+    if isinstance(atom, cp.atoms.Power) and float(atom.p.value) == -1:
+        return _elementwise(Kind.RECIPROCAL, *rows(atom.args[0]))
     for matcher in (_match_elementwise, _match_quadratic, _match_reduction):
         if mix := matcher(atom, rows):
             return mix
     raise Untranslatable(f"the catalogue has no match for {brief(atom)}")
+
+
+def pieces_of(atom: Any) -> tuple[float, list[Any]]:
+    """Return 1 and the expressions whose maximum the atom is, or −1 for a minimum; or none."""
+    if isinstance(atom, cp.abs):
+        return 1.0, [atom.args[0], -atom.args[0]]
+    if isinstance(atom, cp.maximum | cp.minimum):
+        return 1.0 if isinstance(atom, cp.maximum) else -1.0, atom.args
+    return 1.0, []
 
 
 def domain_floor(atom: Any) -> float | None:
@@ -73,7 +87,7 @@ def _match_elementwise(atom: Any, rows: Rows) -> Mix | None:
         at = repeated(argument.shape, atom.shape)
         parts.append((A[at], b[at]))
     if len(parts) > 2:
-        A, b = (sign * np.concatenate(side) for side in zip(*parts, strict=True))
+        A, b = (sign * stack(side) for side in zip(*parts, strict=True))
         return _grouped(Kind.MAX, A, b, np.arange(len(b)).reshape(len(parts), -1).T, sign)
     (A, b), (base, level) = parts
     hinge = _elementwise(Kind.HINGE, sign * (A - base), sign * (b - level), sign)
@@ -87,16 +101,27 @@ def _match_quadratic(atom: Any, rows: Rows) -> Mix | None:
         return None
     if atom.args[1].is_complex():
         return None
-    argument, constant = atom.args[0], dense(atom.args[1].value)
+    argument, given = atom.args[0], atom.args[1].value
     if isinstance(atom, cp.quad_over_lin):
+        constant = dense(given)
         if constant.item() <= 0:
             return None
         inner = argument.args[0] if _is_euclidean_norm(argument) and atom.size == 1 else argument
-        squares = _reduction(Kind.SQUARE, atom, inner, rows)
+        if (signed := _under_pos(inner)) is None:
+            squares = _reduction(Kind.SQUARE, atom, inner, rows)
+        else:
+            squares = _reduction(Kind.SQUARED_HINGE, atom, signed, rows)
         return lambda at, weights: squares(at, weights / constant.item())
     A, b = rows(argument)
-    terms = tuple(t._replace(A=t.A @ A, b=t.A @ b) for t in square_terms(np.atleast_2d(constant)))
-    return lambda at, weights: Function(np.zeros(A.shape[1]), 0.0, terms) * weights[0]
+    is_kept_sparse = is_sparse(A) and hasattr(given, "toarray")
+    Q = as_coefficients(given, "quad_form") if is_kept_sparse else np.atleast_2d(dense(given))
+    terms = tuple(Term(t.kind, _product(t.A, A), t.A @ b, t.weights) for t in square_terms(Q))
+    return lambda at, weights: Function(zeros(A.shape[1]), 0.0, terms) * weights[0]
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    product = left @ right
+    return product.sorted_indices() if is_sparse(product) else np.ascontiguousarray(product)
 
 
 def _match_reduction(atom: Any, rows: Rows) -> Mix | None:
@@ -118,22 +143,36 @@ def _match_reduction(atom: Any, rows: Rows) -> Mix | None:
     return None
 
 
+def _under_pos(atom: Any) -> Any:
+    """Return u if the atom is pos(u), or else None."""
+    if not isinstance(atom, cp.maximum) or len(atom.args) != 2:
+        return None
+    for u, floor in (atom.args, atom.args[::-1]):
+        if type(floor) is cp.Constant and u.shape == atom.shape and not dense(floor.value).any():
+            return u
+    return None
+
+
 def _is_euclidean_norm(atom: Any) -> bool:
     return isinstance(atom, cp.atoms.Pnorm) and atom.p == 2
 
 
-def _elementwise(kind: Kind, A: Array, b: Array, sign: float = 1.0, p: float = 0.0) -> Mix:
-    zeros = np.zeros(A.shape[1])
-    return lambda at, weights: Function(zeros, 0.0, (Term(kind, A[at], b[at], sign * weights, p),))
+def _elementwise(kind: Kind, A: Matrix, b: Array, sign: float = 1.0, p: float = 0.0) -> Mix:
+    none = zeros(A.shape[1])
+    return lambda at, weights: Function(none, 0.0, (Term(kind, A[at], b[at], sign * weights, p),))
 
 
-def _grouped(kind: Kind, A: Array, b: Array, groups: Array, sign: float) -> Mix:
+def _grouped(kind: Kind, A: Matrix, b: Array, groups: Array, sign: float) -> Mix:
     """Entry i of the atom acts on the rows in groups[i]."""
 
     def mix(at: Array, weights: Array) -> Function:
+        if kind is Kind.NORM and len(at) > 1 and is_sparse(A):
+            rows, length = groups[at].ravel(), groups.shape[1]
+            norms = Term(Kind.NORMS, A[rows], b[rows], sign * weights.repeat(length), length)
+            return Function(zeros(A.shape[1]), 0.0, (norms,))
         pairs = zip(groups[at], sign * weights, strict=True)
         terms = (Term(kind, A[rows], b[rows], np.full(len(rows), weight)) for rows, weight in pairs)
-        return Function(np.zeros(A.shape[1]), 0.0, tuple(terms))
+        return Function(zeros(A.shape[1]), 0.0, tuple(terms))
 
     return mix
 
@@ -148,5 +187,5 @@ def _reduction(
     groups = moved.reshape(atom.size, -1, order="F")
     if mirrored:
         groups = np.hstack([groups, groups + len(b)])
-        A, b = np.vstack([A, -A]), np.append(b, -b)
+        A, b = stack([A, -A]), np.append(b, -b)
     return _grouped(kind, sign * A, sign * b, groups, sign)

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from ...arrays import MAX_ENTRIES, MAX_VARIABLES
+from ...arrays import MAX_DENSE_VARIABLES, MAX_ENTRIES, check_size
 from ...errors import ModelError
 from ...extras import require
 from ...geometry.cones import Cone, cone_of
+from ..fingerprint import fingerprint_of
 from ..ordering import Ordering
 from ..problem import Problem, records_of
-from .model import CvxpyModel
+from .model import CvxpyModel, width_of
 from .problems import CvxpyProblem, TranslatedProblem
 
 Backend = Literal["auto", "native", "cvxpy"]
 
-# Past these sizes a sparse conic solver is usually faster, so "auto" does not translate.
-_AUTO_VARIABLES = 1_500
+# Each nonlinear constraint is a function with n slopes. Past this many in all, CVXPY is faster.
 _AUTO_ENTRIES = 10_000_000
 
 
@@ -45,7 +45,7 @@ def from_cvxpy(
     names : sequence of str, optional
         As for `Problem`.
     backend : {"auto", "native", "cvxpy"}
-        "native" translates the model to run on the compiled kernels, and raises if it cannot.
+        "native" translates the model, so that it is solved without CVXPY, and raises if it cannot.
         "cvxpy" has CVXPY put it in conic form, once, for a conic solver. "auto" chooses.
     solver : str, optional
         Any installed CVXPY solver, such as "HIGHS"; Clarabel by default. Implies "cvxpy".
@@ -87,6 +87,7 @@ def from_cvxpy(
     trees, originals, variables = copy_model(given, inlined=inlined)
     if not variables:
         raise ModelError("the CVXPY model has no variables")
+    check_size("the CVXPY model", 0, sum(map(width_of, variables)))
     if inlined and not gp:  # the copy no longer shows whether they stood where they may
         check_dcp(given[:q], limits, ordering)
     columns = dict(zip((v.id for v in originals), columns_of(variables), strict=True))
@@ -99,7 +100,7 @@ def from_cvxpy(
     if backend != "cvxpy":
         # A translation proves convexity by itself, also of some models that are not DCP.
         try:
-            parts = _translate(model, q, may_decline=backend == "auto")
+            parts = _translate(model, q, _AUTO_ENTRIES if backend == "auto" else MAX_ENTRIES)
             return TranslatedProblem(parts, model, sense=sense, cone=cone, names=names)
         except Untranslatable as obstacle:
             cause = str(obstacle)
@@ -112,18 +113,17 @@ def from_cvxpy(
     return CvxpyProblem(ordering, replace(model, cause=cause), cone)
 
 
-def catalogue_fingerprint(model: CvxpyModel, ordering: Ordering) -> str | None:
-    """Return the fingerprint that the model's results have on the kernels, if it can run there."""
+def catalogue_fingerprints(model: CvxpyModel, ordering: Ordering) -> Iterator[str]:
+    """Yield the fingerprints of the model's translations: the usual one, and that into arrays."""
     from .affine import Untranslatable
 
-    if model.is_geometric:
-        return None
-    try:
-        parts = _translate(model, ordering.q, may_decline=False)
-        problem = Problem(*parts, sense=ordering.sense, cone=cone_of(ordering.cone))
-    except (Untranslatable, ModelError):
-        return None
-    return records_of(problem)[1].fingerprint(ordering)
+    for in_arrays in (False, True) if model.n <= MAX_DENSE_VARIABLES else (False,):
+        try:
+            parts = _translate(model, ordering.q, MAX_ENTRIES, in_arrays)
+            problem = Problem(*parts, sense=ordering.sense, cone=cone_of(ordering.cone))
+        except (Untranslatable, ModelError):
+            continue
+        yield fingerprint_of(records_of(problem)[1], ordering, zeros=in_arrays)
 
 
 def _implied_backend(backend: Backend, solver: Any, options: Any, gp: Any) -> Backend:
@@ -148,14 +148,12 @@ def _listed(items: Any, kind: Any, noun: str, wanted: str) -> list[Any]:
     return listed
 
 
-def _translate(model: CvxpyModel, q: int, may_decline: bool) -> tuple[list[Any], list[Any]]:
-    from .affine import Untranslatable
+def _translate(
+    model: CvxpyModel, q: int, most_entries: int, in_arrays: bool = False
+) -> tuple[list[Any], list[Any]]:
     from .translation import Translator
 
-    n = model.n
-    if n > (_AUTO_VARIABLES if may_decline else MAX_VARIABLES):
-        raise Untranslatable(f"its {n:,} variables are too many for the dense kernels")
-    translator = Translator(model.variables, _AUTO_ENTRIES if may_decline else MAX_ENTRIES)
+    translator = Translator(model.variables, most_entries, in_arrays)
     objectives = [translator.functions(expression)[0] for expression in model.trees[:q]]
     for constraint in model.trees[q:]:
         translator.add_constraint(constraint)

@@ -10,12 +10,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from ...arrays import Array, as_array
+from ...arrays import Array, as_array, check_size
 from ..algebra import Function, Inequality
-from .affine import Affine, Reader, Untranslatable, dense, stacked
-from .atoms import domain_floor, match
+from ..matrices import NARROW, Matrix, entries_of, from_entries
+from .affine import Affine, Reader, Untranslatable, dense, repeated, stacked
+from .atoms import domain_floor, match, pieces_of
 from .snapshot import brief, set_attributes
 
 _PLAIN_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds"}
@@ -37,12 +39,13 @@ def bounds_of(variable: Any) -> tuple[Any, Any]:
 class Translator:
     """Holds the layout of x: each variable in turn, matrices column by column."""
 
-    def __init__(self, variables: list[Any], most_entries: float) -> None:
+    def __init__(self, variables: list[Any], most_entries: float, in_arrays: bool) -> None:
+        """`most_entries` limits what is held in arrays whatever its zeros."""
         self._reader = Reader(variables)
         self.n = self._reader.n
         self._constraints: list[Any] = []
         self._pending: list[tuple[Affine, bool]] = []  # affine constraints; is each an equality?
-        self._entries_left = most_entries
+        self._entries_left, self._in_arrays = most_entries, in_arrays
         self._lower, self._upper = np.empty(self.n), np.empty(self.n)
         start = 0
         for variable in variables:
@@ -62,12 +65,12 @@ class Translator:
         if isinstance(constraint, kinds.Inequality | kinds.NonPos | kinds.NonNeg):
             excess = -constraint.expr if isinstance(constraint, kinds.NonNeg) else constraint.expr
             form, atoms = self._read(excess)
-            if atoms:
+            if pieces := self._linear_pieces(form, atoms):
+                self._pending += [(piece, False) for piece in pieces]
+            else:
                 functions = self._functions(form, atoms)
                 self._flush()
                 self._constraints += map(Inequality, functions)
-            else:
-                self._pending.append((form, False))
         elif isinstance(constraint, kinds.Equality | kinds.Zero):
             self._pending.append((self._affine(constraint.expr), True))
         elif isinstance(constraint, kinds.SOC):
@@ -146,27 +149,55 @@ class Translator:
         np.minimum.at(self._upper, columns, np.where(slopes > 0, ends[1], ends[0]))
         if not single.all():
             form, places = _without(form, is_bound), np.cumsum(~single) - 1
-            A = self._dense(form._replace(rows=places[form.rows]), places[-1] + 1)
+            A = self._matrix(form._replace(rows=places[form.rows]), places[-1] + 1)
             self._constraints.append(LinearConstraint(A, lower[~single], upper[~single]))
 
-    def _dense(self, form: Affine, height: int) -> Array:
+    def _linear_pieces(self, form: Affine, atoms: list[tuple[Any, int]]) -> list[Affine]:
+        """Return forms whose entrywise maximum is the expression, or none."""
+        if not atoms:
+            return [form]
+        if len(atoms) > 1 or self._in_arrays or self.n <= NARROW:
+            return []
+        (atom, start), b = atoms[0], form.constants()
+        rows, columns, weights, _ = _without(form, form.columns < self.n)
+        sign, arguments = pieces_of(atom)
+        if not arguments or (np.diff(rows) == 0).any() or (sign * weights < 0).any():
+            return []
+        spread = sparse.csr_array((weights, (rows, columns - start)), (len(b), atom.size))
+        own = _without(form, form.columns >= self.n)
+        base = sparse.csr_array((own.slopes, (own.rows, own.columns)), (len(b), self.n))
+        pieces = []
+        for argument in arguments:
+            A, offsets = self._rows(argument)
+            at = repeated(argument.shape, atom.shape)
+            total = (base + spread @ sparse.csr_array(A)[at]).sorted_indices()
+            pieces.append(Affine(*entries_of(total), b + spread @ offsets[at]))
+        return pieces
+
+    def _matrix(self, form: Affine, height: int, is_array: bool = False) -> Matrix:
+        if not (is_array or self._in_arrays):
+            check_size("the CVXPY model", height, self.n, len(form.slopes))
+            return from_entries(form.rows, form.columns, form.slopes + 0.0, (height, self.n))
         self._entries_left -= height * self.n
         if self._entries_left < 0:
-            raise Untranslatable("its matrices are too large for the dense kernels")
+            raise Untranslatable("it has too many nonlinear constraints for its size")
         matrix = np.zeros((height, self.n))
         matrix[form.rows, form.columns] = form.slopes + 0.0
         return matrix
 
-    def _arrays(self, form: Affine) -> tuple[Array, Array]:
+    def _arrays(self, form: Affine, is_array: bool = False) -> tuple[Matrix, Array]:
         b = as_array(form.constants(), "a constant of the CVXPY model")
-        return self._dense(form, len(b)), b
+        return self._matrix(form, len(b), is_array), b
+
+    def _rows(self, expression: Any) -> tuple[Matrix, Array]:
+        return self._arrays(self._affine(expression))
 
     def _functions(self, form: Affine, atoms: list[tuple[Any, int]]) -> list[Function]:
         form.constants()  # refuses infinite weights on atoms too
-        A, b = self._arrays(_without(form, form.columns >= self.n))
+        A, b = self._arrays(_without(form, form.columns >= self.n), is_array=True)
         functions = list(map(Function, A, b.tolist()))
         for atom, start in atoms:
-            build = match(atom, lambda argument: self._arrays(self._affine(argument)))
+            build = match(atom, self._rows)
             rows, columns, weights, _ = _without(form, ~_within(form, start, atom.size))
             edges = rows.searchsorted(np.arange(len(b) + 1))
             for i in np.flatnonzero(edges[1:] > edges[:-1]):

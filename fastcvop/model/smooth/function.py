@@ -11,7 +11,7 @@ from numba import cloudpickle
 
 from fastcvop_kernels.smooth import callbacks, tape
 
-from ...arrays import RESIDUE, Array, check_size, positive_integer
+from ...arrays import RESIDUE, Array, check_dense_size, positive_integer
 from ...errors import ModelError
 from ..algebra import Function
 from ..terms import Kind, Term
@@ -50,7 +50,7 @@ class Smooth(Function):
         hess: Callable[[Array], Any] | None = None,
     ) -> None:
         n = positive_integer(n, "n of Smooth")
-        check_size("Smooth", n, n)
+        check_dense_size("Smooth", n, n)
         for name, function in (("fun", fun), ("grad", grad), ("hess", hess)):
             if not callable(function) and (function is not None or name == "fun"):
                 raise ModelError(f"{name} of Smooth must be a function, got {function!r}")
@@ -82,7 +82,7 @@ class Callback:
             )
             self.tape = tape.Tape(address=self._compiled.address, **arrays)
             self.nodes = len(recipe.operations)
-            check_size("the traced function of Smooth", 2 * self.nodes, n)
+            check_dense_size("the traced function of Smooth", 2 * self.nodes, n)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Callback, (self._recipe, self._n)

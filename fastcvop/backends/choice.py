@@ -51,4 +51,5 @@ def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:
         solver=model.solver,
         options=model.solver_options,
         cause=model.cause,
+        use_kernel=model.backend != "cvxpy",
     )

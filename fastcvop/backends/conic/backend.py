@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -20,11 +21,14 @@ from .crew import Crew
 from .diagnosis import check_feasible, is_unbounded
 from .engines import ClarabelEngine, Engine, NamedEngine
 from .frame import Frame
-from .minimiser import FEASIBLE, Answer, Minimiser
+from .minimiser import FEASIBLE, Answer, Minimiser, better
+from .kernel import SparseKernel
+from .program import has_kernel_cones
 from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its nominal size
+_KERNEL_COUNTS = ("kernel_solves", "newton_steps", "cold_restarts", "fallbacks")
 _FAR_OFF = 1e2  # times the guessed sizes
 _USERS_FEASIBLE = 1e-6  # replaces FEASIBLE where the user has chosen the solver or its settings
 _CUT_GAP = (
@@ -35,7 +39,6 @@ _CUT_GAP = (
 class ConicBackend(Backend):
     """Weighted sums, each certified from both sides, and projections through them."""
 
-    name = "cvxpy"
     is_costly = True
     assumed_noise = 1e-6  # its nominal sizes may be those of a far end
     lazy_from = 3
@@ -50,12 +53,17 @@ class ConicBackend(Backend):
         solver: str | None = None,
         options: dict[str, Any] | None = None,
         cause: str | None = None,
+        use_kernel: bool = False,
     ) -> None:
         """`forms(quadratic=...)` gives the form, with or without quadratic objectives."""
-        super().__init__(ordering, n)
+        form = forms(quadratic=True)
+        self._use_kernel = use_kernel and has_kernel_cones(form.cones)
+        self.name = "sparse" if self._use_kernel else "cvxpy"
+        super().__init__(ordering, n, sum(form.A.shape) if self._use_kernel else 0)
+        self._counts: Counter[str] = Counter()
         self._forms, self._solver, self._options, self._cause = forms, solver, options, cause
         self._dual, self._failures = ordering.cone.inequalities, 0
-        self._frame = self._guessed = Frame.guessed(forms(quadratic=True))
+        self._frame = self._guessed = Frame.guessed(form)
         self._nominal = self._frame.nominal  # never raised: a far end must not blur the middle
         self._ranges = np.where(self._nominal > 0, self._nominal, 1.0)
         self._start_up()
@@ -67,6 +75,9 @@ class ConicBackend(Backend):
     def _start_minimiser(self) -> None:
         self._minimiser = self._new_minimiser(self._frame)
         self._minimiser.spare = self._guessed
+        self._kernel = None
+        if self._use_kernel:
+            self._kernel = SparseKernel(self._minimiser, self._crew, self._counts)
 
     def _new_minimiser(self, frame: Frame) -> Minimiser:
         engine: Engine
@@ -84,7 +95,7 @@ class ConicBackend(Backend):
         return self._new_minimiser(frame)
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_crew", "_minimiser", "_projector")
+        local = ("_crew", "_minimiser", "_kernel", "_projector")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -101,7 +112,10 @@ class ConicBackend(Backend):
         return _NOISE * self._nominal
 
     def notes(self) -> dict[str, Any]:
-        notes = {"solver": self._solver or "CLARABEL", "failed_subproblems": self._failures}
+        notes: dict[str, Any] = {"failed_subproblems": self._failures}
+        if self._kernel:
+            return notes | {name: self._counts[name] for name in _KERNEL_COUNTS}
+        notes["solver"] = self._solver or "CLARABEL"
         return notes | ({"fallback_cause": self._cause} if self._cause else {})
 
     def _map(self, solve: Callable[[Any], Any], tasks: Any) -> list[Any]:
@@ -109,7 +123,22 @@ class ConicBackend(Backend):
         return self._crew.map(solve, tasks, threads)
 
     def _minimise(self, tasks: list[Task]) -> list[Answer]:
-        return self._map(lambda task: self._minimiser.minimise(task.mix, task.allowed), tasks)
+        def outside(task: Task) -> Answer:
+            return self._minimiser.minimise(task.mix, task.allowed)
+
+        if self._kernel is None or not tasks:
+            return self._map(outside, tasks)
+        answers = self._kernel.minimise(tasks, self._workers)
+        left = [
+            i
+            for i, (task, answer) in enumerate(zip(tasks, answers, strict=True))
+            if not (answer.is_accurate or (task.is_nudged and answer.has_converged))
+        ]
+        if left and not self._crew.must_stop():
+            self._counts["fallbacks"] += len(left)
+            for i, answer in zip(left, self._map(outside, [tasks[i] for i in left]), strict=True):
+                answers[i] = better(answers[i], _with_state(answer, self._frame))
+        return answers
 
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
         return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)
@@ -124,21 +153,27 @@ class ConicBackend(Backend):
         self._workers, alone = workers, multipliers[:-1]
         plain = self._minimise(list(map(Task, alone)))
         self._diagnose(alone, plain)
+        if self._kernel and self._suit(plain, may_widen=False):
+            plain = self._minimise(list(map(Task, alone)))
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._frame.nominal, self._dual
         )
-        self._suit(answers[-1])
+        if self._suit(answers[-1:]):
+            answers = [answer._replace(state=None) for answer in answers]
         return self._rows(mixes, answers)
 
-    def _suit(self, middle: Answer) -> None:
-        """Change the frame if the middle of the frontier shows that the guess was far off."""
-        if middle.iterate is None or not middle.has_converged:
-            return
-        point = middle.iterate.point * middle.frame.sizes / self._frame.sizes
-        if not 1 / _FAR_OFF <= np.abs(point).max() <= _FAR_OFF:
-            self._frame = self._frame.around(point, shrink=1.0)
-            self._start_minimiser()
-            self._nominal = np.minimum(self._nominal, self._frame.nominal)
+    def _suit(self, answers: list[Answer], may_widen: bool = True) -> bool:
+        """Change the frame if these answers show that the guess was far off; say if they did."""
+        points = [a.iterate.point * a.frame.sizes for a in answers if a.iterate and a.has_converged]
+        if len(points) < len(answers):
+            return False
+        point = np.abs(points).max(axis=0) / self._frame.sizes
+        if not (0 < point.max() < 1 / _FAR_OFF or (may_widen and point.max() > _FAR_OFF)):
+            return False
+        self._frame = self._frame.around(point, shrink=1.0)
+        self._nominal = np.minimum(self._nominal, self._frame.nominal)
+        self._start_minimiser()
+        return True
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""
@@ -168,7 +203,26 @@ class ConicBackend(Backend):
             self._failures += int(np.isnan(rows[:, 0]).sum())
 
     def _starts(self, batch: Batch) -> list[Array | None]:
-        return [None] * (batch.stop - batch.start)
+        """Mix the sources' multipliers as their weights mix, and their points in proportion."""
+        starts: list[Array | None] = [None] * (batch.stop - batch.start)
+        first, variables = self.columns.x.stop, len(self._frame.sizes)
+        for i in range(batch.start, batch.stop) if self._kernel else ():
+            rows, shares = batch.sources[i], batch.shares[i]
+            is_usable = (rows >= 0) & (shares > 0) & ~np.isnan(batch.table[rows, first])
+            if is_usable.any():
+                sources, shares = batch.table[rows[is_usable]], shares[is_usable]
+                sizes = shares * (sources[:, self.columns.normal] @ self._spans)
+                whole = batch.inputs[i] @ self._ranges
+                start = np.empty(self.width - first)
+                start[:variables] = sizes / sizes.sum() @ sources[:, first : first + variables]
+                start[variables:] = whole / sizes.sum() * shares @ sources[:, first + variables :]
+                starts[i - batch.start] = start
+        return starts
+
+    @cached_property
+    def _spans(self) -> Array:
+        """The vector whose product with a normal is about that of its mix with the ranges."""
+        return np.linalg.pinv(self._dual) @ self._ranges
 
     def _project(self, vertices: Array) -> tuple[Array, Array]:
         """Take each normal and point from a projection, and its bound from a weighted sum."""
@@ -212,3 +266,9 @@ class ConicBackend(Backend):
             if answer.state is not None:
                 row[columns.x.stop :] = answer.state
         return table
+
+
+def _with_state(answer: Answer, frame: Frame) -> Answer:
+    """Let the kernel start from another solver's answer too, if that is in its frame."""
+    is_usable = answer.iterate is not None and answer.frame is frame and answer.has_converged
+    return answer._replace(state=np.concatenate(answer.iterate or ())) if is_usable else answer

@@ -23,7 +23,25 @@ class Crew:
         self._pool: ThreadPoolExecutor | None = None
         self._size = 0
 
-    def map(self, solve: Callable[[Any], T], tasks: Sequence[Any], threads: int) -> list[T]:
+    def watch(self, run: Callable[[], None], sums: Any) -> None:
+        """Run a batch kernel, which polls `is_cancelled` and counts in `finished`."""
+        reported = 0
+
+        def poll() -> None:
+            nonlocal reported
+            sums.is_cancelled = self.is_stopping()
+            for _ in range(reported, reported := sums.finished):
+                self.on_solved()
+
+        self.map(lambda _: run(), [None], self._size or 1, poll)
+
+    def map(
+        self,
+        solve: Callable[[Any], T],
+        tasks: Sequence[Any],
+        threads: int,
+        poll: Callable[[], None] | None = None,
+    ) -> list[T]:
         if self._pool is None or threads != self._size:
             self._pool, self._size = ThreadPoolExecutor(threads, "fastcvop"), threads
         self._stop.clear()
@@ -34,12 +52,16 @@ class Crew:
                 done, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
                 for future in done:
                     future.result()
-                    if not self._stop.is_set():
+                    if not (poll or self._stop.is_set()):
                         self.on_solved()
                 if self.must_stop():
                     self._stop.set()
+                if poll:
+                    poll()
         except BaseException:
             self._stop.set()
+            if poll:
+                poll()
             for future in running:
                 future.cancel()
             wait(running)

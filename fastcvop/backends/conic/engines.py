@@ -74,7 +74,7 @@ class ClarabelEngine:
         changes = _CAUTIOUS if is_cautious else {}
         settings = self._settings({"tol_gap_abs": _ENOUGH * allowed / size or _TOLERANCE} | changes)
         if getattr(local, "frame", None) is not frame:
-            local.frame, local.curvature, local.solver = frame, _stacked(form), None
+            local.frame, local.curvature, local.solver = frame, _upper_triangles(frame), None
         pattern, values = local.curvature
         entries = mix @ values / size
         solver = None if is_cautious else local.solver
@@ -97,17 +97,14 @@ class ClarabelEngine:
         return Iterate(np.array(found.x), size * into_dual_cone(np.array(found.z), form.cones))
 
 
-def _stacked(form: ConicForm) -> tuple[Any, Array]:
-    """Return the pattern of the upper triangles of all P, and each one's entries in it."""
-    size = form.A.shape[1]
-    parts = [sparse.coo_array((size, size)) if P is None else sparse.triu(P) for P in form.P]
-    keys = [part.col.astype(np.int64) * size + part.row for part in parts]
-    places = np.unique(np.concatenate(keys))
-    values = np.zeros((len(parts), len(places)))
-    for row, own, part in zip(values, keys, parts, strict=True):
-        row[places.searchsorted(own)] = part.data
-    starts = places.searchsorted(size * np.arange(size + 1))
-    return sparse.csc_array((np.ones(len(places)), places % size, starts), (size, size)), values
+def _upper_triangles(frame: Frame) -> tuple[Any, Array]:
+    """Return the pattern of P's upper triangle by columns, and each objective's entries in it."""
+    pattern, values = frame.curvatures
+    numbered = sparse.csr_array(
+        (np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr), pattern.shape
+    )
+    upper = sparse.triu(numbered, format="csc")
+    return upper, values[:, upper.data - 1]
 
 
 def _cones(cones: Cones) -> list[Any]:

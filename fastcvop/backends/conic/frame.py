@@ -34,6 +34,7 @@ class Frame:
         widths = _largest_in_rows(symmetry.data, np.append(sizes, 1 / _LARGEST_LIMIT))[:linear]
         self._theta = np.append(-np.log(np.where(widths > 0, widths, 1.0)), theta[linear:])
         rows = symmetry.rescaled(self._theta)
+        rows.sort_indices()
         self.scaled = form._replace(
             A=_with_columns(rows[:, :-1], sizes),
             b=rows[:, [-1]].toarray().ravel(),
@@ -67,6 +68,23 @@ class Frame:
 
     def _read(self, points: Array) -> tuple[Array, Array]:
         return self.form.read(points * self.sizes)
+
+    @cached_property
+    def curvatures(self) -> tuple[Any, Array]:
+        """The pattern of all P together, as CSR, and each one's entries in it, (J, entries)."""
+        size, empty = len(self.sizes), np.empty(0, int)
+        keys = [
+            empty if P is None else size * np.arange(size).repeat(np.diff(P.indptr)) + P.indices
+            for P in self.scaled.P
+        ]
+        places = np.sort(np.concatenate(keys), kind="stable")
+        places = places[np.diff(places, prepend=-1) > 0]
+        values = np.zeros((len(keys), len(places)))
+        for row, own, P in zip(values, keys, self.scaled.P, strict=True):
+            if P is not None:
+                row[places.searchsorted(own)] = P.data
+        starts = places.searchsorted(size * np.arange(size + 1))
+        return sparse.csr_array((np.ones(len(places)), places % size, starts), (size, size)), values
 
     @cached_property
     def magnitudes(self) -> Any:

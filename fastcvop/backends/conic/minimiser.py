@@ -15,7 +15,7 @@ from .frame import Frame
 from .kinks import Kinks
 
 FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
-_CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
+CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
 _NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that does no harm
 _STEPS_INSIDE = (1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
@@ -64,7 +64,7 @@ class Minimiser:
         """Return the best that any frame gives, stopping at a gap of `allowed`."""
         best, earlier_size, first = None, np.inf, self._first_frame(mix, allowed)
         for answer in self._attempts(first, mix, allowed):
-            best = answer if best is None else _better(best, answer)
+            best = answer if best is None else better(best, answer)
             size = float(mix @ answer.frame.nominal)
             is_good = answer.is_accurate or (answer.has_converged and size > _ALIKE * earlier_size)
             if self._must_stop() or (
@@ -104,13 +104,13 @@ class Minimiser:
             size = mix @ (
                 frame.nominal + np.abs(conic_values(frame.scaled, iterate.point) - frame.form.d)
             )
-            goal = allowed or _CONVERGED * size
+            goal = allowed or CONVERGED * size
             best = Answer(None, None, bound, np.inf, False, False, frame, iterate)
             for point in self._candidates(frame, iterate):
-                x, y = self.values(frame, point)
-                gap = float(mix[used] @ (self._dual[used] @ np.nan_to_num(y))) - bound
+                (x,), (y,) = self.values(frame, point[None])
+                gap = self.mixed(mix, y) - bound
                 if gap < best.gap:
-                    verdicts = gap <= goal, gap <= max(goal, _CONVERGED * size)
+                    verdicts = gap <= goal, gap <= max(goal, CONVERGED * size)
                     best = Answer(x, y, bound, gap, *verdicts, frame, iterate)
                 if best.is_accurate:
                     break
@@ -148,17 +148,23 @@ class Minimiser:
         iterate = self.engine.attempt(self.frame, np.zeros(len(self._dual)), 0.0)
         return None if iterate is None else iterate.point * self.frame.sizes
 
-    def values(self, frame: Frame, point: Array) -> tuple[Array, Array]:
-        """Return x and y at the user's ξ."""
-        (x,), (y,) = frame.form.read(point[None])
-        if np.isnan(y).any():
-            y = np.where(
-                np.isnan(y), np.linalg.pinv(self._dual) @ conic_values(frame.form, point), y
-            )
+    def values(self, frame: Frame, points: Array) -> tuple[Array, Array]:
+        """Return x and y at rows of the user's ξ."""
+        if not len(points):
+            return np.empty((0, 0)), np.empty((0, 0))
+        x, y = frame.form.read(points)
+        for i in np.flatnonzero(np.isnan(y).any(axis=1)):
+            stated = np.linalg.pinv(self._dual) @ conic_values(frame.form, points[i])
+            y[i] = np.where(np.isnan(y[i]), stated, y[i])
         return x, y
 
+    def mixed(self, mix: Array, y: Array) -> float:
+        """Return a mix of the objectives, in which one without weight may be infinite."""
+        normal = mix @ self._dual
+        return float(normal @ np.where(normal != 0, y, 0.0))
 
-def _better(earlier: Answer, later: Answer) -> Answer:
+
+def better(earlier: Answer, later: Answer) -> Answer:
     """Prefer the last accurate answer, or else the smaller gap, any point, or any bound."""
     if later.is_accurate or earlier.is_accurate:
         return later if later.is_accurate else earlier

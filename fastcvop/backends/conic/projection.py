@@ -58,7 +58,9 @@ def project(minimiser: Minimiser, dual: Array, geometry: Geometry, vertex: Array
     found = minimiser.on(Frame.plain(posed), np.ones((1, 1))).minimise(np.ones(1))
     if found.x is None or found.iterate is None:
         return None
-    x, y = minimiser.values(minimiser.frame, found.x[:variables] * minimiser.frame.sizes)
+    (x,), (y,) = minimiser.values(
+        minimiser.frame, found.x[None, :variables] * minimiser.frame.sizes
+    )
     prices = found.frame.unscaled_multiplier(found.iterate.multiplier)
     prices = prices[form.cones.linear_rows :][: len(dual)]
     is_zero = (prices <= _RESIDUE * prices.max()) | (found.x @ length <= _INSIDE)

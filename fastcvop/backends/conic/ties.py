@@ -19,6 +19,8 @@ class Task(NamedTuple):
     mix: Array  # (J,)
     allowed: float = 0.0  # the gap that will do; 0 for as little as there can be
     start: Array | None = None  # an iterate that the kernel may start from
+    known: float = np.inf  # the mix at a point in hand: a bound within the gap of this will do
+    is_nudged: bool = False  # its gap only sharpens a tie-break, so it may be missed
 
 
 Solver: TypeAlias = Callable[[list[Task]], list[Answer]]
@@ -39,20 +41,27 @@ def minimise_efficiently(
 ) -> list[Answer]:
     """Solve the tasks, and break the ties of those with a zero weight."""
     first, tied = list(tasks), []
-    for i, (mix, allowed, start) in enumerate(tasks):
+    for i, (mix, allowed, start, *_) in enumerate(tasks):
         size = float(mix @ ranges)
         if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
             nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
-            first[i] = Task(mix + nudge * is_neglected / ranges, _RESOLUTION * nudge, start)
+            first[i] = Task(
+                mix + nudge * is_neglected / ranges, _RESOLUTION * nudge, start, is_nudged=True
+            )
             tied.append(i)
     answers = solve(first)
-    # Half of the gap is left for what breaking the tie has cost.
-    exact = [Task(tasks[i].mix, tasks[i].allowed / 2, answers[i].state) for i in tied]
+    exact = [_after(answers[i], tasks[i], dual) for i in tied]
     for i, plain in zip(tied, solve(exact) if exact else (), strict=True):
-        mix, allowed, _ = tasks[i]
+        mix, allowed, *_ = tasks[i]
         leeway = allowed or _TIE * float(mix @ ranges) + max(plain.gap, 0.0)
         answers[i] = _with_point(plain, answers[i], mix, dual, leeway)
     return answers
+
+
+def _after(nudged: Answer, task: Task, dual: Array) -> Task:
+    has_point = task.allowed and nudged.y is not None and np.isfinite(nudged.y).all()
+    known = float(task.mix @ dual @ nudged.y) if has_point else np.inf
+    return Task(task.mix, task.allowed, nudged.state, known)
 
 
 def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: float) -> Answer:
@@ -80,7 +89,7 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
     for _ in range(_PASSES):
         mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE) / ranges
         mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
-        answers = solve([Task(mix, _RESOLUTION * _ANCHOR_NUDGE) for mix in mixes])
+        answers = solve([Task(mix, _RESOLUTION * _ANCHOR_NUDGE, is_nudged=True) for mix in mixes])
         earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)

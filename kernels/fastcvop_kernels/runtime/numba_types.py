@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 import operator
+import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from llvmlite import ir
@@ -57,19 +58,18 @@ def numba_type(annotation: Any) -> Any:
         dtype, ndim = ARRAY_KINDS[annotation]
         return ViewType(from_dtype(dtype), ndim)
     assert issubclass(annotation, Struct)
-    return StructType(
-        f"{annotation.__module__}.{annotation.__name__}",
-        {f: numba_type(k) for f, k in annotation.kinds.items()},
-    )
+    names = vars(sys.modules[annotation.__module__])
+    fields = {field: _resolved(kind, names) for field, kind in annotation.kinds.items()}
+    return StructType(f"{annotation.__module__}.{annotation.__name__}", fields)
+
+
+def _resolved(name: str, names: dict[str, Any]) -> Any:
+    return numba_type(name if name in _SCALARS or name in ARRAY_KINDS else names[name])
 
 
 def signature_of(function: Callable[..., Any]) -> Any:
     """Read a kernel's one signature from its annotations."""
-
-    def resolve(name: str) -> Any:
-        builtin = name in _SCALARS or name in ARRAY_KINDS
-        return numba_type(name if builtin else function.__globals__[name])
-
+    resolve = partial(_resolved, names=function.__globals__)
     declared = inspect.signature(function)
     arguments = (resolve(parameter.annotation) for parameter in declared.parameters.values())
     return resolve(declared.return_annotation)(*arguments)
@@ -112,6 +112,8 @@ def _load_fixed(builder: Any, base: Any, offset: int, holds: Any) -> Any:
 def _get_field(context: Any, builder: Any, struct: StructType, value: Any, field: str) -> Any:
     kind, offset = struct.fields[field], list(struct.fields).index(field)
     held = context.get_value_type(kind)
+    if isinstance(kind, StructType):
+        return _load_fixed(builder, value, offset, held)
     if not isinstance(kind, ViewType):
         return builder.load(_word(builder, value, offset, held))
     array = _load_fixed(builder, value, offset, _WORD.as_pointer())

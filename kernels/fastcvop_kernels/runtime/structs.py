@@ -47,11 +47,11 @@ class _FieldsFromAnnotations(_PyCStructType):
             layouts: dict[str, Any] = {}
             namespace["_fields_"], namespace["_layouts"] = fields, layouts
             for field, kind in kinds.items():
-                if kind in ARRAY_KINDS:
-                    # The word holds the array object's address, and `_held` keeps that alive.
+                if kind not in _SCALAR_KINDS:
+                    # The word holds an array's or a struct's address, and `_held` keeps that alive.
                     fields.append((f"_{field}_address", ctypes.c_int64))
                     layouts[field], namespace[field] = (
-                        (fields[-1][0], *ARRAY_KINDS[kind]),
+                        (fields[-1][0], *ARRAY_KINDS.get(kind, (None, 0))),
                         _array_property(field),
                     )
                 else:
@@ -62,12 +62,12 @@ class _FieldsFromAnnotations(_PyCStructType):
 class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     """Base of the records that kernels take; annotations declare the fields.
 
-    Numbers start at zero and kernels may assign to them. Arrays must be set, from Python, before a
-    kernel reads them.
+    Numbers start at zero and kernels may assign to them. Arrays and other structs must be set, from
+    Python, before a kernel reads them.
     """
 
     kinds: ClassVar[dict[str, str]]
-    _layouts: ClassVar[dict[str, tuple[str, np.dtype[Any], int]]]
+    _layouts: ClassVar[dict[str, tuple[str, np.dtype[Any] | None, int]]]
 
     def __init__(self, **fields: Any) -> None:
         self._held: dict[str, Any] = {}
@@ -81,6 +81,10 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
                 setattr(self, name, value)
                 continue
             address, dtype, ndim = layouts[name]
+            if dtype is None:
+                held[name] = value
+                setattr(self, address, ctypes.addressof(value))
+                continue
             is_other_type = value.dtype is not dtype and value.dtype != dtype
             if is_other_type or value.ndim != ndim or not value.flags.c_contiguous:
                 raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")

@@ -1,0 +1,101 @@
+"""Weighted sums on the sparse kernel."""
+
+from __future__ import annotations
+
+from collections import Counter
+from time import perf_counter
+
+import numpy as np
+
+from fastcvop_kernels.conic.storage import ITERATIONS, RESTARTS, ConicWork, Sums, new_workspace
+from fastcvop_kernels.conic.subproblem import solve_sums
+from fastcvop_kernels.runtime import parallel
+
+from ...arrays import Array
+from ...blas import one_blas_thread
+from .certificate import Iterate
+from .crew import Crew
+from .minimiser import CONVERGED, Answer, Minimiser
+from .program import new_program
+from .ties import Task
+
+_ACCURACY = 1e-9  # the gap of a sum at full accuracy, relative to the objectives' nominal sizes
+_FINEST = 1e-13  # likewise, the least gap worth asking for
+_ON_KINK = 1e-14  # relative to a variable's size: what unscaling can have moved it by
+_BRIEF = 0.1  # seconds: a batch that should end sooner need not be watched
+_FIRST_GUESS = 1e-7  # seconds that a solve takes, for each multiplication and entry of a factor
+
+
+class SparseKernel:
+    """Solves tasks in a minimiser's frame, and reads the answers with it."""
+
+    def __init__(self, minimiser: Minimiser, crew: Crew, counts: Counter[str]) -> None:
+        self._minimiser, self._crew, self._counts = minimiser, crew, counts
+        self._program, self._pattern, work = new_program(minimiser.frame, minimiser.kinks)
+        self._workspaces: list[ConicWork] = []
+        self._seconds_each = _FIRST_GUESS * (work + len(self._program.template))
+
+    def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
+        frame = self._minimiser.frame
+        mixes, count = np.array([task.mix for task in tasks]), len(tasks)
+        sizes, constants = mixes @ frame.nominal, mixes @ frame.form.d
+        allowed = np.array([task.allowed for task in tasks])
+        known = np.array([task.known for task in tasks]) - constants
+        sums = Sums(
+            mixes=mixes,
+            goals=np.where(allowed > 0, np.maximum(allowed, _FINEST * sizes), _ACCURACY * sizes),
+            is_warm=np.array([task.start is not None for task in tasks], np.int32),
+            needs_point=(known == np.inf).astype(np.int32),
+            iterates=np.empty((count, sum(frame.form.A.shape))),
+            values=known.copy(),
+            bounds=np.vecdot(np.where(mixes > 0, frame.form.floors - frame.form.d, 0.0), mixes),
+            counts=np.zeros((count, 2), np.int32),
+        )
+        for row, task in zip(sums.iterates, tasks, strict=True):
+            if task.start is not None:
+                row[:] = task.start
+        self._run(sums, min(threads, count))
+        self._counts.update(
+            kernel_solves=count,
+            newton_steps=int(sums.counts[:, ITERATIONS].sum()),
+            cold_restarts=int(sums.counts[:, RESTARTS].sum()),
+        )
+        return self._answers(tasks, sums, sums.values < known, constants)
+
+    def _run(self, sums: Sums, threads: int) -> None:
+        while len(self._workspaces) < threads:
+            self._workspaces.append(new_workspace(self._program, self._pattern))
+        solve_sums.load()
+        began, rounds = perf_counter(), -(-len(sums.goals) // threads)
+
+        def run() -> None:
+            parallel.run(solve_sums, self._program, sums, self._workspaces[:threads])
+
+        with one_blas_thread():
+            if self._seconds_each * rounds < _BRIEF:
+                run()
+            else:
+                self._crew.watch(run, sums)
+        self._seconds_each = (perf_counter() - began) / rounds
+
+    def _answers(
+        self, tasks: list[Task], sums: Sums, found: Array, constants: Array
+    ) -> list[Answer]:
+        minimiser, frame = self._minimiser, self._minimiser.frame
+        n, answers = len(frame.sizes), []
+        points = sums.iterates[found, :n] * frame.sizes
+        for point in points:
+            point[:] = minimiser.kinks.snapped(point, _ON_KINK * frame.sizes)
+        read = zip(*minimiser.values(frame, points), strict=True)
+        for i, task in enumerate(tasks):
+            bound, state = float(sums.bounds[i] + constants[i]), sums.iterates[i]
+            x, y, iterate, gap = None, None, None, task.known - bound
+            if found[i]:
+                (x, y), iterate = next(read), Iterate(state[:n], state[n:])
+                gap = minimiser.mixed(task.mix, y) - bound
+            rough = CONVERGED * (task.mix @ frame.nominal + abs(sums.values[i]))
+            has_converged = gap <= max(task.allowed, rough) < np.inf
+            is_accurate = gap <= task.allowed if task.allowed else has_converged
+            verdicts = is_accurate, has_converged
+            answers.append(Answer(x, y, bound, gap, *verdicts, frame, iterate, iterate and state))
+        return answers

@@ -1,0 +1,128 @@
+"""The arrays of a conic program, of a batch of its weighted sums, and of one thread's work."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
+from .factor import CHUNK, COUNT, WIDTH, Factor, Layout
+
+SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two more unknowns
+ITERATIONS, RESTARTS = range(2)
+
+
+class Rows(Struct):
+    """A sparse matrix by rows; entries runs[i, 0] to runs[i, 1] lie in consecutive columns."""
+
+    starts: Indices
+    columns: Indices
+    values: Vector
+    runs: IndexMatrix
+
+
+class ConicProgram(Struct):
+    """Read-only during a batch. Sizes: N variables, M rows, J objectives."""
+
+    layout: Layout
+    A: Rows
+    b: Vector
+    zero: int  # rows [0, zero) are equalities, and [zero, linear) inequalities
+    linear: int
+    cones: Indices  # where each second-order cone starts, and then M
+    costs: Matrix  # (J, N)
+    curvatures: Matrix  # (J, entries of the workspace's P)
+    lower: Vector  # (N,): the bounds that rows with one entry set
+    upper: Vector
+    place: Indices  # the column in the factor of each variable, row and large cone's unknown
+    template: Vector  # the factor's values with only A in them
+    p_targets: Indices  # where each entry of P goes; those below the diagonal, to a spare value
+    cone_targets: Indices  # likewise for the entries of the cones' Hessians, in their turn
+    kink_rows: IndexMatrix  # (K, 2): linear rows that are tight when a variable is on a kink
+    kink_columns: Indices
+    kink_values: Vector
+
+
+class Sums(Struct):
+    """Objectives are without their constants, and multipliers in the units of their mix."""
+
+    mixes: Matrix  # (m, J)
+    goals: Vector  # (m,): the gaps to reach
+    is_warm: Indices  # (m,)
+    needs_point: Indices  # (m,): or else only a bound, near enough to `values`
+    iterates: Matrix  # (m, N + M): x and z; a start if warm, and then the answer
+    values: Vector  # (m,), out: the mix at x, or inf without a feasible x
+    bounds: Vector  # (m,), out: a lower bound on its minimum, or −inf
+    counts: IndexMatrix  # (m, 2), out
+    claimed: int
+    finished: int
+    is_cancelled: int  # another thread may set it
+
+
+class ConicWork(Struct):
+    factor: Factor
+    P: Rows  # of the mix in hand, over `size`
+    cost: Vector  # (N,): likewise
+    x: Vector
+    s: Vector
+    z: Vector
+    dx: Vector
+    ds: Vector
+    dz: Vector
+    dual_residual: Vector  # (N,): P x + c + A'z
+    primal_residual: Vector  # (M,): A x + s − b
+    bend: Vector  # (N,): P x
+    scaling: Vector  # (M,): s / z in a linear row; in a cone, the Nesterov-Todd point w
+    scaled: Vector  # (M,): λ = W z in a cone
+    shift: Vector  # (M,): ξ, with Δs = −ξ − W² Δz
+    spare: Vector  # (M,)
+    trend: Vector  # (M,): the last step's factor on s / z; small where a row is becoming tight
+    stretch: Vector  # for each cone, η in W = η · (a unit-determinant matrix)
+    trial: Vector  # (N,): a polished x
+    size: float  # the mix's largest coefficient
+    is_curved: int
+    products: float  # s·z; this and the next describe the current iterate
+    value: float
+    bound: float
+    gap: float
+    violation: float
+    primal_step: float
+    dual_step: float
+
+
+def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
+    """`pattern` is that of all the objectives' P together."""
+    supernodes, n, m = program.layout.supernodes, len(program.lower), len(program.b)
+    unknowns = len(program.place)
+    factor = Factor(
+        values=np.empty(len(program.template)),
+        inverse=np.empty(unknowns),
+        vector=np.empty(unknowns),
+        scaled=np.empty(CHUNK * supernodes[:, WIDTH].max()),
+        product=np.empty(CHUNK * supernodes[:, COUNT].max()),
+    )
+    P = Rows(
+        starts=pattern.starts,
+        columns=pattern.columns,
+        runs=pattern.runs,
+        values=np.empty(len(pattern.columns)),
+    )
+    by_variable = ("cost", "x", "dx", "dual_residual", "bend", "trial")
+    by_row = (
+        "s",
+        "z",
+        "ds",
+        "dz",
+        "primal_residual",
+        "scaling",
+        "scaled",
+        "shift",
+        "spare",
+        "trend",
+    )
+    return ConicWork(
+        factor=factor,
+        P=P,
+        stretch=np.empty(len(program.cones)),
+        **{name: np.zeros(n) for name in by_variable},
+        **{name: np.zeros(m) for name in by_row},
+    )

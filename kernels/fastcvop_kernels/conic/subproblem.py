@@ -1,0 +1,107 @@
+"""Solve a batch of weighted sums: warm if there is a start, and cold if that stalls."""
+
+from __future__ import annotations
+
+import math
+
+from ..runtime import entry, kernel
+from ..runtime.foreign import fetch_and_add
+from .certificate import measure, objective
+from .newton import take_step
+from .polish import note_trends, polish
+from .starts import start_cold, start_warm
+from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
+from .vectors import add_at, set_at
+
+_MOST_ITERATIONS = 150
+_PATIENCE = 12  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`
+_PROGRESS = 0.5
+_NEARLY = 1e3  # times the goal: from here on a stall is rounding, and the iterate worth keeping
+_NEAR_PATIENCE = 3
+_PINNING_TRIES = 3  # iterates that are polished with their zeros, before one without
+_POLISHABLE = 1e-4  # the norm of a primal residual that one step may remove
+
+
+@entry
+def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int) -> None:
+    i = fetch_and_add(sums, "claimed", 1)
+    while i < len(sums.goals):
+        _pose(program, sums, work, i)
+        is_warm = sums.is_warm[i] != 0
+        while True:
+            if is_warm:
+                start_warm(program, work, sums.iterates[i], sums.goals[i] / work.size)
+            else:
+                start_cold(program, work)
+            if _iterate(program, sums, work, i) or not is_warm:
+                break
+            is_warm, sums.counts[i, RESTARTS] = False, 1
+        fetch_and_add(sums, "finished", 1)
+        i = fetch_and_add(sums, "claimed", 1)
+
+
+@kernel
+def _pose(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> None:
+    """Mix the objectives, and scale the mix so that its largest coefficient is 1."""
+    n, curvature, mix = len(work.x), work.P.values, sums.mixes[i]
+    set_at(work.cost, 0, mix[0], program.costs[0], 0, n)
+    set_at(curvature, 0, mix[0], program.curvatures[0], 0, len(curvature))
+    for k in range(1, len(mix)):
+        add_at(work.cost, 0, mix[k], program.costs[k], 0, n)
+        add_at(curvature, 0, mix[k], program.curvatures[k], 0, len(curvature))
+    size = 0.0
+    for p in range(len(curvature)):
+        size = max(size, curvature[p])
+    work.is_curved = size > 0.0
+    for j in range(n):
+        size = max(size, abs(work.cost[j]))
+    work.size = size if size > 0.0 else 1.0
+    set_at(work.cost, 0, 1.0 / work.size, work.cost, 0, n)
+    set_at(curvature, 0, 1.0 / work.size, curvature, 0, len(curvature))
+
+
+@kernel
+def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool:
+    """Step until the answer is within its goal, or progress ends; say whether to accept that."""
+    goal, tries = sums.goals[i] / work.size, 0
+    best_gap, best_violation, waited = math.inf, math.inf, 0
+    for iteration in range(_MOST_ITERATIONS):
+        measure(program, work)
+        if not work.gap < math.inf or fetch_and_add(sums, "is_cancelled", 0):
+            break
+        waited += 1
+        if work.gap < _PROGRESS * best_gap:
+            best_gap, waited = work.gap, 0
+        if _POLISHABLE < work.violation < _PROGRESS * best_violation:
+            best_violation, waited = work.violation, 0
+        is_near = work.gap <= _NEARLY * goal and work.violation <= _POLISHABLE
+        has_stalled = waited > (_NEAR_PATIENCE if is_near else _PATIENCE)
+        if is_near or not sums.needs_point[i]:
+            sums.bounds[i] = max(sums.bounds[i], work.size * work.bound)
+        if not sums.needs_point[i] and sums.values[i] - sums.bounds[i] <= sums.goals[i]:
+            return True
+        if is_near and iteration and (work.gap <= goal or has_stalled):
+            note_trends(program, work)
+            tries += 1
+            if _keep(program, sums, work, i, tries <= _PINNING_TRIES):
+                return True
+            if has_stalled and sums.values[i] == math.inf:
+                _keep(program, sums, work, i, False)
+        if has_stalled:
+            break
+        take_step(program, work)
+        sums.counts[i, ITERATIONS] += 1
+    return sums.is_cancelled != 0
+
+
+@kernel
+def _keep(program: ConicProgram, sums: Sums, work: ConicWork, i: int, may_pin: bool) -> bool:
+    """Record the polished iterate if it is the best so far; say whether the goal is met."""
+    n = len(work.x)
+    if polish(program, work, may_pin):
+        value = work.size * objective(work, work.trial)
+        if value < sums.values[i]:
+            sums.values[i] = value
+            set_at(sums.iterates[i], 0, 1.0, work.trial, 0, n)
+            set_at(sums.iterates[i], n, work.size, work.z, 0, len(work.z))
+    return sums.values[i] - sums.bounds[i] <= sums.goals[i]

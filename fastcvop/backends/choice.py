@@ -37,7 +37,8 @@ def _conic(ordering: Ordering, catalogue: Catalogue) -> Backend:
     from .conic.backend import ConicBackend
 
     catalogue.feasible.check_limits()
-    return ConicBackend(ordering, catalogue.feasible.n, partial(conic_form_of, catalogue, ordering))
+    forms = partial(conic_form_of, catalogue, ordering)
+    return ConicBackend(ordering, catalogue.feasible.n, forms, use_kernel=True)
 
 
 def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:

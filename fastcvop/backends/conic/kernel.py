@@ -47,7 +47,7 @@ class SparseKernel:
             is_warm=np.array([task.start is not None for task in tasks], np.int32),
             needs_point=(known == np.inf).astype(np.int32),
             iterates=np.empty((count, sum(frame.form.A.shape))),
-            values=known.copy(),
+            values=known,
             bounds=np.vecdot(np.where(mixes > 0, frame.form.floors - frame.form.d, 0.0), mixes),
             counts=np.zeros((count, 2), np.int32),
         )
@@ -60,7 +60,7 @@ class SparseKernel:
             newton_steps=int(sums.counts[:, ITERATIONS].sum()),
             cold_restarts=int(sums.counts[:, RESTARTS].sum()),
         )
-        return self._answers(tasks, sums, sums.values < known, constants)
+        return self._answers(tasks, sums, (sums.needs_point > 0) & (sums.values < np.inf), constants)
 
     def _run(self, sums: Sums, threads: int) -> None:
         while len(self._workspaces) < threads:

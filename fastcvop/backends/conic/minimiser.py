@@ -18,7 +18,8 @@ FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
 CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
 _NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that does no harm
-_STEPS_INSIDE = (1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
+_MANY_CONES = 0.05  # of FEASIBLE, to aim at: one constraint may add up the violations of many
+_STEPS_INSIDE = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
 _NEW_FRAMES = 3
 _ALIKE = 0.1  # a new frame that shrinks the objective less than this has changed little
 
@@ -132,15 +133,13 @@ class Minimiser:
     def _made_feasible(self, frame: Frame, point: Array) -> Array | None:
         """Solvers stall a little outside curved cones; a step towards the inside mends that."""
         worst = violations(frame, point).max(initial=0.0)
-        if worst <= self._feasible:
-            return point
-        if worst > _STEPS_INSIDE[-1] or self._inside is None:
-            return None
-        for share in _STEPS_INSIDE:
-            mixed = point + share * (self._inside / frame.sizes - point)
-            if violations(frame, mixed).max() <= self._feasible:
-                return mixed
-        return None
+        wanted = _MANY_CONES * self._feasible
+        if wanted < worst <= _STEPS_INSIDE[-1] and self._inside is not None:
+            for share in _STEPS_INSIDE:
+                mixed = point + share * (self._inside / frame.sizes - point)
+                if violations(frame, mixed).max() <= wanted:
+                    return mixed
+        return point if worst <= self._feasible else None
 
     @cached_property
     def _inside(self) -> Array | None:

@@ -71,7 +71,8 @@ def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int, extr
     d = 0.5 / norm
     head = math.sqrt(norm - d)
     u, v = 2.0 * w[a] / head, math.sqrt(2.0 + 2.0 * d) / head
-    values[program.place[extra]], values[program.place[extra + 1]] = 1.0, -1.0
+    values[program.place[extra]] += 1.0
+    values[program.place[extra + 1]] -= 1.0
     for i in range(a, b):
         values[program.place[rows + i]] -= square * (1.0 if i > a else d)
         values[targets[entry]] = stretch * (u * w[i] if i > a else head)

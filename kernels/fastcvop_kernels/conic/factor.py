@@ -19,7 +19,6 @@ FIRST, WIDTH, BLOCK, START, COUNT, OFFSET = range(6)
 PANEL = 16  # columns of a block that are factored between two matrix products
 CHUNK = 32  # columns of an update that one matrix product gives
 _PRODUCT_FROM = 600  # multiplications, from which calling BLAS beats scattering each
-_LEAST_PIVOT = 1e-30
 
 
 class Layout(Struct):
@@ -41,6 +40,8 @@ class Factor(Struct):
     scaled: Vector  # scratch, of CHUNK times the largest width
     product: Vector  # scratch, of CHUNK times the largest count
     vector: Vector  # (n,): a right-hand side, and then the solution
+    least: float  # no true pivot is this small
+    lost: int  # out: pivots that were
 
 
 @kernel
@@ -49,19 +50,23 @@ def inner_rows(supernode: Indices) -> int:
 
 
 @kernel
-def _inverted(pivot: float, sign: float) -> float:
-    """A pivot of the wrong sign is all rounding, so its unknown is left at zero (Wright, 1999)."""
-    return 1.0 / pivot if pivot * sign > _LEAST_PIVOT else 0.0
+def _invert(layout: Layout, factor: Factor, j: int, pivot: float) -> None:
+    """A pivot below the least possible is all rounding, so its unknown is left at zero."""
+    if pivot * layout.signs[j] > factor.least:
+        factor.inverse[j] = 1.0 / pivot
+    else:
+        factor.inverse[j] = 0.0
+        factor.lost += 1
 
 
 @kernel
 def factorise(layout: Layout, factor: Factor) -> None:
-    values, inverse = factor.values, factor.inverse
+    values, inverse, factor.lost = factor.values, factor.inverse, 0
     for s in range(len(layout.supernodes)):
         own = layout.supernodes[s]
         first, width, start, count = own[FIRST], own[WIDTH], own[START], own[COUNT]
         if width == 1:
-            inverse[first] = _inverted(values[first], layout.signs[first])
+            _invert(layout, factor, first, values[first])
             _spread(layout, values, own[OFFSET] - start, start, start + count, inverse[first])
             continue
         inner = inner_rows(own)
@@ -69,7 +74,7 @@ def factorise(layout: Layout, factor: Factor) -> None:
             if inner:
                 _factor_block(layout, factor, first + k, own[OFFSET] + k * (inner + count), own)
             else:
-                inverse[first + k] = _inverted(values[first + k], layout.signs[first + k])
+                _invert(layout, factor, first + k, values[first + k])
         if width * count * count >= _PRODUCT_FROM:
             _spread_product(layout, factor, own)
             continue
@@ -118,8 +123,7 @@ def _factor_block(layout: Layout, factor: Factor, first: int, offset: int, own: 
                 earlier = offset + k * stride + j
                 ratio = values[earlier] * factor.inverse[first + k]
                 add_at(values, column, -ratio, values, earlier, stride - j)
-            pivot = values[first + j] + values[column]
-            factor.inverse[first + j] = _inverted(pivot, layout.signs[first + j])
+            _invert(layout, factor, first + j, values[first + j] + values[column])
 
 
 @kernel

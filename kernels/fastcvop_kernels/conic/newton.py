@@ -15,7 +15,8 @@ from .factor import factorise, solve
 from .storage import SMALL_CONE, ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
 
-_PROXIMAL = 1e-9  # ρ and δ, relative to data of size 1
+# ρ = δ, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
+LEAST_PROXIMAL, _MOST_PROXIMAL, _FIRMER = 1e-9, 1e-5, 10.0
 _TO_BOUNDARY = 0.99
 _LEAST_CENTERING = 1e-3
 _TRUSTED_STEP = 0.1  # a shorter predictor says little about the second-order term
@@ -41,10 +42,21 @@ def update_scaling(program: ConicProgram, work: ConicWork) -> None:
 
 @kernel
 def factor_system(program: ConicProgram, work: ConicWork) -> None:
+    """Factor, with larger proximal terms from now on if rounding has swamped a pivot."""
+    while True:
+        _assemble(program, work)
+        work.factor.least = 0.5 * work.proximal
+        factorise(program.layout, work.factor)
+        if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
+            return
+        work.proximal *= _FIRMER
+
+
+@kernel
+def _assemble(program: ConicProgram, work: ConicWork) -> None:
     values, place, n = work.factor.values, program.place, len(work.x)
     set_at(values, 0, 1.0, program.template, 0, len(values))
-    for j in range(len(place)):
-        values[j] = _PROXIMAL * program.layout.signs[j]
+    set_at(values, 0, work.proximal, program.layout.signs, 0, len(place))
     for p in range(len(program.p_targets) if work.is_curved else 0):
         values[program.p_targets[p]] += work.P.values[p]
     for i in range(program.zero, program.linear):
@@ -53,7 +65,6 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
     for k in range(len(program.cones) - 1):
         entry = add_hessian(program, work, k, entry, extra)
         extra += 2 * (program.cones[k + 1] - program.cones[k] > SMALL_CONE)
-    factorise(program.layout, work.factor)
 
 
 @kernel

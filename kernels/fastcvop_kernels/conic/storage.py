@@ -75,10 +75,12 @@ class ConicWork(Struct):
     scaled: Vector  # (M,): λ = W z in a cone
     shift: Vector  # (M,): ξ, with Δs = −ξ − W² Δz
     spare: Vector  # (M,)
-    trend: Vector  # (M,): the last step's factor on s / z; small where a row is becoming tight
+    is_tight: Vector  # (M,): 1 for a linear row that is on its way to tight
     stretch: Vector  # for each cone, η in W = η · (a unit-determinant matrix)
     trial: Vector  # (N,): a polished x
+    trial_slack: Vector  # (M,)
     size: float  # the mix's largest coefficient
+    proximal: float
     is_curved: int
     products: float  # s·z; this and the next describe the current iterate
     value: float
@@ -117,7 +119,8 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
         "scaled",
         "shift",
         "spare",
-        "trend",
+        "is_tight",
+        "trial_slack",
     )
     return ConicWork(
         factor=factor,

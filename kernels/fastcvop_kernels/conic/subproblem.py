@@ -7,7 +7,7 @@ import math
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
 from .certificate import measure, objective
-from .newton import take_step
+from .newton import LEAST_PROXIMAL, take_step
 from .polish import note_trends, polish
 from .starts import start_cold, start_warm
 from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
@@ -18,7 +18,7 @@ _PATIENCE = 12  # iterations in which the gap or the infeasibility must fall by 
 _PROGRESS = 0.5
 _NEARLY = 1e3  # times the goal: from here on a stall is rounding, and the iterate worth keeping
 _NEAR_PATIENCE = 3
-_PINNING_TRIES = 3  # iterates that are polished with their zeros, before one without
+_PINNING_TRIES = 4  # iterates that are polished with their zeros, before one without will do
 _POLISHABLE = 1e-4  # the norm of a primal residual that one step may remove
 
 
@@ -29,6 +29,7 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
         _pose(program, sums, work, i)
         is_warm = sums.is_warm[i] != 0
         while True:
+            work.proximal = LEAST_PROXIMAL
             if is_warm:
                 start_warm(program, work, sums.iterates[i], sums.goals[i] / work.size)
             else:
@@ -82,26 +83,29 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             return True
         if is_near and iteration and (work.gap <= goal or has_stalled):
             note_trends(program, work)
-            tries += 1
-            if _keep(program, sums, work, i, tries <= _PINNING_TRIES):
+            if _keep(program, sums, work, i, True):
                 return True
-            if has_stalled and sums.values[i] == math.inf:
-                _keep(program, sums, work, i, False)
+            # A later iterate will show its zeros more clearly; this one is kept in case it fails.
+            tries += 1
+            if _keep(program, sums, work, i, False) and tries >= _PINNING_TRIES:
+                return True
+            measure(program, work)
         if has_stalled:
             break
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
-    return sums.is_cancelled != 0
+    return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.goals[i]
 
 
 @kernel
 def _keep(program: ConicProgram, sums: Sums, work: ConicWork, i: int, may_pin: bool) -> bool:
-    """Record the polished iterate if it is the best so far; say whether the goal is met."""
-    n = len(work.x)
-    if polish(program, work, may_pin):
-        value = work.size * objective(work, work.trial)
-        if value < sums.values[i]:
-            sums.values[i] = value
-            set_at(sums.iterates[i], 0, 1.0, work.trial, 0, n)
-            set_at(sums.iterates[i], n, work.size, work.z, 0, len(work.z))
-    return sums.values[i] - sums.bounds[i] <= sums.goals[i]
+    """Record the polished iterate if it meets the goal or is the best so far; say if it does."""
+    if not polish(program, work, may_pin):
+        return False
+    n, value = len(work.x), work.size * objective(work, work.trial)
+    is_enough = value - sums.bounds[i] <= sums.goals[i]
+    if is_enough or value < sums.values[i]:
+        sums.values[i], sums.needs_point[i] = value, 1
+        set_at(sums.iterates[i], 0, 1.0, work.trial, 0, n)
+        set_at(sums.iterates[i], n, work.size, work.z, 0, len(work.z))
+    return is_enough

@@ -21,8 +21,8 @@ from .crew import Crew
 from .diagnosis import check_feasible, is_unbounded
 from .engines import ClarabelEngine, Engine, NamedEngine
 from .frame import Frame
-from .minimiser import FEASIBLE, Answer, Minimiser, better
 from .kernel import SparseKernel
+from .minimiser import FEASIBLE, Answer, Minimiser, better
 from .program import has_kernel_cones
 from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently

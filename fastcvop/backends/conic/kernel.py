@@ -60,7 +60,9 @@ class SparseKernel:
             newton_steps=int(sums.counts[:, ITERATIONS].sum()),
             cold_restarts=int(sums.counts[:, RESTARTS].sum()),
         )
-        return self._answers(tasks, sums, (sums.needs_point > 0) & (sums.values < np.inf), constants)
+        return self._answers(
+            tasks, sums, (sums.needs_point > 0) & (sums.values < np.inf), constants
+        )
 
     def _run(self, sums: Sums, threads: int) -> None:
         while len(self._workspaces) < threads:

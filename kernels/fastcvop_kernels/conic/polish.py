@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from ..runtime import kernel
 from .certificate import is_feasible
-from .rows import multiply
 from .newton import factor_system, find_direction, update_scaling
+from .rows import multiply
 from .storage import ConicProgram, ConicWork
 from .vectors import add_at, set_at
 

@@ -11,8 +11,8 @@ from .rows import multiply
 from .storage import ConicProgram, ConicWork
 from .vectors import dot_at, set_at
 
-_LIFT = 0.3  # of the mean product s z: the least that any row starts with
-_HEADROOM = 30.0  # times the goal: the least gap to start from
+_LIFT = 1.0  # of the mean product s z: the least that any row starts with
+_HEADROOM = 300.0  # times the goal: the least gap to start from
 _PAST_BOUNDARY = 1.5  # Mehrotra's shift, relative to the worst violation of the cones
 _LEAST_SIZE = 1e-3  # of a cold s or z, relative to data of size 1
 
@@ -66,7 +66,7 @@ def _raise_heads(program: ConicProgram, u: Vector, amount: float) -> float:
 
 @kernel
 def start_warm(program: ConicProgram, work: ConicWork, given: Vector, goal: float) -> None:
-    """Take x and z as given, and lift the products s z that are far below their mean."""
+    """Take x and z as given, and lift the products s z that are below their mean."""
     n, m, s, z = len(work.x), len(work.s), work.s, work.z
     set_at(work.x, 0, 1.0, given, 0, n)
     set_at(z, 0, 1.0 / work.size, given, n, m)

@@ -9,6 +9,7 @@ from ..model.catalogue import Catalogue
 from ..model.matrices import row_lengths
 from ..model.terms import CONIC_KINDS, Kind
 
+_SMALL = 60  # variables: below this the dense kernels win unless the rows are very many
 _NEWTON_STEPS = 20  # of one interior-point solve
 _SPARSE_PENALTY = 4  # the cost of a sparse multiplication, in dense ones
 _PER_ROW = 1e3  # the rest of a conic iteration, in multiplications for each row and variable
@@ -26,7 +27,7 @@ def suits_dense(catalogue: Catalogue) -> bool:
 
 def dense_is_slower(catalogue: Catalogue) -> bool:
     feasible, n = catalogue.feasible, catalogue.feasible.n
-    if not catalogue.may_be_conic():
+    if n < _SMALL:
         return False
     terms = [term.A for f in (*catalogue.ordered, *feasible.functions) for term in f.terms]
     lengths = np.concatenate([row_lengths(A) for A in (feasible.rows, *terms)])

@@ -31,9 +31,7 @@ _HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone 
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _FIELD_QUOTE, _LINE_QUOTE = 30, 60  # characters of a faulty field or line in a message
-_MOST_GENERATORS = (
-    MAX_DENSE_ROWS // 100
-)  # each costs a cut of the polar cone, far more than a row does
+_MOST_GENERATORS = MAX_DENSE_ROWS // 100  # each costs a cut of the polar cone, far more than a row
 
 
 def read_vlp(path: str | os.PathLike[str]) -> Problem:

@@ -21,9 +21,7 @@ from .convexity import convex_form
 from .feasible import FeasibleSet
 from .matrices import NARROW, Matrix, is_sparse
 from .ordering import Ordering
-from .terms import CONIC_KINDS, Kind
-
-_SMALL = 60  # variables: below this the dense kernels win unless the rows are very many
+from .terms import Kind
 
 
 class Catalogue(NamedTuple):
@@ -49,10 +47,6 @@ class Catalogue(NamedTuple):
 
     def kinds(self) -> set[Kind]:
         return {term.kind for function in self.formulas() for term in function.terms}
-
-    def may_be_conic(self) -> bool:
-        """Tell whether anything but the dense kernels may be chosen to solve it."""
-        return self.feasible.n >= _SMALL or not self.kinds().isdisjoint(CONIC_KINDS)
 
     def fits_arrays(self) -> bool:
         """Tell whether each matrix is within the dense kernels' limits."""

@@ -16,7 +16,7 @@ from .constraints import Body, Ellipsoid, as_constraint_list, body_of
 from .convexity import convex_form
 from .matrices import Matrix, as_coefficients, as_dense, is_sparse, plus_row, stack
 from .rows import one_sided
-from .terms import Kind, Term
+from .terms import Kind, SparseForm, Term
 
 _NO_BOUND = 1e20  # what solvers and their files write for infinity
 
@@ -132,6 +132,9 @@ class FeasibleSet:
             self._add_rows(rows, -np.inf, limit - weight * alone.b)
         elif not alone or function.linear.any() or limit < 0:
             self.functions.append(function)
+        elif limit == 0 and isinstance(alone.parameter, SparseForm):
+            # Its factor has full rank even where Q has not.
+            self._add_rows(alone.parameter.given, 0.0, np.zeros(self.n))
         elif limit == 0 and alone.kind in (Kind.SQUARE, Kind.POWER, Kind.NORM, Kind.ABS):
             self._add_rows(alone.A, -alone.b, -alone.b)
         elif alone.kind is Kind.NORM:

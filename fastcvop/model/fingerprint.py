@@ -52,7 +52,9 @@ def _digest(
     for part in parts:
         for block, sign in part if isinstance(part, list) else [(part, 1.0)]:
             for chunk in _chunks(block, zeros):
-                digest.update(np.ascontiguousarray(chunk if sign > 0 else -chunk, dtype=float))
+                digest.update(
+                    np.ascontiguousarray(chunk if sign > 0 else -chunk, dtype=float).tobytes()
+                )
         digest.update(b"|")
     return digest.hexdigest()
 

@@ -137,7 +137,7 @@ def _gram(u: Expression, weights: Array) -> tuple[Array, Array, Array] | None:
         (np.sqrt(weights)[u.rows] * u.slopes, (u.rows, (is_used.cumsum() - 1)[u.columns])),
         (len(u), len(used)),
     )
-    if suits_an_array(*root.shape, count):
+    if suits_an_array(len(u), len(used), count):
         root = root.toarray()
     gram = sparse.coo_array(root.T @ root)
     return used[gram.row], used[gram.col], 2 * gram.data

@@ -28,7 +28,7 @@ def one_sided(rows: Matrix, lower: Array, upper: Array) -> tuple[tuple[Matrix, A
     return (rows[is_fixed], -upper[is_fixed]), (inequalities, offsets)
 
 
-def _sorted_units(rows: Array) -> tuple[Array, Array, Array, Array]:
+def _sorted_units(rows: Array) -> tuple[Array, Array, Array, Any]:
     """Return each row's leading entry, an order, the rows over it in that order, and repeats."""
     leading = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
     leading = np.where(leading == 0, 1.0, leading)

@@ -49,7 +49,7 @@ class Statement:
         """Tell whether a result with this fingerprint is one of this problem; None if it may be."""
         if fingerprint == self.fingerprint():
             return None if fingerprint is None else True
-        if self.origin is None and isinstance(self.form, Catalogue):
+        if fingerprint and self.origin is None and isinstance(self.form, Catalogue):
             return fingerprint in array_fingerprints(self.form, self.ordering)
         if self.origin is None or fingerprint is None or self.origin.is_geometric:
             return False
@@ -70,8 +70,7 @@ class Statement:
             return
         from .cvxpy.verification import CONIC_ACCURACY, KERNEL_ACCURACY, verify
 
-        is_dense = isinstance(self.form, Catalogue) and not self.form.may_be_conic()
-        accuracy = KERNEL_ACCURACY if is_dense else CONIC_ACCURACY
+        accuracy = KERNEL_ACCURACY if isinstance(self.form, Catalogue) else CONIC_ACCURACY
         if self.origin.is_geometric:
             with np.errstate(divide="ignore"):
                 x = np.log(x)
@@ -86,7 +85,8 @@ class Statement:
         return replace(self, form=self.form.within(self.ordering, ceilings))
 
     def variable_names(self) -> tuple[str, ...] | None:
-        return self.origin.names if self.origin and not self.given_names else self.given_names
+        """Return the names that exist already; a result asks the origin for its own when needed."""
+        return self.given_names
 
     def variable_columns(self) -> dict[int, Array]:
         """Return the columns of x by the id of the user's CVXPY variable."""

@@ -42,6 +42,28 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
+class LazyNames:
+    """A field of variable names. A CVXPY model's are made when first read: they may be millions."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source  # the field that holds the problem
+
+    def __get__(self, holder: Any, owner: Any = None) -> tuple[str, ...] | None:
+        if holder is None:
+            return None  # the field's default
+        names, source = stored_names(holder), getattr(holder, self._source)
+        if names is None and isinstance(source, Statement) and source.origin:
+            return source.origin.names
+        return names
+
+    def __set__(self, holder: Any, names: tuple[str, ...] | None) -> None:
+        vars(holder)["variable_names"] = names
+
+
+def stored_names(holder: Any) -> tuple[str, ...] | None:
+    return vars(holder).get("variable_names")
+
+
 @dataclass
 class Built:
     """What a record builds on first use."""
@@ -65,7 +87,7 @@ class Record:
     status: Status
     history: np.recarray[Any, Any]
     stats: dict[str, Any]
-    variable_names: tuple[str, ...] | None = None
+    variable_names: LazyNames = LazyNames("source")
     ordering: Ordering
     bounds: Array  # (m,): lower bounds on the minima of the weighted sums
     rays: Array  # (r, q): of the upper image

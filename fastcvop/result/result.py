@@ -18,7 +18,7 @@ from ..geometry.polyhedron import Polyhedron
 from ..model.ordering import Ordering
 from ..model.statement import Statement
 from . import queries, reports, saving
-from .record import Built, Record, Status
+from .record import Built, LazyNames, Record, Status, stored_names
 
 if TYPE_CHECKING:
     import pandas
@@ -64,7 +64,7 @@ class Result:
     status: Status
     history: np.recarray[Any, Any]
     stats: dict[str, Any]
-    variable_names: tuple[str, ...] | None = None
+    variable_names: LazyNames = LazyNames("_source")  # noqa: RUF009
     _ordering: Ordering
     _bounds: Array  # (m,): lower bounds on the minima of the weighted sums
     _rays: Array  # (r, q): of the upper image
@@ -225,7 +225,7 @@ class Result:
             status=self.status,
             history=self.history,
             stats=self.stats,
-            variable_names=self.variable_names,
+            variable_names=stored_names(self),
             ordering=self._ordering,
             bounds=self._bounds,
             rays=self._rays,
@@ -239,7 +239,10 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_built"}
-        return state | {"_source": self._record().fingerprint()}
+        return state | {
+            "_source": self._record().fingerprint(),
+            "variable_names": self.variable_names,
+        }
 
     def __repr__(self) -> str:
         return f"<Result: {reports.headline(self._record())}>"
@@ -265,7 +268,7 @@ def result_of(record: Record) -> Result:
         status=record.status,
         history=record.history,
         stats=record.stats,
-        variable_names=record.variable_names,
+        variable_names=stored_names(record),
         _ordering=record.ordering,
         _bounds=record.bounds,
         _rays=record.rays,

@@ -8,6 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.unary_operators import NegExpression
 
 from ...arrays import Array
 from ..algebra import Function
@@ -144,12 +145,14 @@ def _match_reduction(atom: Any, rows: Rows) -> Mix | None:
 
 
 def _under_pos(atom: Any) -> Any:
-    """Return u if the atom is pos(u), or else None."""
-    if not isinstance(atom, cp.maximum) or len(atom.args) != 2:
+    """Return u if the atom is pos(u), also written as neg(−u), or else None."""
+    is_negated = type(atom) is NegExpression
+    atom = atom.args[0] if is_negated else atom
+    if not isinstance(atom, cp.minimum if is_negated else cp.maximum) or len(atom.args) != 2:
         return None
     for u, floor in (atom.args, atom.args[::-1]):
         if type(floor) is cp.Constant and u.shape == atom.shape and not dense(floor.value).any():
-            return u
+            return -u if is_negated else u
     return None
 
 

@@ -41,6 +41,7 @@ class Monitor:
         self._first_error: float | None = None
         self._current = math.inf, 0.0  # the error and tolerance that the bar shows
         self._bar = ProgressBar(options.progress)
+        self.note = self._bar.note
 
     def must_stop(self) -> bool:
         now = perf_counter()

@@ -26,6 +26,10 @@ class Progress(NamedTuple):
     seconds: float
 
 
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
 def _new_bar() -> Any:
     from tqdm import TqdmWarning
 
@@ -46,10 +50,14 @@ class ProgressBar:
         self._delay = _DELAY if wanted is None else 0.0 if wanted else math.inf
         self._bar: Any = None
 
+    def note(self, text: str) -> None:
+        """Print a line, if the bar is or would be shown."""
+        if self._delay == 0 or (self._delay < math.inf and _is_watched()):
+            print("fastcvop:", text, file=sys.stderr, flush=True)
+
     def is_due(self, elapsed: float) -> bool:
         if elapsed >= self._delay > 0:
-            is_watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-            self._delay = 0.0 if is_watched else math.inf
+            self._delay = 0.0 if _is_watched() else math.inf
         return elapsed >= self._delay
 
     def show(self, initial_error: float, error: float, tolerance: float, subproblems: int) -> None:

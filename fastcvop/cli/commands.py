@@ -16,11 +16,11 @@ from time import perf_counter
 from typing import Any
 
 from fastcvop_kernels import everything
-from fastcvop_kernels.runtime import on_compile
 
 from .. import problems
 from ..algorithm.solve import solve
 from ..atomic import check_writable, naming, replacing
+from ..compiling import announcing_compilation
 from ..errors import FastcvopError, ModelError
 from ..extras import require
 from ..result.loading import load
@@ -42,13 +42,8 @@ def run(argv: Sequence[str] | None) -> int:
         arguments.command
     ]
 
-    def announce(_: str) -> None:
-        on_compile.remove(announce)
-        _say("compiling kernels; this happens once and takes up to half a minute")
-
-    on_compile.append(announce)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), announcing_compilation(_say):
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return command(arguments)
     except OSError as error:
@@ -62,9 +57,6 @@ def run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:  # from a model's own function, called during the solve
         _say(f"error: the model called sys.exit({stop.code!r}) before there was a result")
         return _MISTAKE
-    finally:
-        if announce in on_compile:
-            on_compile.remove(announce)
 
 
 def _say(message: str) -> None:

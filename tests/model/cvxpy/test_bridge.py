@@ -139,4 +139,5 @@ def test_both_backends_agree_on_a_regression_in_raw_units(size):
         for backend in ("native", "cvxpy")
     )
     assert fallback.status == "optimal"
-    assert fallback.initial_error == pytest.approx(native.initial_error, rel=1e-4)
+    # The sandwich finds δ₀ from below, to within the tolerance.
+    assert -1e-6 <= native.initial_error - fallback.initial_error <= fallback.tolerance

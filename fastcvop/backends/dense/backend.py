@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fastcvop_kernels.dense.storage import new_workspace
 from fastcvop_kernels.runtime import parallel
 
 from ...arrays import Array
+from ...blas import one_blas_thread
 from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError, ModelError
 from ...model.algebra import Formula
 from ...model.catalogue import Catalogue
@@ -83,7 +85,8 @@ class DenseBackend(Backend):
     def solve(self, batch: Batch, threads: int) -> None:
         while len(self._workspaces) < threads:
             self._workspaces.append(new_workspace(self._program))
-        parallel.run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
+        with one_blas_thread() if self._program.dsyrk else nullcontext():
+            parallel.run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
         if self._lowering.callbacks and NONCONVEX in batch.status[batch.start : batch.stop]:
             k = max(work.nonconvex for work in self._workspaces) - 1
             dual = self.ordering.cone.inequalities

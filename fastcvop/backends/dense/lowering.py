@@ -32,6 +32,8 @@ _ATOMS = {
 }
 # The active-set method treats lifted variables as dense; past this many it is the slower one.
 _ACTIVE_SET_LIFTS = 64
+_ACTIVE_SET_KINKS = 1000  # kinks in a single variable do not count, up to this many: see `hinges`
+_HOLD_FROM = 16  # variables: in a smaller system, leaving hinges out saves nothing
 # With data this large a logistic's bend acts as a kink, and lifting it is worth the cost.
 _SHARP_BEND = 100.0
 
@@ -75,6 +77,8 @@ class Lowering:
         self.positive: list[Any] = []
         self.callbacks: dict[int, Any] = {}  # by term
         self.has_domain = False
+        self._hinges: list[int] = []  # blocks of inequalities
+        self._single_hinges = 0  # their rows that have one variable
         self._log_edges: list[tuple[Any, Array]] = []  # variables, and values that they must avoid
         self._kinks: list[Any] = [(np.empty(0, np.int32), np.empty(0))]  # variables, and values
         for k, function in enumerate(objectives):
@@ -132,6 +136,8 @@ class Lowering:
         elif kind is Kind.HINGE or kind is Kind.ABS:
             # With t = max(u, 0), abs(u) = 2 t − u: one row, not two.
             t = self._lift(len(b))
+            self._hinges.append(len(self.inequalities))
+            self._single_hinges += int(np.sum(np.count_nonzero(A, axis=1) == 1))
             self.nonnegative.append(t)
             self.inequalities.append(_Rows(A, b, column, t, -1.0))
             self.costs.append((k, t, 2 * weights if kind is Kind.ABS else weights))
@@ -216,7 +222,8 @@ class Lowering:
             stops.append(stops[-1] + len(block.b))
         first_term = len(blocks) - len(self.terms)
         equalities, lifted = stops[len(self.equalities)], variables - core
-        use_active_set = lifted <= _ACTIVE_SET_LIFTS
+        kinks = self._single_hinges if self._single_hinges <= _ACTIVE_SET_KINKS else 0
+        use_active_set = lifted - kinks <= _ACTIVE_SET_LIFTS
         unknowns = storage.system_size(core, lifted, functions, equalities, use_active_set)
         check_entries(stops[-1] * core, functions * variables, (unknowns + lifted) * unknowns // 2)
 
@@ -249,7 +256,11 @@ class Lowering:
         scales[:n], scales[n:core] = 0.0 if scale is None else scale, 1.0
         center = np.zeros(n) if center is None else center
         kink_columns, kink_values = map(np.concatenate, zip(*self._kinks, strict=True))
+        starts = stops[len(self.equalities) :]
+        hinges = [i for block in self._hinges for i in range(starts[block], starts[block + 1])]
         program = Program(
+            hinges=np.array(hinges if variables >= _HOLD_FROM else [], np.int32),
+            is_quadratic=all(term[0] == storage.SQUARE for term in self.terms),
             kink_columns=kink_columns.astype(np.int32),
             kink_values=kink_values,
             q=self.q,

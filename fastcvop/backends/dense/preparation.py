@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
+from numba.extending import get_cython_function_address
 from scipy.linalg.lapack import dpotrf
 
+from fastcvop_kernels.blas import address_of
 from fastcvop_kernels.dense import scaling, storage
 from fastcvop_kernels.dense.storage import Program, Workspace, new_workspace
 
@@ -14,6 +18,7 @@ from ...geometry.cones import Order
 from .lowering import Lowering
 
 WEIGHTED_ACCURACY = 1e-12  # gap of a weighted sum, relative to the objectives' nominal sizes
+_BLAS_FROM = 24  # variables: a smaller program has neither wide rows nor a large system
 _GRAM_FROM = 12  # variables: below this, summing rows is as fast as reading a stored Hessian
 _INSIDE_DOMAIN = 1e-12  # relative to a row's size: keeps rounding from leaving Entropy's domain
 _STRICT_ATOMS = (
@@ -34,6 +39,9 @@ def prepare(
 ) -> tuple[Program, Workspace]:
     """Return a program that is ready for weighted sums, and a workspace for it."""
     program = lowering.program(center, scale)
+    if program.core >= _BLAS_FROM:
+        lapack = partial(get_cython_function_address, "scipy.linalg.cython_lapack")
+        program.update(dsyrk=address_of("dsyrk"), dgetrf=lapack("dgetrf"), dgetrs=lapack("dgetrs"))
     work = new_workspace(program)
     scaling.equilibrate(program, work)
     q, start = program.q, np.zeros(len(program.lower))

@@ -13,7 +13,8 @@ import math
 from ..batch import DIVERGED, FAILED, SOLVED
 from ..linalg import copy, largest
 from ..runtime import kernel
-from .evaluation import linearise, move, objective
+from .evaluation import evaluate, linearise, move, objective
+from .hinges import hold_variables, price_held, step_held
 from .newton_system import add_border, add_hessian, begin_system, solve_system
 from .optimality import is_solved, measure
 from .storage import Program, Workspace
@@ -31,11 +32,13 @@ _RESIDUAL_ROUNDING = 1e-15  # relative to the force: a pull this weak releases n
 _OVERSHOOT = 1e-14  # relative to a step: passes a bound despite rounding, to be clipped onto it
 _MERIT_ROUNDING = 1e-13  # relative to the merit
 _BACKTRACK, _BACKTRACKS = 0.4, 12  # shorten a step to 4e-5 of itself; past that, fall back
+_STALE = 0.1  # a force that has changed by this ratio calls for new proximal terms
 _MAX_REPEATS = 60  # Newton steps on one active set; a flat minimum is reached only linearly
 
 # The cost of an iteration, in units where factoring a system costs the cube of its size.
 _OVERHEAD = 1e3  # whatever the size
 _ENTRY_COST = 4.0  # of each entry of the rows, which are passed over several times
+_UPDATE_COST = 20.0  # of each entry of a system that is solved with updated factors
 
 
 @kernel
@@ -60,10 +63,15 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
     functions, variables = len(work.raw), len(work.point)
     full_cost = _OVERHEAD + (program.core + functions) ** 3 + len(program.rows) * program.core**2
     budget *= full_cost
+    outer_products = len(program.rows) - (program.linear_rows if program.dgetrf else 0)
     entered, stationary, repeats, is_first = -1, False, 0, True
     is_curved = len(program.terms) > 0
+    has_hinges, work.base_size = len(program.hinges) > 0, 0
     while budget > 0.0 and repeats < _MAX_REPEATS:
         measure(program, work)
+        if has_hinges and not is_first:
+            price_held(program, work)
+            measure(program, work)
         if is_solved(program, work):
             return SOLVED
         extent = 1.0 + largest(work.point, 0, program.n)
@@ -75,9 +83,9 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         if not _newton_step(program, work, extent):
             return FAILED
         size = work.free_count + work.border_count
-        budget -= (
-            _OVERHEAD + size**3 + len(program.rows) * (_ENTRY_COST * program.core + size * size)
-        )
+        is_updated = work.base_size > 0 and work.update_count > 0
+        budget -= _OVERHEAD + len(program.rows) * _ENTRY_COST * program.core
+        budget -= (_UPDATE_COST if is_updated else size + outer_products) * size * size
 
         # A vertex lies on its parent's cut, so at first the linearised distance is zero and small
         # multipliers have no meaningful sign. Later a negative one means an inactive function.
@@ -85,6 +93,8 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
         doubt, is_first = work.mass if is_first and is_curved else 0.0, False
         if wrong >= 0 and work.target[wrong] < -doubt:
             work.active[wrong], work.multiplier[wrong], stationary = 0, 0.0, False
+            if has_hinges:
+                evaluate(program, work)  # to undo the substitutions in the gradients
             continue
         linearise(program, work)
         longest = _LONGEST_STEP * (1.0 + largest(work.point, 0, variables))
@@ -109,10 +119,12 @@ def solve_active_set(program: Program, work: Workspace, budget: float) -> int:
 @kernel
 def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
     """Fill in `step`, and `target` for the active functions and rows."""
+    if len(program.hinges):
+        hold_variables(program, work, extent)
     work.border_count = 0
     for c in range(len(work.raw) + program.linear_rows):
         work.target[c] = 0.0
-        if work.active[c]:
+        if work.active[c] and not work.is_holding[c]:
             work.border[work.border_count] = c
             work.border_count += 1
     size = begin_system(program, work, len(work.point))
@@ -121,6 +133,14 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
     add_hessian(program, work)
     add_border(program, work)
     force = max(work.force, program.accuracy)
+    # Factors serve again only while the Hessian, with the terms below, stays as it was.
+    has_function = work.border_count > 0 and work.border[0] < len(work.raw)
+    if not program.is_quadratic or (has_function and len(program.terms) > 0):
+        work.base_size = 0
+    if work.base_size and _STALE < force / work.base_force < 1.0 / _STALE:
+        force, extent = work.base_force, work.base_extent
+    else:
+        work.base_size, work.base_force, work.base_extent = 0, force, extent
     for a in range(work.free_count):
         is_norm = program.n <= work.free[a] < program.core
         work.system[a, a] += _PROXIMAL * (min(force, 1.0) if is_norm else force / extent)
@@ -136,6 +156,7 @@ def _newton_step(program: Program, work: Workspace, extent: float) -> bool:
         return False
     for b in range(work.border_count):
         work.target[work.border[b]] = work.solution[work.free_count + b]
+    step_held(program, work)
     return True
 
 

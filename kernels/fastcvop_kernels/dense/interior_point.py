@@ -20,6 +20,7 @@ from .newton_system import (
     add_border,
     add_diagonal,
     add_hessian,
+    add_panel,
     add_row_outer,
     begin_system,
     position,
@@ -218,6 +219,7 @@ def _newton_step(program: Program, work: Workspace, mu: float, rho: float) -> bo
     for k in range(functions):
         if program.cone[k] >= 0:
             add_cone(program, work, program.cone[k], mu, gradient)
+    add_panel(program, work, 1.0, work.free_count)
     # Stiff rows round flat directions away, possibly to negative curvature; restore a little.
     for j in range(variables):
         a = position(program, work, j)

@@ -9,23 +9,35 @@ below the system, with its diagonal in column `size + 1`.
 
 from __future__ import annotations
 
+import math
+
+from ..blas import PLAIN, UPPER
 from ..linalg import add_scaled, dot, eliminate, fill, solve_saddle
 from ..runtime import Vector, kernel
+from ..runtime.foreign import call_fortran, pointer_to
 from .evaluation import add_row
-from .storage import CALLBACK, CONE, FUNCTION, KIND, START, STOP, STORE, Program, Workspace
+from .factors import solve_large
+from .storage import CALLBACK, CONE, FUNCTION, KIND, LARGE, START, STOP, STORE, Program, Workspace
 
 _CURVED = 1e-5  # relative to the force: with less curvature, factoring needs pivoting
+_WIDE = 8  # entries, from which a row that fills half the system is left to BLAS
+
+
+@kernel
+def is_on_bound(program: Program, work: Workspace, j: int) -> bool:
+    lower = len(work.raw) + program.linear_rows + j
+    return work.active[lower] + work.active[lower + len(work.point)] > 0
 
 
 @kernel
 def begin_system(program: Program, work: Workspace, dense_variables: int) -> int:
-    """Number the variables that no active bound fixes, clear the system and return its size."""
-    variables = len(work.point)
-    bounds, count = len(work.raw) + program.linear_rows, 0
+    """Number the variables that nothing fixes, clear the system and return its size."""
+    variables, count = len(work.point), 0
     for j in range(dense_variables):
         work.place[j] = count
         is_eliminated = program.euclidean != 0 and program.n <= j < program.core
-        if not (is_eliminated or work.active[bounds + j] or work.active[bounds + variables + j]):
+        is_held = work.holder[j] != 0 and not work.conic
+        if not (is_eliminated or is_held or is_on_bound(program, work, j)):
             work.free[count] = j
             count += 1
     work.place[dense_variables] = work.free_count = count
@@ -64,9 +76,42 @@ def add_outer(work: Workspace, factor: float, vector: Vector, start: int, stop: 
 
 
 @kernel
+def _is_wide(program: Program, entries: int, width: int) -> bool:
+    return program.dsyrk != 0 and entries >= _WIDE and 2 * entries >= width
+
+
+@kernel
+def add_panel(program: Program, work: Workspace, sign: float, width: int) -> None:
+    """Add sign · v vᵀ for every v that waits in `panel`."""
+    count, work.panel_count = work.panel_count, 0
+    if count:
+        panel, step = pointer_to(work.panel, 0), len(work.panel[0])
+        out, stride = pointer_to(work.system, 0), len(work.system[0])
+        call_fortran(program.dsyrk, UPPER, PLAIN, width, count, sign, panel, step, 1.0, out, stride)
+
+
+@kernel
+def _queue_outer(program: Program, work: Workspace, factor: float, v: Vector, width: int) -> None:
+    """Put off adding factor · v vᵀ. All that wait have one width and one sign."""
+    row, root = work.panel[work.panel_count], math.sqrt(abs(factor))
+    for a in range(width):
+        row[a] = root * v[a]
+    work.panel_count += 1
+    if work.panel_count == len(work.panel):
+        add_panel(program, work, math.copysign(1.0, factor), width)
+
+
+@kernel
 def add_row_outer(program: Program, work: Workspace, factor: float, i: int) -> None:
-    start, stop = program.span[i, 0], program.span[i, 1]
-    add_outer(work, factor, program.rows[i], start, stop)
+    """Add factor · v vᵀ for row i, but for a part that may wait for `add_panel`."""
+    start, stop, width = program.span[i, 0], program.span[i, 1], work.place[program.core]
+    row, packed, free = program.rows[i], work.packed, work.free
+    if factor > 0.0 and _is_wide(program, work.place[stop] - work.place[start], width):
+        for a in range(width):
+            packed[a] = row[free[a]]
+        _queue_outer(program, work, factor, packed, width)
+    else:
+        add_outer(work, factor, row, start, stop)
     a = position(program, work, program.lift[i]) if program.lift[i] >= 0 else -1
     if a >= 0:
         lifted = factor * program.lift_factor[i]
@@ -104,6 +149,7 @@ def add_hessian(program: Program, work: Workspace) -> None:
                 add_row_outer(program, work, factor * work.curvature[i], i)
             if work.coupling[term] != 0.0:
                 add_rank_one(program, work, factor * work.coupling[term], work.slope, term)
+    add_panel(program, work, 1.0, work.place[program.core])
 
 
 @kernel
@@ -150,11 +196,18 @@ def solve_system(program: Program, work: Workspace, gradient: Vector, damping: f
     for e in range(lifted):
         row = system[size + e]
         row[size] = -gradient[program.core + e]
+        entries = 0
+        for a in range(size if program.dsyrk else 0):
+            entries += row[a] != 0.0
+        is_queued = row[size + 1] > 0.0 and _is_wide(program, entries, size)
+        if is_queued:
+            _queue_outer(program, work, -1.0 / row[size + 1], row, size)
         for a in range(size):
             if row[a] != 0.0:
                 factor = -row[a] / row[size + 1]
-                add_scaled(system[a], factor, row, 0, a + 1)
+                add_scaled(system[a], factor, row, 0, 0 if is_queued else a + 1)
                 system[a, size] += factor * row[size]
+    add_panel(program, work, -1.0, size)
     n, q, first = program.n, program.q * program.euclidean, work.free_count
     give, pulled = 1.0 / (work.weight[program.orders] + damping), 0
     while q and pulled < work.border_count and work.border[pulled] <= program.orders + 1:
@@ -165,7 +218,12 @@ def solve_system(program: Program, work: Workspace, gradient: Vector, damping: f
         for j in range(q):
             row[size] += give * pull[j] * gradient[n + j]
 
-    if not solve_saddle(system, first, size, _CURVED * work.force, work.factor, work.solution):
+    if work.conic or size < LARGE:
+        work.base_size = 0
+    if program.dgetrf and size >= LARGE:
+        if not solve_large(program, work, size):
+            return False
+    elif not solve_saddle(system, first, size, _CURVED * work.force, work.factor, work.solution):
         for a in range(size):
             for b in range(a):
                 system[b, a] = system[a, b]

@@ -18,6 +18,9 @@ CONE, SQUARED_P_NORM, CALLBACK = range(8, 11)
 KIND, START, STOP, FUNCTION, STORE = range(5)
 
 OCTAVES = 100  # `Workspace.votes` counts sizes from 2⁻¹⁰⁰ to 2¹⁰⁰
+LARGE = 48  # unknowns, from which LAPACK is faster than plain loops
+MAX_UPDATES = 24  # of one factorisation: the Schur complement costs the cube of their number
+_PANEL_ROWS = 64  # enough for BLAS to run at full speed, and few enough to stay in the cache
 
 
 class Program(Struct):
@@ -36,6 +39,7 @@ class Program(Struct):
     weight: Vector  # (R,)
     span: IndexMatrix  # (R, 2): the columns outside which a row is zero
     row_size: Vector  # (R,): a row's largest coefficient
+    hinges: Indices  # the inequalities whose lifted variable is in no other row
     terms: IndexMatrix  # (T, 5)
     parameter: Vector  # (T,): an exponent, Huber's threshold, the lifted t, an evaluator's address
     tapes: Vector  # (T,): the address of a callback's `Tape`
@@ -67,6 +71,10 @@ class Program(Struct):
     horizon: float  # a ξ beyond this has diverged
     euclidean: int  # the norm's function is ‖ζ‖² / 2, and has no term
     use_active_set: int
+    is_quadratic: int  # every term is a SQUARE
+    dsyrk: int  # addresses in BLAS and LAPACK, or 0 in a small program
+    dgetrf: int
+    dgetrs: int
     callbacks: int
     tape_nodes: int  # of the longest tape
 
@@ -112,10 +120,22 @@ class Workspace(Struct):
     place: Indices  # (N + 1,): a variable's index in the Newton system
     free: Indices  # (N,): the inverse of place
     border: Indices  # (M,): the constraints that have a row in the Newton system
+    holder: Indices  # (N,): the constraint that determines a variable, or 0; see `hinges`
+    is_holding: Indices  # (M,)
     order: Indices  # (D,)
     system: Matrix  # (D + lifted, D + 2)
     factor: Matrix  # (D + 1, D)
     solution: Vector  # (D + lifted,)
+    panel: Matrix  # rows whose outer products are yet to be added; set only in a large program,
+    pivots: Indices  # like the arrays of `factors` from here on. U is `MAX_UPDATES`.
+    owner: Indices  # (D + U,): the name of the unknown in a slot of the bordered system, or −1
+    slot: Indices  # (D,): where each current unknown is in the bordered system
+    unknown: Indices  # (N + M,): the current unknown of a name, if it has one
+    updates: Matrix  # (U, D + U): V
+    solved_updates: Matrix  # (U, D + U): K⁻¹ V
+    schur: Matrix  # (U, U + 1)
+    schur_factor: Matrix  # (U, U + 1)
+    refinement: Matrix  # (2, D + U): scratch
     hessians: Vector  # lower triangles: a spare one, then one for each callback
     smooth_x: Vector  # the arrays of `evaluation`; like it, set only if there are callbacks
     smooth_gradient: Vector
@@ -124,9 +144,14 @@ class Workspace(Struct):
     votes: Vector  # scratch for estimating scales
     free_count: int
     border_count: int
+    panel_count: int
+    base_size: int  # of the factors that may be used again, or 0
+    update_count: int
     conic: int  # CONE terms are linearised by their dual variables
     weighted: int
     nonconvex: int  # 1 + a function in which a callback had negative curvature, or 0
+    base_force: float  # what the proximal terms in those factors were made from
+    base_extent: float
     relaxation: float  # of the constraints, in the interior-point method
     gap: float  # the rest describe the current iterate; see `optimality.measure`
     goal: float
@@ -161,8 +186,16 @@ def new_workspace(program: Program) -> Workspace:
     for dimension, text in _VECTORS.items():
         names = text.split()
         fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=True))
-    indices = np.zeros((5, constraints + unknowns), np.int32)
-    fields.update(zip(("active", "place", "free", "border", "order"), indices, strict=True))
+    names = ["active", "place", "free", "border", "order", "holder", "is_holding"]
+    if program.dgetrf:
+        names += ["pivots", "owner", "slot", "unknown"]
+        fields["panel"] = np.empty((_PANEL_ROWS, program.core + functions + program.equalities))
+        bordered = unknowns + MAX_UPDATES
+        fields["updates"], fields["solved_updates"] = np.empty((2, MAX_UPDATES, bordered))
+        fields["schur"], fields["schur_factor"] = np.empty((2, MAX_UPDATES, MAX_UPDATES + 1))
+        fields["refinement"] = np.empty((2, bordered))
+    indices = np.zeros((len(names), constraints + size + unknowns + MAX_UPDATES), np.int32)
+    fields.update(zip(names, indices, strict=True))
     work = Workspace(
         coupling=np.zeros(len(program.terms)),
         votes=np.empty(2 * OCTAVES + 1),

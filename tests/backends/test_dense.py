@@ -144,3 +144,42 @@ def test_zeros_are_exact_under_an_equality_too(solver):
     x = fc.solve(problem, scale="range").x
     assert np.abs(x[x != 0]).min() > 1e-7 and np.abs(x.sum(axis=1)).max() < 1e-7
     assert set(np.count_nonzero(x, axis=1)) >= {0, 15}
+
+
+def medium_model(kind, n=70):
+    """Large enough for BLAS, updated factors and held hinges."""
+    rng, x = np.random.default_rng(0), cp.Variable(n)
+    A, b, c = rng.normal(size=(2 * n, n)), rng.normal(size=2 * n), rng.normal(size=(2, n))
+    fit, size, box = cp.sum_squares(A @ x - b), cp.norm1(x), [x >= -1, x <= 1]
+    return {
+        "linear": ([c[0] @ x, c[1] @ x], [A @ x <= 1 + b**2, *box]),
+        "quadratic": ([fit, c[0] @ x], [cp.sum(x) == 1, *box]),
+        "wide lasso": ([cp.sum_squares(A[:50] @ x - b[:50]), size], []),
+        "logistic": ([cp.sum(cp.logistic(A @ x + b)), size], box),
+        "two kinks a variable": ([fit + size, cp.norm1(x - c[0].round())], [x >= 0]),
+        "wide hinges": ([cp.sum(cp.pos(A[:60] @ x + b[:60])), cp.sum_squares(x)], []),
+        "cone": ([cp.norm(A @ x - b), size], [cp.sum_squares(x - c[0] / 20) <= 0.5]),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "linear",
+        "quadratic",
+        "wide lasso",
+        "logistic",
+        "two kinks a variable",
+        "wide hinges",
+        "cone",
+    ],
+)
+def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver):
+    goals, constraints = medium_model(kind)
+    problem = fc.from_cvxpy([cp.Minimize(goal) for goal in goals], constraints, backend="native")
+    result, threaded = (fc.solve(problem, rtol=0.01, scale="range", workers=k) for k in (1, 2))
+    assert result.status == "optimal" and np.array_equal(result.x, threaded.x)
+    for i in np.linspace(0, len(result.y) - 1, 5).astype(int)[1:-1]:
+        weights = result.weights[i] / result.weights[i].sum()
+        least = cp.Problem(cp.Minimize(weights @ cp.hstack(goals)), constraints).solve(cp.CLARABEL)
+        assert weights @ result.y[i] == pytest.approx(least, rel=1e-6, abs=1e-6)

@@ -32,7 +32,8 @@ _ATOMS = {
 }
 # The active-set method treats lifted variables as dense; past this many it is the slower one.
 _ACTIVE_SET_LIFTS = 64
-_ACTIVE_SET_KINKS = 1000  # kinks in a single variable do not count, up to this many: see `hinges`
+# Kinks in a single variable do not count, up to this many kinks or variables: see `hinges`.
+_ACTIVE_SET_KINKS = 1000
 _HOLD_FROM = 16  # variables: in a smaller system, leaving hinges out saves nothing
 # With data this large a logistic's bend acts as a kink, and lifting it is worth the cost.
 _SHARP_BEND = 100.0
@@ -222,7 +223,7 @@ class Lowering:
             stops.append(stops[-1] + len(block.b))
         first_term = len(blocks) - len(self.terms)
         equalities, lifted = stops[len(self.equalities)], variables - core
-        kinks = self._single_hinges if self._single_hinges <= _ACTIVE_SET_KINKS else 0
+        kinks = self._single_hinges if max(n, self._single_hinges) <= _ACTIVE_SET_KINKS else 0
         use_active_set = lifted - kinks <= _ACTIVE_SET_LIFTS
         unknowns = storage.system_size(core, lifted, functions, equalities, use_active_set)
         check_entries(stops[-1] * core, functions * variables, (unknowns + lifted) * unknowns // 2)

@@ -181,5 +181,6 @@ def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver):
     assert result.status == "optimal" and np.array_equal(result.x, threaded.x)
     for i in np.linspace(0, len(result.y) - 1, 5).astype(int)[1:-1]:
         weights = result.weights[i] / result.weights[i].sum()
-        least = cp.Problem(cp.Minimize(weights @ cp.hstack(goals)), constraints).solve(cp.CLARABEL)
+        total = cp.Minimize(weights[0] * goals[0] + weights[1] * goals[1])
+        least = cp.Problem(total, constraints).solve(cp.SCIPY if kind == "linear" else cp.CLARABEL)
         assert weights @ result.y[i] == pytest.approx(least, rel=1e-6, abs=1e-6)

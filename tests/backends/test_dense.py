@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
 from benchmarks.instances import PAPER, mean_variance
+from fastcvop.backends import choice
 from fastcvop.backends.dense import lowering
 
 from ..random_problems import faults, random_case
@@ -174,7 +175,8 @@ def medium_model(kind, n=70):
         "cone",
     ],
 )
-def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver):
+def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver, monkeypatch):
+    monkeypatch.setattr(choice, "suits_dense", lambda form: True)
     goals, constraints = medium_model(kind)
     problem = fc.from_cvxpy([cp.Minimize(goal) for goal in goals], constraints, backend="native")
     result, threaded = (fc.solve(problem, rtol=0.01, scale="range", workers=k) for k in (1, 2))

@@ -38,7 +38,10 @@ class SparseKernel:
     def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
         frame = self._minimiser.frame
         mixes, count = np.array([task.mix for task in tasks]), len(tasks)
-        sizes, constants = mixes @ frame.nominal, mixes @ frame.form.d
+        # A matrix product would round a row differently in batches of different sizes.
+        sizes, constants = np.vecdot(mixes, frame.nominal), np.vecdot(mixes, frame.form.d)
+        sizes[sizes == 0] = 1.0  # a constant mix asks only for a feasible point
+        floors = np.where(frame.nominal > 0, frame.form.floors - frame.form.d, 0.0)
         allowed = np.array([task.allowed for task in tasks])
         known = np.array([task.known for task in tasks]) - constants
         sums = Sums(
@@ -48,7 +51,7 @@ class SparseKernel:
             needs_point=(known == np.inf).astype(np.int32),
             iterates=np.empty((count, sum(frame.form.A.shape))),
             values=known,
-            bounds=np.vecdot(np.where(mixes > 0, frame.form.floors - frame.form.d, 0.0), mixes),
+            bounds=np.vecdot(np.where(mixes > 0, floors, 0.0), mixes),
             counts=np.zeros((count, 2), np.int32),
         )
         for row, task in zip(sums.iterates, tasks, strict=True):

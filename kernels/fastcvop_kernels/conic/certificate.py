@@ -1,7 +1,7 @@
 """What an iterate proves: the stopping test, and the lower bound that becomes a cut.
 
-The Lagrangian is convex, so its tangent at x bounds the minimum from below. The bound allows for how
-far that tangent falls within the variables' bounds or, if farther, `REACH` times their size.
+The Lagrangian is convex, so its tangent at x bounds the minimum from below. The bound allows for
+how far that tangent falls within the variables' bounds or, if farther, `REACH` times their size.
 """
 
 from __future__ import annotations

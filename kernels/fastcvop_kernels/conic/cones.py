@@ -100,16 +100,6 @@ def correct_cone(work: ConicWork, k: int, a: int, b: int, target: float, share: 
 
 
 @kernel
-def slack_step(work: ConicWork, k: int, a: int, b: int) -> None:
-    """Set Δs = −ξ − W² Δz."""
-    w, dz, square = work.scaling, work.dz, work.stretch[k] * work.stretch[k]
-    along = 2.0 * (w[a] * dz[a] + tail_dot(w, dz, a, b))
-    work.ds[a] = -work.shift[a] - square * (along * w[a] - dz[a])
-    for i in range(a + 1, b):
-        work.ds[i] = -work.shift[i] - square * (along * w[i] + dz[i])
-
-
-@kernel
 def room(u: Vector, du: Vector, a: int, b: int, most: float) -> float:
     """Return how far u can go along du inside the cone, up to `most`."""
     tail, cross, bend = tail_dot(u, u, a, b), tail_dot(u, du, a, b), tail_dot(du, du, a, b)

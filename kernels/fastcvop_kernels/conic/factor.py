@@ -1,14 +1,16 @@
 """A supernodal L D Lᵀ of a quasi-definite matrix, whose pivots' signs are known beforehand.
 
-A supernode is a run of columns that share their rows below it. It is made of blocks of one size that
-do not touch each other: one dense triangle, as in any supernodal code, or many small ones, as the
-rows of a tall matrix give. Either way its update is one matrix product.
+A supernode is a run of columns that share their rows below it. It is made of blocks of one size
+that do not touch each other: one dense triangle, as in any supernodal code, or many small ones, as
+the rows of a tall matrix give. Either way its update is one matrix product.
 
 `values` holds the diagonal, and then each supernode's columns of L D: a column's rows inside its
 block, if that has more than one, and those below.
 """
 
 from __future__ import annotations
+
+import numpy as np
 
 from ..blas import PLAIN, TRANSPOSED
 from ..runtime import IndexMatrix, Indices, Struct, Vector, kernel
@@ -42,6 +44,16 @@ class Factor(Struct):
     vector: Vector  # (n,): a right-hand side, and then the solution
     least: float  # no true pivot is this small
     lost: int  # out: pivots that were
+
+
+def new_factor(layout: Layout, size: int) -> Factor:
+    return Factor(
+        values=np.empty(size),
+        inverse=np.empty(len(layout.signs)),
+        vector=np.empty(len(layout.signs)),
+        scaled=np.empty(CHUNK * layout.supernodes[:, WIDTH].max()),
+        product=np.empty(CHUNK * layout.supernodes[:, COUNT].max()),
+    )
 
 
 @kernel

@@ -10,8 +10,9 @@ steps, since each iteration measures its residuals afresh.
 from __future__ import annotations
 
 from ..runtime import Vector, kernel, vectorised
-from .cones import add_hessian, correct_cone, room, scale_cone, slack_step
+from .cones import add_hessian, correct_cone, room, scale_cone
 from .factor import factorise, solve
+from .rows import multiply_from
 from .storage import SMALL_CONE, ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
 
@@ -80,11 +81,14 @@ def find_direction(program: ConicProgram, work: ConicWork, dual_share: float) ->
     solve(program.layout, work.factor)
     for j in range(n):
         work.dx[j] = vector[place[j]]
-    for i in range(m):
+    for i in range(program.linear):
         change = work.dz[i] = vector[place[n + i]]
         work.ds[i] = -work.shift[i] - work.scaling[i] * change
-    for k in range(len(program.cones) - 1):
-        slack_step(work, k, program.cones[k], program.cones[k + 1])
+    # Near a cone's boundary W² would magnify the rounding in Δz, so Δs comes from A Δx instead.
+    multiply_from(program.A, work.dx, work.ds, program.linear)
+    for i in range(program.linear, m):
+        change = work.dz[i] = vector[place[n + i]]
+        work.ds[i] = work.proximal * change - work.primal_residual[i] - work.ds[i]
 
 
 @kernel

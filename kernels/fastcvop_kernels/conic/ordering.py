@@ -1,8 +1,8 @@
-"""An elimination order with little fill: approximate minimum degree (Amestoy, Davis and Duff, 1996).
+"""An order with little fill: approximate minimum degree (Amestoy, Davis and Duff, 1996).
 
 An eliminated node becomes an element, which stands for the clique of its neighbours. A node's list
-holds its elements and then its remaining neighbours; nodes with equal lists are merged. A weak node,
-whose own pivot is next to zero, waits until a neighbour's elimination has given it a real one.
+holds its elements and then its remaining neighbours; nodes with equal lists are merged. A weak
+node, whose own pivot is next to zero, waits until a neighbour's elimination gives it a real one.
 """
 
 from __future__ import annotations

@@ -23,8 +23,13 @@ def find_runs(matrix: Rows) -> None:
 
 @kernel
 def multiply(matrix: Rows, x: Vector, out: Vector) -> None:
+    multiply_from(matrix, x, out, 0)
+
+
+@kernel
+def multiply_from(matrix: Rows, x: Vector, out: Vector, first_row: int) -> None:
     columns, values = matrix.columns, matrix.values
-    for i in range(len(out)):
+    for i in range(first_row, len(out)):
         total, begin, end = 0.0, matrix.runs[i, 0], matrix.runs[i, 1]
         for p in range(matrix.starts[i], begin):
             total += values[p] * x[columns[p]]

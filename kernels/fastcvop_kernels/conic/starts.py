@@ -75,7 +75,7 @@ def start_warm(program: ConicProgram, work: ConicWork, given: Vector, goal: floa
         s[i] = program.b[i] - s[i] if i >= program.zero else 0.0
     least = _LIFT * max(dot_at(s, 0, z, 0, m), _HEADROOM * goal) / degree(program)
     balance = max(_raise_heads(program, s, 0.0), goal) / max(_raise_heads(program, z, 0.0), goal)
-    s_floor, z_floor = math.sqrt(least * balance), math.sqrt(least / balance)
+    z_floor = math.sqrt(least / balance)
     for i in range(program.zero, program.linear):
         s[i] = max(s[i], least / max(z[i], z_floor))
         z[i] = max(z[i], least / s[i])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
-from .factor import CHUNK, COUNT, WIDTH, Factor, Layout
+from .factor import Factor, Layout, new_factor
 
 SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two more unknowns
 ITERATIONS, RESTARTS = range(2)
@@ -93,15 +93,7 @@ class ConicWork(Struct):
 
 def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
     """`pattern` is that of all the objectives' P together."""
-    supernodes, n, m = program.layout.supernodes, len(program.lower), len(program.b)
-    unknowns = len(program.place)
-    factor = Factor(
-        values=np.empty(len(program.template)),
-        inverse=np.empty(unknowns),
-        vector=np.empty(unknowns),
-        scaled=np.empty(CHUNK * supernodes[:, WIDTH].max()),
-        product=np.empty(CHUNK * supernodes[:, COUNT].max()),
-    )
+    n, m = len(program.lower), len(program.b)
     P = Rows(
         starts=pattern.starts,
         columns=pattern.columns,
@@ -123,7 +115,7 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
         "trial_slack",
     )
     return ConicWork(
-        factor=factor,
+        factor=new_factor(program.layout, len(program.template)),
         P=P,
         stretch=np.empty(len(program.cones)),
         **{name: np.zeros(n) for name in by_variable},

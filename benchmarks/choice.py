@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
 from fastcvop.backends import choice
+from fastcvop.model.statement import statement_of
 
 from .timing import machine, seconds, table
 
@@ -97,7 +98,7 @@ FAMILIES: dict[str, tuple[Callable[..., fc.Problem], int]] = {
 
 
 def forced(problem: fc.Problem, is_dense: bool, limit: float | None = None) -> float:
-    with mock.patch.object(choice, "suits_dense", lambda _: is_dense):
+    with mock.patch.object(choice, "suits_dense", lambda *_: is_dense):
         return seconds(lambda: fc.solve(problem, scale="range", time_limit=limit), budget=_BUDGET)
 
 
@@ -108,15 +109,16 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     print(machine())
     for is_dense in (True, False):
-        forced(lasso(30, np.random.default_rng(0)), is_dense)
+        for n in _SIZES[:2]:  # so that nothing compiles later
+            forced(lasso(n, np.random.default_rng(0)), is_dense)
     for name, (build, largest) in FAMILIES.items():
         cells, tries_dense = [], True
         for n in (n for n in _SIZES if n <= min(largest, arguments.largest)):
             problem = build(n, np.random.default_rng(n))
-            is_dense = fc.solve(problem, max_iterations=1).stats["kernel"] != "sparse"
+            is_dense = choice.suits_dense(statement_of(problem).form)
             times = {False: forced(problem, False)}
             if tries_dense or is_dense:
-                times[True] = forced(problem, True)
+                times[True] = forced(problem, True, None if is_dense else _HOPELESS * times[False])
                 tries_dense = times[True] < _HOPELESS * times[False]
             # The choice is made from the structure, so its time is that of the kernel chosen.
             cells.append(f"{times[is_dense] / min(times.values()):.2f} {'SD'[is_dense]}")

@@ -93,7 +93,8 @@ def project(
     )
     if chosen.is_adaptive:
         raise ModelError('norm="adaptive" depends on a run of solve; give project a fixed norm')
-    backend, signs = choose_backend(statement, chosen, norms_for(chosen)), statement.ordering.signs
+    backend = choose_backend(statement, chosen, norms_for(chosen), projecting=True)
+    signs = statement.ordering.signs
     inputs = statement.ordering.matrix(points, "points") * signs
     backend.require(norms_for(chosen), "project")
     anchors = Anchors(backend, threads)

@@ -97,6 +97,13 @@ class Options:
         is_scaled = self.scale is not None or self.slice_level is not None
         return max(norms_for(self.norm), Norms.SCALED if is_scaled else Norms.EUCLIDEAN)
 
+    @property
+    def wants_projections(self) -> bool:
+        """Whether the options are those of a strategy that projects."""
+        if self.strategy != "auto":
+            return self.strategy != "sandwich"
+        return self.norm.is_adaptive or self.slice_level is not None or self.batch_size != "auto"
+
     def check_exact(self, **others: Any) -> None:
         given = {"slice_level": self.slice_level, "scale": self.scale, **others}
         given["norm"] = None if self.norm.description == "Euclidean" else self.norm

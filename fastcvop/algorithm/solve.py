@@ -167,7 +167,7 @@ def _run(
         options.check_exact(warm_start=earlier, executor=executor)
         return to_record(solve_exactly(within, options, monitor), statement, options, monitor)
     options.complete(statement.ordering)
-    backend = choose_backend(within, options.norm, options.norms_needed)
+    backend = choose_backend(within, options.norm, options.norms_needed, options.wants_projections)
     if earlier is not None:
         earlier = reusable_part(earlier, statement, backend, ceilings)
     if executor is not None:

@@ -18,14 +18,17 @@ _EUCLIDEAN = NormChoice(2.0)
 
 
 def choose_backend(
-    statement: Statement, norm: NormChoice = _EUCLIDEAN, needed: Norms = Norms.NONE
+    statement: Statement,
+    norm: NormChoice = _EUCLIDEAN,
+    needed: Norms = Norms.NONE,
+    projecting: bool = False,
 ) -> Backend:
     """Return a backend that can project in the norms needed, of which `norm` is one."""
     ordering, form = statement.ordering, statement.form
     if isinstance(form, Catalogue):
         if needed <= EllipsoidBackend.projects and EllipsoidBackend.fits(ordering, form):
             return EllipsoidBackend(ordering, form)
-        if suits_dense(form):
+        if suits_dense(form, projecting):
             return DenseBackend(ordering, form.in_arrays("a model with a Smooth function"), norm.p)
         return _conic(ordering, form)
     if isinstance(form, CvxpyModel):

@@ -1,4 +1,8 @@
-"""Estimate, from its structure alone, on which backend a catalogue model is solved sooner."""
+"""Estimate, from its structure alone, on which kernels a catalogue model is solved sooner.
+
+The factors are seconds for a frontier of two objectives, fitted to `benchmarks/choice.py`. Only the
+ratio of the two estimates matters.
+"""
 
 from __future__ import annotations
 
@@ -9,30 +13,61 @@ from ..model.catalogue import Catalogue
 from ..model.matrices import row_lengths
 from ..model.terms import CONIC_KINDS, Kind
 
-_SMALL = 60  # variables: below this the dense kernels win unless the rows are very many
-_NEWTON_STEPS = 20  # of one interior-point solve
-_SPARSE_PENALTY = 4  # the cost of a sparse multiplication, in dense ones
-_PER_ROW = 1e3  # the rest of a conic iteration, in multiplications for each row and variable
+_TINY_MODEL = 40  # variables, and rows: the sparse kernel's set-up alone would take longer
+_KINKED = (Kind.ABS, Kind.HINGE, Kind.HUBER, Kind.NORMS)  # a lifted variable for each row
+_OTHER_CONES = (Kind.POWER, Kind.EXP, Kind.LOGISTIC, Kind.NEG_LOG, Kind.X_LOG_X, Kind.LOG_SUM_EXP)
+
+# The dense kernels pay for:
+_FREE_CUBED = 1.4e-9  # factoring the free variables' Hessian
+_STORED = 5e-8  # each entry of an n × n array, and of one more for each lifted row
+_MET_CUBED = 1e-7  # a step for each row that the active set meets
+_ROW_CHECK = 4e-9  # each entry of the rows, at each such step
+_KINK, _KINK_SQUARED = 3e-4, 5e-7  # a kink in one variable
+_LIFT = 2.3e-4  # a kink in several
+
+# The sparse kernel pays for:
+_SET_UP = 0.018
+_NODE, _NONZERO, _PRODUCT = 3e-5, 8e-7, 1e-8  # a row or variable; an entry; one multiplication
+_CLARABEL = 10  # times as much, where it must solve instead
 
 
-def suits_dense(catalogue: Catalogue) -> bool:
+def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:
     """Tell whether the dense kernels must solve the model, or can and are the faster."""
     kinds, n = catalogue.kinds(), catalogue.feasible.n
     if Kind.SMOOTH in kinds:
         return True
-    entries = n * sum(A.shape[0] for A in catalogue.matrices())
-    can_hold = kinds.isdisjoint(CONIC_KINDS) and entries <= MAX_ENTRIES and catalogue.fits_arrays()
-    return can_hold and not dense_is_slower(catalogue)
-
-
-def dense_is_slower(catalogue: Catalogue) -> bool:
-    feasible, n = catalogue.feasible, catalogue.feasible.n
-    if n < _SMALL:
+    rows = sum(A.shape[0] for A in catalogue.matrices())
+    if not (kinds.isdisjoint(CONIC_KINDS) and n * rows <= MAX_ENTRIES and catalogue.fits_arrays()):
         return False
-    terms = [term.A for f in (*catalogue.ordered, *feasible.functions) for term in f.terms]
-    lengths = np.concatenate([row_lengths(A) for A in (feasible.rows, *terms)])
-    # The active set takes a step for each row that it meets, and factors its system at each.
-    met = min(len(feasible.row_lower), n)
-    dense = max(met * (2 * met) ** 3 / 3, _NEWTON_STEPS * float(len(lengths)) * n * n)
-    conic = _SPARSE_PENALTY * np.square(lengths, dtype=float).sum() + _PER_ROW * (len(lengths) + n)
-    return bool(dense > _NEWTON_STEPS * conic)
+    if max(n, rows) <= _TINY_MODEL:
+        return True
+    needs_clarabel = projecting or not kinds.isdisjoint(_OTHER_CONES)
+    return _dense_cost(catalogue) <= _sparse_cost(catalogue) * (_CLARABEL if needs_clarabel else 1)
+
+
+def _dense_cost(catalogue: Catalogue) -> float:
+    n, rows, curved, kinks, lifts = catalogue.feasible.n, len(catalogue.feasible.row_lower), 0, 0, 0
+    for term in (term for formula in catalogue.formulas() for term in formula.terms):
+        if term.kind in _KINKED:
+            single = np.count_nonzero(row_lengths(term.A) <= 1)
+            kinks, lifts = kinks + single, lifts + len(term.b) - single
+        elif term.kind is Kind.MAX:
+            rows += len(term.b)
+        else:
+            curved += len(term.b)
+    free, met = min(n, curved), min(n, rows)
+    return float(
+        _FREE_CUBED * free**3
+        + _STORED * n * n * (1 + lifts)
+        + met * (_MET_CUBED * met * met + _ROW_CHECK * rows * n)
+        + kinks * (_KINK + _KINK_SQUARED * kinks)
+        + _LIFT * lifts
+    )
+
+
+def _sparse_cost(catalogue: Catalogue) -> float:
+    lengths = np.concatenate([row_lengths(A) for A in catalogue.matrices()]).astype(float)
+    n, nonzeros, long_rows = catalogue.feasible.n, lengths.sum(), np.count_nonzero(lengths > 1)
+    # Either the rows are eliminated into a block of the variables, or the other way round.
+    products = min(lengths @ lengths, nonzeros * long_rows)
+    return float(_SET_UP + _NODE * (n + len(lengths)) + _NONZERO * nonzeros + _PRODUCT * products)

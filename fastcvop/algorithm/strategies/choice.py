@@ -30,8 +30,6 @@ def choose_strategy(options: Options, backend: Backend, wants_ranges: bool) -> t
         return _BY_NAME[options.strategy]
     if backend.projects < max(options.norms_needed, Norms.SCALED if wants_ranges else Norms.NONE):
         return Sandwich
-    is_plain = options.batch_size == "auto"
-    needs_projections = options.norm.is_adaptive or options.slice_level is not None or not is_plain
-    if backend.is_costly and not needs_projections:
+    if backend.is_costly and not options.wants_projections:
         return Sandwich
-    return Lazy if is_plain and backend.q >= backend.lazy_from else Full
+    return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full

@@ -317,5 +317,5 @@ def check_entries(*counts: int) -> None:
     if max(counts) > MAX_ENTRIES:
         raise ModelError(
             f"the model needs a dense array of {max(counts):,} entries, past the limit of "
-            f"{MAX_ENTRIES:,}; state a larger or sparse model with from_cvxpy"
+            f"{MAX_ENTRIES:,}, in the dense kernels"
         )

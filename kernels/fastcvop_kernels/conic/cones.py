@@ -66,17 +66,16 @@ def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int, extr
                 values[targets[entry]] = -2.0 * square * w[i] * w[j]
                 entry += 1
         return entry
-    # W² = η² (diag(d, 1, ...) + u u' − v v'), split so that the system stays quasi-definite.
-    norm = 2.0 * w[a] * w[a] - 1.0
-    d = 0.5 / norm
-    head = math.sqrt(norm - d)
-    u, v = 2.0 * w[a] / head, math.sqrt(2.0 + 2.0 * d) / head
+    # W² = η² (I + u u' − v v') along its two eigenvectors, which leaves no row a tiny pivot.
+    tail = math.sqrt(tail_dot(w, w, a, b))
+    u = stretch * math.sqrt(tail * (w[a] + tail))
+    v, inverse = u / (w[a] + tail), 1.0 / tail if tail > 0.0 else 0.0
     values[program.place[extra]] += 1.0
     values[program.place[extra + 1]] -= 1.0
     for i in range(a, b):
-        values[program.place[rows + i]] -= square * (1.0 if i > a else d)
-        values[targets[entry]] = stretch * (u * w[i] if i > a else head)
-        values[targets[entry + 1]] = stretch * v * w[i] if i > a else 0.0
+        values[program.place[rows + i]] -= square
+        values[targets[entry]] = u * inverse * w[i] if i > a else u
+        values[targets[entry + 1]] = -v * inverse * w[i] if i > a else v
         entry += 2
     return entry
 

@@ -12,6 +12,7 @@ import numpy as np
 from fastcvop_kernels.batch import Batch
 
 from ...arrays import Array
+from ...blas import one_blas_thread
 from ...errors import FastcvopError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
@@ -37,13 +38,17 @@ _CUT_GAP = (
 
 
 class ConicBackend(Backend):
-    """Weighted sums, each certified from both sides, and projections through them."""
+    """Weighted sums, each certified from both sides, and projections through them.
+
+    BLAS keeps to one thread throughout: its own would take our cores, and reorder its sums.
+    """
 
     is_costly = True
     assumed_noise = 1e-6  # its nominal sizes may be those of a far end
     lazy_from = 3
     least_slice = 2**62  # a round goes to the threads whole, and they watch the clock
 
+    @one_blas_thread()
     def __init__(
         self,
         ordering: Ordering,
@@ -98,6 +103,7 @@ class ConicBackend(Backend):
         local = ("_crew", "_minimiser", "_kernel", "_projector")
         return {name: value for name, value in vars(self).items() if name not in local}
 
+    @one_blas_thread()
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._start_up()
@@ -143,12 +149,14 @@ class ConicBackend(Backend):
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
         return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)
 
+    @one_blas_thread()
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers = workers
         answers = self._efficient(list(map(Task, multipliers)))
         self._diagnose(multipliers, answers)
         return self._rows(multipliers, answers)
 
+    @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers, alone = workers, multipliers[:-1]
         plain = self._minimise(list(map(Task, alone)))
@@ -189,6 +197,7 @@ class ConicBackend(Backend):
                 name = self.ordering.describe(mixes[i] @ self._dual)[0]
                 raise FastcvopError(f"{self._solver or 'Clarabel'} could not optimise {name}")
 
+    @one_blas_thread()
     def solve(self, batch: Batch, threads: int) -> None:
         span = slice(batch.start, batch.stop)
         inputs = batch.inputs[span]

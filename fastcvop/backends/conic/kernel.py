@@ -12,7 +12,6 @@ from fastcvop_kernels.conic.subproblem import solve_sums
 from fastcvop_kernels.runtime import parallel
 
 from ...arrays import Array
-from ...blas import one_blas_thread
 from .certificate import Iterate
 from .crew import Crew
 from .minimiser import CONVERGED, Answer, Minimiser
@@ -76,11 +75,10 @@ class SparseKernel:
         def run() -> None:
             parallel.run(solve_sums, self._program, sums, self._workspaces[:threads])
 
-        with one_blas_thread():
-            if self._seconds_each * rounds < _BRIEF:
-                run()
-            else:
-                self._crew.watch(run, sums)
+        if self._seconds_each * rounds < _BRIEF:
+            run()
+        else:
+            self._crew.watch(run, sums)
         self._seconds_each = (perf_counter() - began) / rounds
 
     def _answers(

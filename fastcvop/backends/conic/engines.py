@@ -28,6 +28,8 @@ _SETTINGS = {
     "tol_gap_rel": _TOLERANCE,
 }
 _CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the usual path stalls
+_HASTY = {"tol_feas": 1e-8, "iterative_refinement_enable": False}  # halves the time of a solve,
+_ROUGH = 2e-6  # and will do for a gap of this much, relative to the objectives' nominal sizes
 _ENOUGH = 1e-2  # of the gap allowed: leaves room for the dual residual, and shows the zeros
 
 
@@ -71,7 +73,8 @@ class ClarabelEngine:
     ) -> Iterate | None:
         form, local = frame.scaled, self._local
         size, cost = _objective(form, mix)
-        changes = _CAUTIOUS if is_cautious else {}
+        is_rough = allowed >= _ROUGH * (mix @ frame.nominal) > 0
+        changes = _CAUTIOUS if is_cautious else _HASTY if is_rough else {}
         settings = self._settings({"tol_gap_abs": _ENOUGH * allowed / size or _TOLERANCE} | changes)
         if getattr(local, "frame", None) is not frame:
             local.frame, local.curvature, local.solver = frame, _upper_triangles(frame), None

@@ -21,6 +21,7 @@ _NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that
 _MANY_CONES = 0.05  # of FEASIBLE, to aim at: one constraint may add up the violations of many
 _STEPS_INSIDE = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
 _NEW_FRAMES = 3
+_STRICTER = 1e-2  # of the gap allowed, to ask for once the first attempt has missed it
 _ALIKE = 0.1  # a new frame that shrinks the objective less than this has changed little
 
 
@@ -84,10 +85,10 @@ class Minimiser:
 
     def _attempts(self, first: Frame, mix: Array, allowed: float) -> Iterator[Answer]:
         def attempt(frame: Frame, is_cautious: bool = False) -> Answer:
-            iterate = self.engine.attempt(frame, mix, allowed, is_cautious)
+            iterate = self.engine.attempt(frame, mix, _STRICTER * allowed, is_cautious)
             return self.judged(frame, mix, allowed, iterate)
 
-        yield (answer := attempt(first))
+        yield (answer := self.judged(first, mix, allowed, self.engine.attempt(first, mix, allowed)))
         for _ in range(_NEW_FRAMES):
             if answer.iterate is None:
                 break

@@ -86,15 +86,13 @@ class SparseKernel:
     ) -> list[Answer]:
         minimiser, frame = self._minimiser, self._minimiser.frame
         n, answers = len(frame.sizes), []
-        points = sums.iterates[found, :n] * frame.sizes
-        for point in points:
-            point[:] = minimiser.kinks.snapped(point, _ON_KINK * frame.sizes)
-        read = zip(*minimiser.values(frame, points), strict=True)
         for i, task in enumerate(tasks):
             bound, state = float(sums.bounds[i] + constants[i]), sums.iterates[i]
             x, y, iterate, gap = None, None, None, task.known - bound
             if found[i]:
-                (x, y), iterate = next(read), Iterate(state[:n], state[n:])
+                iterate = Iterate(state[:n], state[n:])
+                point = minimiser.kinks.snapped(iterate.point * frame.sizes, _ON_KINK * frame.sizes)
+                (x,), (y,) = minimiser.values(frame, point[None])  # alone, to round alike anywhere
                 gap = minimiser.mixed(task.mix, y) - bound
             rough = CONVERGED * (task.mix @ frame.nominal + abs(sums.values[i]))
             has_converged = gap <= max(task.allowed, rough) < np.inf

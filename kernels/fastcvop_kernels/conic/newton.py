@@ -17,7 +17,9 @@ from .storage import SMALL_CONE, ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
 
 # ρ = δ, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
-LEAST_PROXIMAL, _MOST_PROXIMAL, _FIRMER = 1e-9, 1e-5, 10.0
+FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-5
+_FIRMER, _SOFTER = 10.0, 0.01
+_LONG_STEP = 0.9
 _TO_BOUNDARY = 0.99
 _LEAST_CENTERING = 1e-3
 _TRUSTED_STEP = 0.1  # a shorter predictor says little about the second-order term
@@ -51,6 +53,13 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
         if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
             return
         work.proximal *= _FIRMER
+
+
+@kernel
+def soften_proximal(work: ConicWork) -> None:
+    """After a step without progress: if no boundary cut it short, the proximal terms did."""
+    if min(work.primal_step, work.dual_step) >= _LONG_STEP:
+        work.proximal = max(_SOFTER * work.proximal, _LEAST_PROXIMAL)
 
 
 @kernel

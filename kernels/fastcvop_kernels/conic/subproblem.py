@@ -7,7 +7,7 @@ import math
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
 from .certificate import measure, objective
-from .newton import LEAST_PROXIMAL, take_step
+from .newton import FIRST_PROXIMAL, soften_proximal, take_step
 from .polish import note_trends, polish
 from .starts import start_cold, start_warm
 from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
@@ -29,7 +29,7 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
         _pose(program, sums, work, i)
         is_warm = sums.is_warm[i] != 0
         while True:
-            work.proximal = LEAST_PROXIMAL
+            work.proximal = FIRST_PROXIMAL
             if is_warm:
                 start_warm(program, work, sums.iterates[i], sums.goals[i] / work.size)
             else:
@@ -92,6 +92,8 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             measure(program, work)
         if has_stalled:
             break
+        if waited:
+            soften_proximal(work)
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
     return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.goals[i]

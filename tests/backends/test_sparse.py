@@ -1,0 +1,337 @@
+"""The sparse interior-point kernel, against planted optima, Clarabel and closed forms."""
+
+import os
+import signal
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint
+from sklearn.linear_model import Lasso
+
+import fastcvop as fc
+from fastcvop.backends import choice
+from fastcvop.backends.conic import analysis, kernel
+from fastcvop.backends.conic.certificate import conic_values
+from fastcvop.backends.conic.crew import Crew
+from fastcvop.backends.conic.engines import ClarabelEngine
+from fastcvop.backends.conic.frame import Frame
+from fastcvop.backends.conic.membership import into_cone
+from fastcvop.backends.conic.minimiser import Minimiser
+from fastcvop.backends.conic.ties import Task
+from fastcvop.model.conic import Cones, ConicForm
+
+from .. import random_problems
+from ..reference import assert_certified, assert_contains_ball, assert_identical
+
+
+@pytest.fixture(autouse=True)
+def force_the_kernel(monkeypatch):
+    monkeypatch.setattr(choice, "suits_dense", lambda *_: False)
+
+
+class Planted:
+    """Two objectives in conic form. `point` minimises the first, and both are bounded below."""
+
+    def __init__(self, seed, zero=8, linear=60, cones=(), flaw=None, decades=0):
+        self.rng = rng = np.random.default_rng(seed)
+        n, self.cones = 30, Cones(zero, linear, cones)
+        m = zero + linear + sum(cones)
+        A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.12)
+        A[np.arange(m), rng.integers(n, size=m)] = rng.choice([-1, 1], m)
+        slack, multiplier = self.complementary(flaw)
+        if flaw == "rank-deficient":
+            A[:, -1], A[:, -2], A[1], A[2] = A[:, 0], 0, A[0], A[3] - A[4]
+            A[:3, -1], A[:3, -2] = A[:3, 0], 0
+        if flaw == "no interior":
+            A[zero : zero + 5], slack[zero : zero + 10] = -A[zero + 5 : zero + 10], 0
+        if flaw == "rotated":  # u v ≥ ‖w‖² with v constant, as a square is written
+            for start in zero + linear + np.cumsum([0, *cones[:-1]]):
+                A[start + 1] = A[start]
+        roots = [rng.normal(size=(10, n)) * (rng.random((10, n)) < 0.1) for _ in range(2)]
+        P = [R.T @ R * (seed % 3 > k) for k, R in enumerate(roots)]
+        self.point, other = rng.normal(size=(2, n))
+        c = -np.array([multiplier, self.complementary(None)[1]]) @ A
+        c -= [P[0] @ self.point, P[1] @ other]
+        if flaw == "zero objective":
+            P[0], c[0] = 0 * P[0], 0
+        self.plain = self.form_of(A, A @ self.point + slack, P, c)
+        self.unit = 10 ** rng.uniform(-decades, decades, n)
+        rows = 10 ** rng.uniform(-decades, decades, zero + linear + len(cones))
+        rows = rows.repeat([1] * (zero + linear) + list(cones))
+        P = [Q / np.outer(self.unit, self.unit) for Q in P]
+        A = rows[:, None] * A / self.unit
+        self.form = self.form_of(A, rows * self.plain.b, P, c / self.unit)
+
+    def complementary(self, flaw):
+        rng, (zero, linear, cones, *_) = self.rng, self.cones
+        is_tight = rng.random(linear) < (0.8 if flaw == "degenerate" else 0.35)
+        is_pushed = is_tight & (rng.random(linear) < (0.6 if flaw == "degenerate" else 1))
+        slack = [np.zeros(zero), rng.uniform(0.1, 2, linear) * ~is_tight]
+        multiplier = [rng.normal(size=zero), rng.uniform(0.1, 2, linear) * is_pushed]
+        for size in cones:
+            tail = rng.normal(size=size - 1)
+            tail /= np.linalg.norm(tail)
+            # On the boundary, inside, or at the tip, which a positive constant v rules out.
+            places = [((1, 1), 1), ((1, 0), 0.5), ((0, 1), 0.5)]
+            heads, reach = places[rng.integers(2 if flaw == "rotated" else 3)]
+            slack.append(heads[0] * np.append(1, reach * tail))
+            multiplier.append(heads[1] * np.append(1, -reach * tail))
+        return np.concatenate(slack), np.concatenate(multiplier)
+
+    def form_of(self, A, b, P, c):
+        def read(points):
+            return points, np.array([conic_values(form, point) for point in points])
+
+        P = tuple(sparse.csr_array(Q) if Q.any() else None for Q in P)
+        floors, own = np.full(2, -np.inf), np.ones(A.shape[1], bool)
+        form = ConicForm(sparse.csr_array(A), b, self.cones, P, c, np.zeros(2), floors, own, read)
+        return form
+
+    def violation(self, x):
+        A, b, x = self.plain.A, self.plain.b, x / self.unit
+        slack = b - A @ x
+        excess = np.abs(into_cone(slack, self.cones) - slack)
+        return (excess / (1 + np.abs(b) + abs(A) @ np.abs(x))).max(initial=0)
+
+
+def minimiser_of(form):
+    return Minimiser(Frame.guessed(form), np.eye(2), ClarabelEngine(None, bool), bool)
+
+
+FAMILIES = {
+    "plain": {},
+    "degenerate": {"flaw": "degenerate"},
+    "rank-deficient": {"flaw": "rank-deficient"},
+    "no interior": {"flaw": "no interior"},
+    "zero objective": {"flaw": "zero objective"},
+    "mixed units": {"decades": 6},
+    "small cones": {"linear": 20, "cones": (2, 3, 4) * 5},
+    "large cones": {"linear": 20, "cones": (5, 12, 40)},
+    "rotated cones": {"linear": 20, "cones": (3, 3, 4, 9, 20), "flaw": "rotated"},
+    "only cones": {"zero": 0, "linear": 0, "cones": (3, 6, 20, 30)},
+    "cones in mixed units": {"linear": 30, "cones": (3, 4, 15), "decades": 6},
+    "only equalities": {"linear": 0},
+    "no constraints": {"zero": 0, "linear": 0},
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_kernel_alone_finds_planted_optima_and_agrees_with_clarabel(family):
+    first, middle = np.array([1.0, 0.0]), np.array([0.4, 0.6])
+    for seed in range(6):
+        case = Planted(seed, **FAMILIES[family])
+        solver = kernel.SparseKernel(minimiser_of(case.form), Crew(), Counter())
+        end, cold = solver.minimise([Task(first), Task(middle)], 1)
+        (warm,) = solver.minimise([Task(middle, 1e-5, end.state)], 1)
+        planted = conic_values(case.plain, case.point)[0]
+        clarabel = middle @ minimiser_of(case.plain).minimise(middle).y
+        checks = (end, first, planted), (cold, middle, clarabel), (warm, middle, clarabel)
+        for answer, mix, least in checks:
+            noise = 1e-7 * (1 + abs(least))
+            assert answer.is_accurate and case.violation(answer.x) <= 1e-8
+            assert answer.bound - noise <= least <= mix @ answer.y + noise
+            assert answer.gap <= 1e-5
+
+
+def test_random_frontiers_keep_their_promises_and_seldom_fall_back(monkeypatch):
+    kinds = ["linear", "quadratic", "squares", "norm1", "norm2", "norminf", "max"]
+    monkeypatch.setattr(random_problems, "KINDS", kinds)
+    counts = Counter()
+    for seed in range(16):
+        case = random_problems.random_case(seed)
+        result = fc.solve(case.problem, **case.options)
+        assert result.status == "optimal" and not random_problems.faults(case, result, samples=3)
+        counts.update({name: result.stats.get(name, 0) for name in ("kernel_solves", "fallbacks")})
+    assert counts["fallbacks"] < 0.05 * counts["kernel_solves"]
+
+
+@pytest.mark.parametrize("scale", ["range", "auto"])
+def test_curvature_below_the_first_proximal_term_is_followed_to_the_far_end(scale):
+    rng, singular = np.random.default_rng(0), np.logspace(0, -6, 20)
+    left, right = (np.linalg.qr(rng.normal(size=(rows, 20)))[0] for rows in (40, 20))
+    b = rng.normal(size=40)
+    ridge = [fc.SumSquares(left * singular @ right.T, -b), fc.SumSquares(np.eye(20))]
+    result = on_the_kernel(fc.Problem(ridge), scale=scale)
+    assert result.stats["fallbacks"] < 0.2 * result.stats["kernel_solves"]
+    for (fit, size), offset in zip(result.outer.normals, result.outer.offsets, strict=True):
+        explained = (b @ left) ** 2 @ (fit * singular**2 / (fit * singular**2 + size))
+        assert offset <= fit * ((1 + 1e-6) * b @ b - explained)
+
+
+def portfolio(turnover=False, n=40):
+    rng = np.random.default_rng(0)
+    factors = np.vstack([rng.normal(size=(4, n)), np.diag(rng.uniform(0.5, 1, n))])
+    held = rng.dirichlet(np.full(n, 20))
+    goals = [fc.SumSquares(factors), fc.Linear(-rng.random(n))]
+    goals += [fc.Norm(np.eye(n), -held, 1)] * turnover
+    return fc.Problem(goals, [Bounds(0, 0.2), LinearConstraint(np.ones(n), 1, 1)]), held
+
+
+def on_the_kernel(problem, **options):
+    result = fc.solve(problem, **options)
+    assert (result.status, result.stats["kernel"]) == ("optimal", "sparse")
+    return result
+
+
+def ball(q):
+    return fc.Problem([fc.Linear(row) for row in np.eye(q)], [fc.Norm(np.eye(q), -np.ones(q)) <= 1])
+
+
+@pytest.mark.parametrize("turnover", [False, True])
+def test_workers_and_executors_give_the_same_bits(turnover):
+    problem, options = portfolio(turnover)[0], {"scale": "range", "rtol": 1e-2}
+    expected = on_the_kernel(problem, workers=1, **options)
+    assert_identical(fc.solve(problem, workers=2, **options), expected)
+    with ThreadPoolExecutor(2) as executor:
+        assert_identical(fc.solve(problem, executor=executor, **options), expected)
+
+
+def test_bounds_are_exact_and_most_assets_are_not_held_at_all():
+    x = on_the_kernel(portfolio()[0], scale="range").x
+    assert (x.min(), x.max()) == (0, 0.2)
+    np.testing.assert_allclose(x.sum(axis=1), 1, rtol=0, atol=1e-8)
+    assert not ((x > 0) & (x < 1e-7)).any() and (x == 0).mean() > 0.5
+
+
+def test_an_asset_that_is_not_traded_keeps_its_exact_weight():
+    problem, held = portfolio(turnover=True)
+    trades = np.abs(on_the_kernel(problem, scale="range", rtol=1e-2).x - held)
+    assert not ((trades > 0) & (trades < 1e-8)).any() and (trades == 0).mean() > 0.2
+
+
+def test_the_lasso_has_scikit_learns_support():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(60, 25))
+    b = A[:, :5] @ rng.normal(size=5) + rng.normal(size=60)
+    problem = fc.Problem([fc.SumSquares(A, -b), fc.Norm(np.eye(25), np.zeros(25), 1)])
+    result = on_the_kernel(problem, scale="range")
+    inner = (result.weights > 0).all(axis=1)
+    assert inner.sum() > 10
+    for x, (fit, size) in zip(result.x[inner], result.weights[inner], strict=True):
+        alpha = size / fit / (2 * len(b))
+        exact = Lasso(alpha, fit_intercept=False, tol=1e-12, max_iter=10**5).fit(A, b).coef_
+        # A sum is solved only as finely as the frontier needs, which blurs the borderline entries.
+        is_clearly_out = np.abs(A.T @ (A @ exact - b)) < 0.8 * alpha * len(b)
+        assert not x[is_clearly_out].any() and x[np.abs(exact) > 0.02].all()
+
+
+def test_stats_count_the_kernels_work():
+    stats = on_the_kernel(portfolio()[0], scale="range").stats
+    assert stats["subproblems"] <= stats["kernel_solves"] < stats["newton_steps"]
+    assert stats["newton_steps"] < 12 * stats["kernel_solves"]
+    assert (stats["cold_restarts"], stats["fallbacks"]) == (0, 0)
+
+
+def test_a_spoilt_warm_start_costs_a_cold_restart(monkeypatch):
+    run, spoilt = kernel.SparseKernel._run, []
+
+    def spoil(self, sums, threads):
+        sums.iterates[:] = np.nan
+        spoilt.append(sums.is_warm.sum())
+        run(self, sums, threads)
+
+    monkeypatch.setattr(kernel.SparseKernel, "_run", spoil)
+    result = on_the_kernel(ball(2))
+    assert result.stats["cold_restarts"] == sum(spoilt) > 0 and result.stats["fallbacks"] == 0
+    assert_contains_ball(result)
+
+
+def test_clarabel_solves_what_the_kernel_does_not(monkeypatch):
+    monkeypatch.setattr(kernel.SparseKernel, "_run", lambda self, sums, threads: None)
+    result = on_the_kernel(ball(2))
+    assert result.stats["fallbacks"] == result.stats["kernel_solves"] > 0
+    assert_contains_ball(result)
+    assert_certified(result, samples=20)
+
+
+PLANE = [fc.Linear([1.0, 0.0]), fc.Linear([0.0, 1.0])]
+
+
+@pytest.mark.parametrize(
+    ("rules", "error"),
+    [
+        ([Bounds(0, 1), LinearConstraint([1, 1], 2.001)], fc.InfeasibleError),
+        ([LinearConstraint([[1, 1], [2, 2]], [1, 3], [1, 3])], fc.InfeasibleError),
+        ([fc.Norm(np.eye(2)) <= 1, LinearConstraint([1, 1], 1.5)], fc.InfeasibleError),
+        ([], fc.UnboundedError),
+        ([LinearConstraint([1, 1], 1, 1)], fc.UnboundedError),
+        ([Bounds([0, -np.inf], 1)], fc.UnboundedError),
+        ([fc.SumSquares([[1.0, 0.0]]) + fc.Linear([0.0, -1.0]) <= 0], fc.UnboundedError),
+    ],
+)
+def test_infeasible_and_unbounded_models_get_their_errors(rules, error):
+    with pytest.raises(error):
+        fc.solve(fc.Problem(PLANE, rules))
+
+
+def test_limits_keep_the_part_of_the_frontier_within_them():
+    result = on_the_kernel(ball(2), limits={0: 0.4})
+    assert result.y[:, 0].max() == pytest.approx(0.4, abs=1e-7)
+    assert result.y[:, 1].min() == pytest.approx(0.2, abs=1e-6)
+
+
+def test_a_warm_start_saves_solves():
+    cold = on_the_kernel(ball(3), rtol=5e-3)
+    warm = on_the_kernel(ball(3), rtol=5e-3, warm_start=on_the_kernel(ball(3), rtol=1e-2))
+    assert warm.stats["subproblems"] < cold.stats["subproblems"]
+    assert_contains_ball(warm)
+    assert_certified(warm, samples=20)
+
+
+def test_a_wider_cone_keeps_the_arc_between_its_normals():
+    rays = np.array([[2.0, -1.0], [-1.0, 2.0]])
+    disc = [fc.Norm(np.eye(2), -np.ones(2)) <= 1]
+    result = on_the_kernel(fc.Problem(PLANE, disc, cone=fc.Cone(rays)))
+    np.testing.assert_allclose(result.y.min(axis=0), 1 - 2 / 5**0.5, atol=1e-3)
+    assert_contains_ball(result)
+    assert_certified(result, rays, samples=20)
+
+
+def test_projections_onto_a_ball():
+    points = -np.random.default_rng(0).random((5, 3))
+    expected = np.linalg.norm(points - 1, axis=1) - 1
+    np.testing.assert_allclose(fc.project(ball(3), points).distance, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("status", ["time_limit", "interrupted"])
+def test_a_long_kernel_call_is_cancelled(monkeypatch, status):
+    run, cancelled = kernel.solve_sums, []
+
+    def endless(entry, program, sums, workspaces):
+        """Hold the call back until it is told to stop, and see that it then takes no step."""
+        if status == "interrupted":
+            os.kill(os.getpid(), signal.SIGINT)
+        for _ in range(2000):
+            if sums.is_cancelled:
+                break
+            threading.Event().wait(0.01)
+        run(program, sums, workspaces[0], 1)
+        cancelled.append(sums.is_cancelled and not sums.counts.any())
+
+    def from_the_second_round(progress):
+        monkeypatch.setattr(kernel, "_BRIEF", 0.0)
+        monkeypatch.setattr(kernel.parallel, "run", endless)
+
+    on_the_kernel(ball(2))
+    limit = 1.0 if status == "time_limit" else None
+    result = fc.solve(ball(2), rtol=1e-6, time_limit=limit, callback=from_the_second_round)
+    assert result.status == status and cancelled == [True] and result.stats["fallbacks"] == 0
+    assert_contains_ball(result)
+    assert_certified(result, samples=20)
+
+
+def test_too_much_fill_is_refused_before_a_factor_is_allocated(monkeypatch):
+    monkeypatch.setattr(analysis, "MAX_FILL", 100)
+    monkeypatch.delattr(analysis, "_form_supernodes")
+    with pytest.raises(fc.ModelError, match="fill in to more than 100 entries"):
+        fc.solve(portfolio()[0])
+
+
+def test_a_small_model_loads_no_conic_kernel(python):
+    code = "import sys, fastcvop as fc; fc.solve(fc.problems.ap1()); print(*sys.modules)"
+    modules = python("-c", code).stdout
+    assert "fastcvop_kernels.runtime" in modules and "fastcvop_kernels.conic" not in modules

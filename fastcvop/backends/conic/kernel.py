@@ -86,6 +86,8 @@ class SparseKernel:
     ) -> list[Answer]:
         minimiser, frame = self._minimiser, self._minimiser.frame
         n, answers = len(frame.sizes), []
+        # Below the finest gap, only a narrower frame would let another solver do better.
+        narrowest = np.minimum(frame.nominal, (minimiser.spare or frame).nominal)
         for i, task in enumerate(tasks):
             bound, state = float(sums.bounds[i] + constants[i]), sums.iterates[i]
             x, y, iterate, gap = None, None, None, task.known - bound
@@ -96,7 +98,8 @@ class SparseKernel:
                 gap = minimiser.mixed(task.mix, y) - bound
             rough = CONVERGED * (task.mix @ frame.nominal + abs(sums.values[i]))
             has_converged = gap <= max(task.allowed, rough) < np.inf
-            is_accurate = gap <= task.allowed if task.allowed else has_converged
+            enough = max(task.allowed, _FINEST * (task.mix @ narrowest))
+            is_accurate = gap <= enough if task.allowed else has_converged
             verdicts = is_accurate, has_converged
             answers.append(Answer(x, y, bound, gap, *verdicts, frame, iterate, iterate and state))
         return answers

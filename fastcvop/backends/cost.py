@@ -49,7 +49,7 @@ def _dense_cost(catalogue: Catalogue) -> float:
     n, rows, curved, kinks, lifts = catalogue.feasible.n, len(catalogue.feasible.row_lower), 0, 0, 0
     for term in (term for formula in catalogue.formulas() for term in formula.terms):
         if term.kind in _KINKED:
-            single = np.count_nonzero(row_lengths(term.A) <= 1)
+            single = int(np.count_nonzero(row_lengths(term.A) <= 1))
             kinks, lifts = kinks + single, lifts + len(term.b) - single
         elif term.kind is Kind.MAX:
             rows += len(term.b)

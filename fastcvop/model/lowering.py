@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotrf
 
 from ..arrays import Array
 from .algebra import Formula
@@ -16,9 +17,8 @@ from .matrices import suits_an_array
 from .ordering import Ordering
 from .terms import Kind, SparseForm, Term
 
-# Squares go into P as their Gram matrix while it has at most this many entries for each of theirs:
-_SHORT_ROWS = 6  # counted row by row, as for a band
-_TALL_BLOCK = 2  # counted as a full matrix on the columns in use
+_TALL_BLOCK = 2  # the most entries that a Gram matrix may have for each of its rows' entries
+_LEAST_CURVATURE = 1e-8  # of a Gram matrix with a unit diagonal, in any direction
 _DOMAIN_SLACK = 1e-7  # how far a solver may leave a domain, relative to the largest of 1 and x
 
 Squares = list[tuple[Expression, Array]]  # entries to be squared, and their weights
@@ -128,19 +128,26 @@ def _cross_terms(u: Expression, weights: Array) -> Expression:
 
 
 def _gram(u: Expression, weights: Array) -> tuple[Array, Array, Array] | None:
-    """Return the Hessian of Σ weights · u², unless it has far more entries than u does."""
+    """Return the Hessian of Σ weights · u², if u is a tall dense block far from singular."""
     is_used, count = np.bincount(u.columns) > 0, len(u.slopes)
-    used, lengths = np.flatnonzero(is_used), np.bincount(u.rows).astype(float)
-    if lengths @ lengths > _SHORT_ROWS * count and len(used) ** 2 > _TALL_BLOCK * count:
+    used = np.flatnonzero(is_used)
+    if len(used) ** 2 > _TALL_BLOCK * count or not suits_an_array(len(u), len(used), count):
         return None
-    root: Any = sparse.csr_array(
-        (np.sqrt(weights)[u.rows] * u.slopes, (u.rows, (is_used.cumsum() - 1)[u.columns])),
-        (len(u), len(used)),
+    root = np.zeros((len(u), len(used)))
+    np.add.at(
+        root, (u.rows, (is_used.cumsum() - 1)[u.columns]), np.sqrt(weights)[u.rows] * u.slopes
     )
-    if suits_an_array(len(u), len(used), count):
-        root = root.toarray()
-    gram = sparse.coo_array(root.T @ root)
-    return used[gram.row], used[gram.col], 2 * gram.data
+    gram = root.T @ root
+    if not _is_well_conditioned(gram):
+        return None
+    return used.repeat(len(used)), np.tile(used, len(used)), 2 * gram.ravel()
+
+
+def _is_well_conditioned(gram: Array) -> bool:
+    """Squaring a matrix squares its condition number, and rounding then loses whole directions."""
+    shifted = gram.copy()
+    shifted.flat[:: len(gram) + 1] *= 1 - _LEAST_CURVATURE
+    return bool(dpotrf(shifted.T, overwrite_a=True)[1] == 0)
 
 
 def _hessian(parts: list[Any], size: int) -> Any:

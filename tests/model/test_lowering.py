@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import fastcvop as fc
 from fastcvop.model.lowering import conic_form_of
 from fastcvop.model.problem import records_of
 
@@ -47,3 +48,15 @@ def test_random_problems_keep_their_minima(seed):
         (y,) = form.read(point[None])[1]
         assert [value, weights @ (y - shift)] == pytest.approx([expected] * 2, rel=1e-5, abs=1e-5)
         assert (y >= form.floors).all()
+
+
+def test_a_nearly_singular_fit_keeps_its_residuals_so_that_every_cut_holds(monkeypatch):
+    monkeypatch.setattr("fastcvop.backends.choice.suits_dense", lambda *_: False)
+    rng, spectrum = np.random.default_rng(0), np.logspace(0, -8, 20)
+    U, V = (np.linalg.qr(rng.normal(size=(rows, 20)))[0] for rows in (40, 20))
+    b = rng.normal(size=40)
+    goals = [fc.SumSquares(U * spectrum @ V.T, -b), fc.SumSquares(np.eye(20))]
+    outer = fc.solve(fc.Problem(goals), scale="range").outer
+    for (fit, size), offset in zip(outer.normals, outer.offsets, strict=True):
+        kept = fit * spectrum**2 / (fit * spectrum**2 + size)
+        assert offset <= fit * (b @ b - kept @ (b @ U) ** 2) * (1 + 1e-7)

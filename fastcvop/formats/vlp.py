@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from ..arrays import MAX_DENSE_ROWS, MAX_OBJECTIVES, Array, check_dense_size
+from ..arrays import MAX_DENSE_ROWS, MAX_OBJECTIVES, Array, check_size
 from ..atomic import replacing
 from ..errors import ModelError
 from ..geometry.cones import Cone
@@ -30,6 +31,8 @@ _MARKS = (
 _HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone generators entries]"
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_INTEGER = re.compile(r"\+?\d{1,18}", re.ASCII)
+_MOST_IDLE_ROWS = 10_000  # that no record mentions; past this many they are left out
 _FIELD_QUOTE, _LINE_QUOTE = 30, 60  # characters of a faulty field or line in a message
 _MOST_GENERATORS = MAX_DENSE_ROWS // 100  # each costs a cut of the polar cone, far more than a row
 
@@ -97,7 +100,7 @@ def _records(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _integer(text: str, what: str, low: int, high: float) -> int:
-    if not re.fullmatch(r"\+?\d{1,18}", text, re.ASCII):
+    if not _INTEGER.fullmatch(text):
         raise ModelError(f"{what} must be a whole number, got {text[:_FIELD_QUOTE]!r}")
     if not low <= int(text) <= high:
         raise ModelError(f"{what} is {text}, outside {low} to {high}")
@@ -125,25 +128,22 @@ class _Reader:
         generators = (
             _integer(cone[1], "the number of generators", 1, _MOST_GENERATORS) if self._cone else 0
         )
-        check_dense_size("the problem", m, n)
+        check_size("the problem", m, n, 0)
         counts = {"a": fields[5], "o": fields[7], "k": cone[2] if self._cone else "0"}
         self._declared = {
             key: _integer(text, "a count of entries", 0, math.inf) for key, text in counts.items()
         }
         # Column 0 of k is Bensolve's duality parameter, which does not change the upper image.
-        self._matrices = {
-            "a": np.zeros((m, n)),
-            "o": np.zeros((q, n)),
-            "k": np.zeros((q, generators + 1)),
-        }
-        self._bounds = {"i": np.tile([-np.inf, np.inf], (m, 1)), "j": np.zeros((n, 2))}
-        self._seen: dict[str, set[Any]] = {key: set() for key in "aokij"}
+        self._shapes = {"a": (m, n), "o": (q, n), "k": (q, generators + 1)}
+        self._lengths = {"i": m, "j": n}
+        # Only what the file lists is stored, so that a header alone allocates nothing.
+        self._given: dict[str, dict[Any, Any]] = {key: {} for key in "aokij"}
 
     def read(self, fields: list[str]) -> None:
         key = fields[0]
-        if key in self._matrices:
+        if key in self._shapes:
             self._read_entry(key, fields[1:])
-        elif key in self._bounds:
+        elif key in self._lengths:
             self._read_bound(key, fields[1:])
         else:
             reason = "a second 'p' line" if key == "p" else f"unknown record {key[:_FIELD_QUOTE]!r}"
@@ -152,50 +152,63 @@ class _Reader:
     def _read_entry(self, key: str, fields: list[str]) -> None:
         if len(fields) != 3:
             raise ModelError(f"expected '{key} row column value', with 3 fields, got {len(fields)}")
-        matrix, first = self._matrices[key], 0 if key == "k" else 1
-        row = _integer(fields[0], f"the row of '{key}'", 1, len(matrix))
-        column = _integer(fields[1], f"the column of '{key}'", first, matrix.shape[1] + first - 1)
-        self._store(key, matrix, (row - 1, column - first), _number(fields[2]), f"{row} {column}")
+        (rows, columns), first = self._shapes[key], 0 if key == "k" else 1
+        row = _integer(fields[0], f"the row of '{key}'", 1, rows)
+        column = _integer(fields[1], f"the column of '{key}'", first, columns + first - 1)
+        self._store(key, (row - 1, column - first), _number(fields[2]), (row, column))
 
     def _read_bound(self, key: str, fields: list[str]) -> None:
         if len(fields) < 2 or _BOUND_VALUES.get(fields[1]) != len(fields) - 2:
             raise ModelError(
                 f"expected '{key} index' and then 'f', 'l low', 'u high', 'd low high' or 's value'"
             )
-        index = _integer(fields[0], f"the index of '{key}'", 1, len(self._bounds[key]))
+        index = _integer(fields[0], f"the index of '{key}'", 1, self._lengths[key])
         kind, values = fields[1], [_number(text, infinite=True) for text in fields[2:]]
         pair = values[0] if kind in "lds" else -np.inf, values[-1] if kind in "uds" else np.inf
-        self._store(key, self._bounds[key], index - 1, pair, str(index))
+        self._store(key, index - 1, pair, (index,))
 
-    def _store(self, key: str, array: Array, place: Any, value: Any, label: str) -> None:
-        if place in self._seen[key] and np.any(array[place] != value):
-            raise ModelError(f"'{key} {label}' was already given, with another value")
-        self._seen[key].add(place)
-        array[place] = value
+    def _store(self, key: str, place: Any, value: Any, indices: tuple[int, ...]) -> None:
+        if self._given[key].setdefault(place, value) != value:
+            label = " ".join(map(str, (key, *indices)))
+            raise ModelError(f"'{label}' was already given, with another value")
 
     @property
     def has_variable_bounds(self) -> bool:
-        return bool(self._seen["j"])
+        return bool(self._given["j"])
 
     def shortage(self) -> str | None:
         for key, declared in self._declared.items():
-            if (found := len(self._seen[key])) < declared:
+            if (found := len(self._given[key])) < declared:
                 return f"{found} of the {declared} '{key}' entries that it declares"
         return None
 
+    def _matrix(self, key: str) -> Any:
+        entries = self._given[key]
+        places = np.array(list(entries), int).reshape(-1, 2)
+        values = np.fromiter(entries.values(), float, len(entries))
+        return sparse.coo_array((values, tuple(places.T)), self._shapes[key])
+
+    def _limits(self, key: str, places: Array, otherwise: tuple[float, float]) -> Array:
+        """Return the lower and upper limits at these places, which hold all that are given."""
+        limits, given = np.tile(otherwise, (len(places), 1)), self._given[key]
+        limits[places.searchsorted(list(given))] = np.reshape(list(given.values()), (-1, 2))
+        return limits.T
+
     def problem(self) -> Problem:
-        constraints = [Bounds(*self._bounds["j"].T)]
-        if len(self._matrices["a"]):
-            constraints.append(LinearConstraint(self._matrices["a"], *self._bounds["i"].T))
-        rows = self._matrices["k"].T[1:]
-        cone = (
-            None
-            if not self._cone
-            else Cone(rows)
-            if self._cone == "cone"
-            else Cone(inequalities=rows)
-        )
-        return Problem(self._matrices["o"], constraints, sense=self._sense, cone=cone)
+        rows, (m, n) = self._matrix("a"), self._shapes["a"]
+        constraints = [Bounds(*self._limits("j", np.arange(n), (0.0, 0.0)))]
+        used = np.union1d(rows.row, np.array(list(self._given["i"]), int))
+        kept = np.arange(m) if m <= len(used) + _MOST_IDLE_ROWS else used
+        if len(kept):
+            rows = sparse.csr_array(
+                (rows.data, (kept.searchsorted(rows.row), rows.col)), (len(kept), n)
+            )
+            constraints.append(LinearConstraint(rows, *self._limits("i", kept, (-np.inf, np.inf))))
+        cone = None
+        if self._cone:
+            vectors = self._matrix("k").toarray().T[1:]
+            cone = Cone(vectors) if self._cone == "cone" else Cone(inequalities=vectors)
+        return Problem(self._matrix("o").toarray(), constraints, sense=self._sense, cone=cone)
 
 
 def write_vlp(problem: Problem, path: str | os.PathLike[str]) -> None:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -73,7 +75,7 @@ def test_files_as_people_save_them_read_alike(tmp_path, content):
         ("a 1 2 2", "x 1 2 2", "line 4: unknown record 'x'"),
         ("i 1 u 8", "i 1 d 8", "line 12: expected 'i index'"),
         ("p vlp max", "p lp max", "line 2: expected 'p vlp"),
-        ("3 3 6", "900000 4000 6", "line 2: .* past the limit"),
+        ("3 3 6", "3 4000000 6", "line 2: .* past the limit"),
         (TEXT[TEXT.index("o 2 2") :], "", "may be truncated: .* 1 of the 3 'o' entries"),
         (TEXT, "", "has no line 'p vlp"),
     ],
@@ -150,3 +152,16 @@ def test_what_the_format_cannot_hold_is_refused(tmp_path):
         with pytest.raises(fc.ModelError, match=cause):
             fc.write_vlp(problem, tmp_path / "p.vlp")
     assert not list(tmp_path.iterdir())
+
+
+def test_memory_follows_the_files_length_not_its_header(tmp_path):
+    path = tmp_path / "empty.vlp"
+    path.write_text(
+        "p vlp min 9000000 5000 1 2 1\na 8000000 7 2\ni 8000000 l 3\nj 7 f\no 1 7 1\ne\n"
+    )
+    tracemalloc.start()
+    problem = fc.read_vlp(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6
+    assert fc.weighted_sum(problem, [1, 1]).value[0] == pytest.approx(1.5)

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -68,6 +69,12 @@ def test_the_cvxpy_example_runs_natively_and_can_meet_all_demand():
     assert result.stats["kernel"] != "cvxpy"
     plan = result.value(found["shipped"])[result.y[:, 1].argmin()]
     assert plan.sum(axis=0) == pytest.approx(found["demand"], abs=1e-3)
+
+
+def test_the_toy_cell_grows_as_fast_as_its_oxygen_and_sugar_allow(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cobra", None)
+    # It respires 2.5 sugars and ferments f, with 75 + 3 f = 10 growth and growth = 7.5 − f.
+    assert example("flux_model")["result"].ideal == pytest.approx([7.5, 2 * 100 / 13, 0])
 
 
 def test_the_algorithm_of_ones_own_encloses_the_frontier():

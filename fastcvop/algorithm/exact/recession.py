@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
-from ...backends.simplex import LinearProgram
+from ...arrays import Array
 from ...errors import UnboundedError
 from ...geometry.cones import Cone, Order, order_of
 from ...geometry.graphs import add_to_graph, build_graph, generators_of
@@ -14,9 +16,14 @@ _RAY_FLOOR = 1e-3  # least size of a unit ray's coordinates in sign tests
 _RESIDUE = 1e-12  # relative to a ray's largest entry: a smaller one is zero
 
 
-def recession_cone(lp: LinearProgram, cone: Order) -> Order:
+class WeightedSums(Protocol):
+    def minimise(self, weights: Array) -> tuple[Array, bool]:
+        """Return anything and True if weights (q,) · y is bounded, else a ray (q,) and False."""
+
+
+def recession_cone(lp: WeightedSums, cone: Order) -> Order:
     """Cut unbounded weights off the dual cone until all of its generators are bounded."""
-    q, weights, graph = len(lp.size), cone.inequalities, None
+    q, weights, graph = cone.inequalities.shape[1], cone.inequalities, None
     bounded: set[bytes] = set()
     while True:
         for w in weights:

@@ -1,0 +1,201 @@
+"""A polyhedral conic form on the simplex methods of HiGHS."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array
+from ...model.conic import ConicForm
+
+_TOLERANCE = 1e-9  # of feasibility, and of reduced costs relative to the largest cost
+_OPTIONS = {
+    "output_flag": False,
+    "solver": "simplex",  # serial; the option "threads" would fix a pool for the whole process
+    "primal_feasibility_tolerance": _TOLERANCE,
+    "dual_feasibility_tolerance": _TOLERANCE,
+    "small_matrix_value": 1e-12,  # the least that it takes
+}
+_DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
+_UNWATCHED = 1000  # pivots of a re-solve before it is watched, which takes the GIL at each one
+_MOST_PIVOTS = 2**31 - 1
+_LOWER, _BASIC, _UPPER, _FREE = range(4)
+_PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(4)], object)
+
+
+class Status(Enum):
+    OPTIMAL = auto()
+    UNBOUNDED = auto()
+    INFEASIBLE = auto()
+    STOPPED = auto()  # by `must_stop`, or at the limit on pivots
+    FAILED = auto()
+
+
+_STATUSES = {
+    "kOptimal": Status.OPTIMAL,
+    "kUnbounded": Status.UNBOUNDED,
+    "kInfeasible": Status.INFEASIBLE,
+    "kInterrupt": Status.STOPPED,
+    "kIterationLimit": Status.STOPPED,
+}
+
+
+class Solution(NamedTuple):
+    status: Status
+    pivots: int
+    point: Array | None = None  # (N,): ξ, if optimal
+    multiplier: Array | None = None  # (M,): z in the dual cones with cost + z A = 0, if optimal
+    basis: Array | None = None  # (basis_size,), int8, if optimal
+    ray: Array | None = None  # (N,): a feasible direction in which the cost falls, if unbounded
+
+
+class HighsSolver:
+    """Minimises costs over one polyhedron, for one thread at a time.
+
+    A solution depends only on the cost and the basis given, and not on earlier solves.
+    """
+
+    def __init__(self, form: ConicForm) -> None:
+        A, b = sparse.csr_array(form.A, copy=True), form.b
+        A.eliminate_zeros()
+        self._size, n = A.shape
+        is_equality, is_single = np.arange(len(b)) < form.cones.zero, np.diff(A.indptr) == 1
+        self._rows, single = np.flatnonzero(~is_single), np.flatnonzero(is_single)
+        self._is_equality = is_equality
+        columns, slopes = A.indices[A.indptr[single]], A.data[A.indptr[single]]
+        self._sides, limits = [], []
+        for sign in (-1.0, 1.0):
+            own = np.flatnonzero(is_equality[single] | (sign * slopes > 0))
+            ends = sign * b[single[own]] / slopes[own]
+            order = ends.argsort(kind="stable")
+            tightest = order[np.unique(columns[own[order]], return_index=True)[1]]
+            own, limit = own[tightest], np.full(n, np.inf)
+            limit[columns[own]] = ends[tightest]
+            self._sides.append((sign, single[own], columns[own], slopes[own]))
+            limits.append(sign * limit)
+        self._lower = np.append(limits[0], np.where(is_equality, b, -np.inf)[self._rows])
+        self._upper = np.append(limits[1], b[self._rows])
+        self.basis_size, self._columns = len(self._lower), np.arange(n, dtype=np.int32)
+        self._highs = _loaded(sparse.csc_array(A[self._rows]), self._lower, self._upper)
+
+    def minimise(
+        self,
+        cost: Array,
+        basis: Array | None = None,
+        must_stop: Callable[[], bool] = bool,
+        most_pivots: int = _MOST_PIVOTS,
+    ) -> Solution:
+        """Minimise cost (N,) · ξ, from the basis of an earlier solution if one is given."""
+        size, pivots = float(np.abs(cost).max()) or 1.0, 0
+        self._highs.changeColsCost(len(cost), self._columns, cost / size)
+        # A new cost leaves a basis feasible, which suits the primal method. Presolve shortens a
+        # cold start, but only a run without it gives a ray, or a sure verdict of infeasible.
+        attempts = [(None, _DUAL, "on"), (None, _PRIMAL, "off"), (None, _DUAL, "off")]
+        for start, method, presolve in [(basis, _PRIMAL, "off")] * (basis is not None) + attempts:
+            self._start(start, method, presolve)
+            status, used = self._run(start is not None, must_stop, most_pivots - pivots)
+            pivots += used
+            if status is Status.OPTIMAL:
+                return self._optimum(size, pivots)
+            if status is Status.STOPPED:
+                return Solution(status, pivots)
+            if status is Status.INFEASIBLE and start is None and presolve == "off":
+                return Solution(status, pivots)
+            if status is Status.UNBOUNDED and presolve == "off":
+                ray = self._ray(cost)
+                if cost @ ray < 0:
+                    return Solution(status, pivots, ray=ray)
+        return Solution(Status.FAILED, pivots)
+
+    def _start(self, basis: Array | None, method: int, presolve: str) -> None:
+        highs, n = self._highs, len(self._columns)
+        highs.clearSolver()
+        highs.setOptionValue("simplex_strategy", method)
+        highs.setOptionValue("presolve", presolve)
+        if basis is not None:
+            start, places = highspy.HighsBasis(), _PLACES[basis].tolist()
+            start.col_status, start.row_status = places[:n], places[n:]
+            start.valid, start.alien = True, False
+            highs.setBasis(start)
+
+    def _run(self, is_warm: bool, must_stop: Callable[[], bool], most: int) -> tuple[Status, int]:
+        status, pivots = Status.STOPPED, 0
+        if is_warm and not must_stop():
+            status, pivots = self._pivot(min(most, _UNWATCHED))
+        if status is not Status.STOPPED or pivots >= most or must_stop():
+            return status, pivots
+        raised: list[BaseException] = []
+
+        def poll(event: Any) -> None:
+            try:
+                event.data_in.user_interrupt = must_stop()
+            except BaseException as error:  # it must not unwind through HiGHS
+                raised.append(error)
+                event.data_in.user_interrupt = True
+
+        self._highs.cbSimplexInterrupt.subscribe(poll)
+        try:
+            status, more = self._pivot(most - pivots)
+        finally:
+            self._highs.cbSimplexInterrupt.unsubscribe(poll)
+        if raised:
+            raise raised[0]
+        return status, pivots + more
+
+    def _pivot(self, most: int) -> tuple[Status, int]:
+        highs = self._highs
+        highs.setOptionValue("simplex_iteration_limit", most)
+        highs.run()
+        status = _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
+        return status, max(highs.getInfo().simplex_iteration_count, 0)
+
+    def _optimum(self, size: float, pivots: int) -> Solution:
+        found, n = self._highs.getSolution(), len(self._columns)
+        values, reduced = np.array(found.col_value + found.row_value), np.array(found.col_dual)
+        multiplier = np.zeros(self._size)
+        multiplier[self._rows] = -np.array(found.row_dual)
+        for sign, rows, columns, slopes in self._sides:
+            multiplier[rows] += sign * np.maximum(-sign * reduced[columns], 0.0) / slopes
+        multiplier = size * np.where(self._is_equality, multiplier, np.maximum(multiplier, 0.0))
+        # Reading HiGHS's own list of places would take longer than many a solve.
+        basis = np.where(self._upper - values < values - self._lower, _UPPER, _LOWER)
+        basis[np.isinf(self._lower) & np.isinf(self._upper)] = _FREE
+        basis[n:] = np.where(self._has_entries, basis[n:], _BASIC)
+        if self._has_entries:
+            basic = self._highs.getBasicVariables()[1]
+            basis[np.where(basic >= 0, basic, n - 1 - basic)] = _BASIC
+        return Solution(Status.OPTIMAL, pivots, values[:n], multiplier, basis.astype(np.int8))
+
+    @property
+    def _has_entries(self) -> bool:
+        """Without any, HiGHS runs no simplex method, and so has no basis or ray to give."""
+        return bool(self._highs.getNumNz())
+
+    def _ray(self, cost: Array) -> Array:
+        if self._has_entries:
+            _, is_known, ray = self._highs.getPrimalRay()
+            return np.array(ray) if is_known else np.zeros(len(cost))
+        ends = np.where(cost > 0, self._lower[: len(cost)], self._upper[: len(cost)])
+        ray = np.zeros(len(cost))
+        steepest = np.abs(cost * np.isinf(ends)).argmax()
+        ray[steepest] = -np.sign(cost[steepest])
+        return ray
+
+
+def _loaded(matrix: Any, lower: Array, upper: Array) -> Any:
+    """Return a solver with the rows of a CSC matrix; the limits are the columns', then theirs."""
+    highs, lp, (m, n) = highspy.Highs(), highspy.HighsLp(), matrix.shape
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, np.zeros(n)
+    lp.col_lower_, lp.row_lower_ = lower[:n], lower[n:]
+    lp.col_upper_, lp.row_upper_ = upper[:n], upper[n:]
+    entries = lp.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs.passModel(lp)
+    return highs

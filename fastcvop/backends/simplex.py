@@ -11,12 +11,38 @@ from ..errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ..geometry.cones import orthant
 from ..model.catalogue import Catalogue
 from ..model.ordering import Ordering
+from ..model.terms import Kind
 from .dense.lowering import Lowering, check_entries
 from .dense.preparation import prepare
+
+# Entries of a tableau. Past the first, HiGHS's sparse pivots are cheaper and make up for its calls;
+# past the second they are even for dense data, and one LP would keep a limit waiting.
+_SMALL_TABLEAU, _LARGEST_TABLEAU = 250_000, 1_000_000
+_DENSE_SHARE = 0.1  # of a tableau's entries that the data fills
+
+
+def suits_tableau(ordering: Ordering, catalogue: Catalogue) -> bool:
+    """Tell whether the dense simplex takes this polyhedral model, and is the better choice."""
+    if not ordering.cone.is_orthant and any(f.terms for f in catalogue.objectives):
+        return False
+    terms = [term for f in catalogue.formulas() for term in f.terms]
+    lifted = sum(1 if term.kind is Kind.MAX else term.A.shape[0] for term in terms)
+    matrices = catalogue.matrices()
+    rows = sum(A.shape[0] for A in matrices) + lifted + len(catalogue.formulas())
+    entries = rows * (catalogue.feasible.n + lifted)
+    if entries > _LARGEST_TABLEAU or not catalogue.fits_arrays():
+        return False
+    return (
+        entries <= _SMALL_TABLEAU or sum((A != 0).sum() for A in matrices) > _DENSE_SHARE * entries
+    )
 
 
 class LinearProgram:
     """Minimises weights · y, where y = origin + size · (the kernel's objectives + shift)."""
+
+    name = "simplex"
+    resolution = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
+    gap = 0.0  # by which an answer may miss its minimum, beyond that resolution
 
     def __init__(self, ordering: Ordering, catalogue: Catalogue) -> None:
         catalogue = catalogue.in_arrays("a model solved with exact=True")

@@ -67,10 +67,28 @@ def shortfalls(record: Record) -> list[str]:
             "the run ended before the frontier was within rtol of each objective's range; the "
             f"error by that measure is at most {stats['range_error']:.3g}"
         )
+    if record.status == "vertex_limit" and stats.get("out_of_room"):
+        found.append(_vertex_limit(record))
     return found
 
 
+def _vertex_limit(record: Record) -> str:
+    cause = (
+        f"in {len(record.names)} objectives the upper image is so degenerate that its facets, "
+        "which are held as simplices, fall into too many pieces"
+        if record.stats["degenerate"]
+        else "the upper image has too many facets"
+    )
+    return (
+        f"the exact run stopped at the vertex limit, because {cause}; the points found are valid "
+        "but there may be more, so use fewer objectives, or solve it without exact"
+    )
+
+
 def _advice(record: Record) -> list[str]:
+    is_cut_short = record.status == "vertex_limit" and record.stats.get("degenerate")
+    if is_cut_short and not record.stats["out_of_room"]:
+        return [_vertex_limit(record)]
     if record.status == "inaccurate" and record.stats["strategy"] != "lp_probe":
         return [
             "some subproblems could not be solved accurately; look for huge values, missing "

@@ -115,8 +115,7 @@ def test_a_frontier_past_the_dense_limits():
     result = fc.solve(problem, rtol=0.05)
     assert result.status == "optimal"
     assert np.sqrt(result.y).sum(axis=1) == pytest.approx(1, abs=1e-4)
-    with pytest.raises(fc.ModelError, match=r"exact=True has 6,000 variables"):
-        fc.solve(fc.Problem(eye.tocsr()[:2], Bounds(0, 1)), exact=True)
+    assert fc.solve(fc.Problem(eye.tocsr()[:2], Bounds(0, 1)), exact=True).y.tolist() == [[0, 0]]
 
 
 def test_variable_names_wait_until_they_are_asked_for():

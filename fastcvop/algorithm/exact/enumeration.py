@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastcvop_kernels.graph.cutting import CUT, NO_ROOM, TOO_MANY
-from fastcvop_kernels.graph.storage import enlarged, grow
+from fastcvop_kernels.graph.storage import RAY, enlarged, grow
 from fastcvop_kernels.simplex import enumeration as kernel
 
 from ...arrays import Array
@@ -27,14 +28,17 @@ from ...result.record import Status
 from ..monitor import Monitor
 from ..options import Options
 from ..outcome import Outcome
-from .linearity import linear_form
+from .linearity import linear_program
 from .recession import recession_cone
 
-_TOLERANCE = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
+if TYPE_CHECKING:
+    from ...backends.highs.program import SparseProgram
+
 _ROUNDING, _COARSEST = 2e-14, 1e-6  # of the data, relative to its size; the most that this may cost
 _FIRST_ROOM = 256  # points
 _WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between looks at the clock
 _PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
+_SAMPLE = 1000  # nodes, about, from which the share of degenerate ones is taken
 
 
 def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> Outcome:
@@ -57,7 +61,8 @@ class _Enumeration:
 
     def __init__(self, statement: Statement, max_vertices: int | None) -> None:
         ordering, q = statement.ordering, statement.ordering.q
-        self.lp = lp = LinearProgram(ordering, linear_form(statement))
+        self.lp = lp = linear_program(statement)
+        self.has_own_limit = max_vertices is None
         self.cone = recession_cone(lp, ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
         # Generic weights inside the dual cone single out a vertex of any optimal face.
@@ -71,7 +76,8 @@ class _Enumeration:
 
         size = axis_sizes(corners, rays, lp.size)
         # Far from the origin, the data's own rounding is coarser than the tolerance.
-        resolution = float(np.clip(_ROUNDING * np.abs(corners / size).max(), _TOLERANCE, _COARSEST))
+        rounding = _ROUNDING * np.abs(corners / size).max()
+        resolution = float(np.clip(rounding, lp.resolution, _COARSEST))
         # A sign test sums q + 1 terms, each of which may be off by the resolution.
         self.tolerance, self.seconds = 4 * (q + 1) * resolution * float(size.max()), 0.0
         self.space = WeightSpace(rays, corners[0], size, resolution)
@@ -88,10 +94,13 @@ class _Enumeration:
 
     def run_round(self, must_stop: Callable[[], bool]) -> bool:
         """Solve about as many LPs as all earlier rounds; say whether every cut fitted."""
-        began, graph, search = perf_counter(), self.space.graph, self.search
+        began, graph, search, lp = perf_counter(), self.space.graph, self.search, self.lp
         goal, outcome = 2 * search.solves + 2 * graph.q, CUT
         while search.solves < goal and not search.is_complete and outcome != TOO_MANY:
-            outcome = kernel.enumerate_image(graph, self.lp.compiled, search, goal, _WORK_PER_CALL)
+            if isinstance(lp, LinearProgram):
+                outcome = kernel.enumerate_image(graph, lp.compiled, search, goal, _WORK_PER_CALL)
+            else:
+                outcome = self._test_facet(lp, must_stop)
             if outcome == NO_ROOM and search.count == len(search.found):
                 search.found = enlarged(search.found, search.count, 4 * search.count)
             elif outcome == NO_ROOM:
@@ -101,6 +110,32 @@ class _Enumeration:
         self.seconds += perf_counter() - began
         return bool(outcome != TOO_MANY)
 
+    def _test_facet(self, lp: SparseProgram, must_stop: Callable[[], bool]) -> int:
+        """Take one step of the kernel's loop, with an LP solver that it cannot call."""
+        graph, search, q = self.space.graph, self.search, self.space.graph.q
+        exchange = kernel.Exchange(weights=np.zeros(q), outcome=np.zeros(q), value=np.zeros(0))
+        if (outcome := kernel.ask(graph, search, exchange)) != CUT or search.is_complete:
+            return int(outcome)
+        vertex = lp.optimum(exchange.weights, must_stop)
+        if vertex is not None:
+            exchange.outcome[:] = vertex.point / lp.size
+            if kernel.is_new(graph, search, exchange):
+                vertex = lp.break_tie(vertex, exchange.weights, must_stop)
+            exchange.outcome[:] = vertex.point / lp.size
+            exchange.update(value=vertex.values, is_solved=1)
+        elif must_stop():
+            return CUT
+        return int(kernel.take(graph, search, exchange))
+
+    def _is_degenerate(self) -> bool:
+        """Tell whether most nodes coincide with a neighbour, as the pieces of one facet do."""
+        graph = self.space.graph
+        live = np.flatnonzero(graph.state[: graph.slots_used] > RAY)
+        sample = live[:: 1 + len(live) // _SAMPLE]
+        steps = graph.nodes[graph.neighbors[sample]] - graph.nodes[sample, None]
+        has_twin = (np.abs(steps).max(axis=2) <= graph.tolerance).any(axis=1)
+        return bool(2 * has_twin.sum() > len(sample))
+
     def outcome(self, status: Status) -> Outcome:
         space, dual, rays = self.space, self.cone.inequalities, self.cone.generators
         q, found = space.graph.q, self.search.found[: self.search.count]
@@ -108,16 +143,19 @@ class _Enumeration:
         x, y = self.lp.points(np.vstack([self.anchors[:1], found[:, q:], self.anchors[1:]]))
         weights = np.vstack([dual[:1], found[:, :q] / space.size, dual[1:]])
         weights /= np.abs(weights).sum(axis=1, keepdims=True)
-        bounds = np.vecdot(weights, y)
+        bounds = np.vecdot(weights, y) - self.lp.gap * np.abs(weights) @ space.size
         if status == Status.OPTIMAL:
             facets, kept = space.facets_and_vertices()
             kept = kept[np.lexsort(y[kept].T[::-1])]
             (normals, offsets), vertices = space.halfspaces(facets), y[kept]
-            error = self.search.shortfall * float(space.size.max())
+            error = (self.search.shortfall + self.lp.gap) * float(space.size.max())
         else:
             kept = np.unique(np.round((y - y[0]) / space.size, 9), axis=0, return_index=True)[1]
             normals, offsets, vertices = self._partial_outer(weights, bounds)
             error = self._distance(vertices, y[kept])
+        stats = {"kernel": self.lp.name, "strategy": "exact", "workers": 1}
+        if status == Status.VERTEX_LIMIT:
+            stats |= {"degenerate": self._is_degenerate(), "out_of_room": self.has_own_limit}
         return Outcome(
             x=x[kept],
             y=y[kept],
@@ -129,7 +167,7 @@ class _Enumeration:
             tolerance=self.tolerance,
             initial_error=self._distance(self.apexes, y),
             status=Status.INACCURATE if status == Status.OPTIMAL else status,
-            stats={"kernel": "simplex", "strategy": "exact", "workers": 1},
+            stats=stats,
         )
 
     def _partial_outer(self, normals: Array, offsets: Array) -> tuple[Array, Array, Array]:

@@ -1,26 +1,58 @@
-"""Which problems exact mode takes."""
+"""Which problems exact mode takes, and which LP solver each gets."""
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+from ...backends.simplex import LinearProgram, suits_tableau
 from ...errors import ModelError
-from ...model.statement import Catalogue, Statement
+from ...model.conic import ConicForm
+from ...model.lowering import conic_form_of
+from ...model.ordering import Ordering
+from ...model.statement import Catalogue, CvxpyModel, Statement
 from ...model.terms import Kind
+
+if TYPE_CHECKING:
+    from ...backends.highs.program import SparseProgram
 
 _POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
 
 
-def linear_form(statement: Statement) -> Catalogue:
-    """Return the problem's parts, or raise if it is not linear or piecewise linear."""
+def linear_program(statement: Statement) -> LinearProgram | SparseProgram:
+    """Return the problem's LP; raise `ModelError` if it is not linear or piecewise linear."""
     ordering, form = statement.ordering, statement.form
-    if not isinstance(form, Catalogue):
-        raise _refusal("this one is solved by an oracle or through CVXPY")
-    named = [(ordering.label(i), f) for i, f in enumerate(form.objectives)]
-    for name, function in named + [("a constraint", f) for f in form.feasible.functions]:
+    if isinstance(form, Catalogue):
+        _check_terms(ordering, form)
+        if suits_tableau(ordering, form):
+            return LinearProgram(ordering, form)
+        form.feasible.check_limits()
+        conic = conic_form_of(form, ordering)
+    elif isinstance(form, CvxpyModel):
+        conic = _polyhedral_form(ordering, form)
+    else:
+        raise _refusal("this one is solved by an oracle")
+    from ...backends.highs.program import SparseProgram  # small solves need not load HiGHS
+
+    return SparseProgram(ordering, conic)
+
+
+def _check_terms(ordering: Ordering, catalogue: Catalogue) -> None:
+    named = [(ordering.label(i), f) for i, f in enumerate(catalogue.objectives)]
+    for name, function in named + [("a constraint", f) for f in catalogue.feasible.functions]:
         for term in function.terms:
             if term.kind not in _POLYHEDRAL:
                 raise _refusal(f"{name} has a nonlinear {term.kind.value} term")
-            if not ordering.cone.is_orthant and name != "a constraint":
-                raise _refusal(f"{name} is piecewise linear, which needs the default cone")
+
+
+def _polyhedral_form(ordering: Ordering, model: CvxpyModel) -> ConicForm:
+    from ...model.cvxpy.canonical import conic_form
+
+    form = conic_form(model, ordering)
+    if any(P is not None for P in form.P):
+        raise _refusal("an objective is quadratic")
+    for kind in ("second_order", "semidefinite", "exponential", "power"):
+        if getattr(form.cones, kind):
+            raise _refusal(f"CVXPY states this one with {kind.replace('_', '-')} cones")
     return form
 
 

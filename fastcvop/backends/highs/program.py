@@ -1,0 +1,111 @@
+"""Exact weighted sums of a polyhedral conic form, each from the nearest basis known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array
+from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
+from ...model.conic import ConicForm
+from ...model.ordering import Ordering
+from .solver import Status
+from .vertices import PROVED, Vertex, VertexSolver, Vertices
+
+# These are relative to the weighted sum of the objectives' sizes.
+_NUDGE = 1e-5  # of the weights that break ties: far above HiGHS's tolerance, yet seldom felt
+_SAME_HEIGHT = 1e-12  # a point that is worse by no more is tied
+_CONSISTENT = 1e-13  # of each variable's costs: the rounding of their sums along the cone
+
+
+class SparseProgram:
+    """Minimises weights · y, like the dense `LinearProgram`; y is a vertex's point + a constant."""
+
+    name = "highs"
+    resolution = 1e-9  # relative to the objectives' ranges; it is HiGHS's tolerance of feasibility
+
+    def __init__(self, ordering: Ordering, form: ConicForm) -> None:
+        self._read, self._width = form.read, form.A.shape[1]
+        form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
+        self._solver, self._known = VertexSolver(form, self._objectives), Vertices(ordering.q)
+        sizes = np.abs(self._objectives).max(axis=1)
+        self.size, self._tie_weights = np.where(sizes > 0, sizes, 1.0), np.zeros(ordering.q)
+        self.gap = 0.0  # the most by which an answer may miss its minimum, relative to `size`
+        self._anchors: list[tuple[Array, Vertex]] = []
+
+    def rescale(self, size: Array, origin: Array) -> Array:
+        """Measure the objectives in these units, and return the shift for this origin."""
+        self.size = size
+        self.gap = max(vertex.gap(self._unit(weights)) for weights, vertex in self._anchors)
+        return (self._constants - origin) / size
+
+    def prefer(self, weights: Array) -> None:
+        """Break ties between optimal points by these weights."""
+        self._tie_weights = weights
+
+    def minimise(self, weights: Array) -> tuple[Array, bool]:
+        """Return the optimal values of all variables and True, or a ray of the image and False."""
+        weights = self._unit(weights)
+        near = self._known.nearest(weights, self.size)
+        vertex = next((vertex for vertex in near if not vertex.gap(weights)), None)
+        if vertex is None:
+            solution, vertex = self._solver.solve(weights, near[0] if near else None, bool)
+            if solution.ray is not None:
+                return self._objectives @ solution.ray, False
+            if solution.status is Status.INFEASIBLE:
+                raise InfeasibleError(INFEASIBLE_MESSAGE)
+            if vertex is None:
+                raise FastcvopError("HiGHS failed on an LP; the problem may be too badly scaled")
+            self._known.add(vertex, weights)
+        self._anchors.append((weights, vertex))
+        return self.break_tie(vertex, weights * self.size, bool).values, True
+
+    def optimum(self, scaled: Array, must_stop: Callable[[], bool]) -> Vertex | None:
+        """Minimise with weights (q,) of y / size; None means stopped, or failed."""
+        weights = self._unit(scaled / self.size)
+        if vertex := self._optimum(weights, must_stop):
+            self.gap = max(self.gap, vertex.gap(weights))
+        return vertex
+
+    def break_tie(self, vertex: Vertex, scaled: Array, must_stop: Callable[[], bool]) -> Vertex:
+        """Return an optimum as good as this one whose point is as a rule an image vertex."""
+        weights = self._unit(scaled / self.size)
+        if not self._tie_weights.any():
+            return vertex
+        other = self._optimum(weights + _NUDGE * self._unit(self._tie_weights), must_stop)
+        is_tied = other and weights @ (other.point - vertex.point) <= _SAME_HEIGHT
+        return other if other and is_tied else vertex
+
+    def _optimum(self, weights: Array, must_stop: Callable[[], bool]) -> Vertex | None:
+        near = self._known.nearest(weights, self.size)
+        if proof := next((vertex for vertex in near if vertex.gap(weights) <= PROVED), None):
+            return proof
+        if vertex := self._solver.solve(weights, near[0], must_stop)[1]:
+            self._known.add(vertex, weights)
+        return vertex
+
+    def _unit(self, weights: Array) -> Array:
+        return weights / (np.abs(weights) @ self.size or 1.0)
+
+    def points(self, values: Array) -> tuple[Array, Array]:
+        """Return x and the minimised objectives for rows of values of all variables."""
+        x, y = self._read(values[:, : self._width])
+        return x, np.where(np.isfinite(y), y, values @ self._objectives.T + self._constants)
+
+
+def _with_objectives(form: ConicForm, dual: Array) -> tuple[ConicForm, Array, Array]:
+    """Return a form, and objectives (q, N) with constants (q,) that have this upper image."""
+    q, sums = dual.shape[1], np.column_stack([form.c, form.d])
+    if np.array_equal(dual, np.eye(q)):
+        return form, form.c, form.d
+    objectives, noise = np.linalg.lstsq(dual, sums)[0], _CONSISTENT * np.abs(sums).max(axis=0)
+    if (np.abs(dual @ objectives - sums) <= noise).all():
+        objectives[np.abs(objectives) <= noise] = 0.0
+        return form, np.ascontiguousarray(objectives[:, :-1]), objectives[:, -1]
+    # Each sum has its own variables for its terms, so y becomes variables too: dual y ≥ c ξ + d.
+    A = sparse.block_array([[form.A, None], [sparse.csr_array(form.c), sparse.csr_array(-dual)]])
+    cones = form.cones._replace(nonnegative=form.cones.nonnegative + len(dual))
+    lifted = form._replace(A=A.tocsr(), b=np.append(form.b, -form.d), cones=cones)
+    return lifted, np.eye(q, A.shape[1], form.A.shape[1]), np.zeros(q)

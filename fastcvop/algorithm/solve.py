@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..backends.base import Backend
 from ..backends.choice import choose_backend
 from ..backends.remote.backend import RemoteBackend
 from ..compiling import announcing_compilation
@@ -170,9 +171,17 @@ def _run(
     backend = choose_backend(within, options.norm, options.norms_needed, options.wants_projections)
     if earlier is not None:
         earlier = reusable_part(earlier, statement, backend, ceilings)
-    if executor is not None:
-        backend = RemoteBackend(backend, executor)
-    approximation = Approximation(backend, options, monitor)
+
+    def begin(backend: Backend) -> Approximation:
+        placed = backend if executor is None else RemoteBackend(backend, executor)
+        return Approximation(placed, options, monitor)
+
+    try:
+        approximation = begin(backend)
+    except UnboundedError as error:
+        from .widening import widened_backend
+
+        approximation = begin(widened_backend(within, error))
     with monitor:
         return to_record(approximation.run(earlier), statement, options, monitor)
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 from ..geometry.metric import NormChoice
+from ..model.conic import ConicForm
 from ..model.lowering import conic_form_of
 from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
@@ -30,30 +32,47 @@ def choose_backend(
             return EllipsoidBackend(ordering, form)
         if suits_dense(form, projecting):
             return DenseBackend(ordering, form.in_arrays("a model with a Smooth function"), norm.p)
-        return _conic(ordering, form)
-    if isinstance(form, CvxpyModel):
-        return _through_cvxpy(ordering, form)
-    return OracleBackend(ordering, form)
+        form.feasible.check_limits()
+    elif not isinstance(form, CvxpyModel):
+        return OracleBackend(ordering, form)
+    return conic_backend(form, ordering, Forms(form, ordering))
 
 
-def _conic(ordering: Ordering, catalogue: Catalogue) -> Backend:
+class Forms:
+    """A model's conic forms, each built once; a call says if it may have quadratic objectives."""
+
+    def __init__(self, model: Catalogue | CvxpyModel, ordering: Ordering) -> None:
+        self._model, self._ordering = model, ordering
+        self._built: dict[bool, ConicForm] = {}
+
+    def __call__(self, *, quadratic: bool) -> ConicForm:
+        if isinstance(self._model, CvxpyModel):
+            from ..model.cvxpy.canonical import conic_form
+
+            return conic_form(self._model, self._ordering, quadratic=quadratic)
+        if quadratic not in self._built:
+            self._built[quadratic] = conic_form_of(self._model, self._ordering, quadratic=quadratic)
+        return self._built[quadratic]
+
+
+def is_linear(form: ConicForm) -> bool:
+    return form.cones.is_polyhedral and all(P is None for P in form.P)
+
+
+def conic_backend(
+    model: Catalogue | CvxpyModel, ordering: Ordering, forms: Callable[..., ConicForm]
+) -> Backend:
+    """Return a backend for these forms of a model, on the solver that the user chose if any."""
     from .conic.backend import ConicBackend
 
-    catalogue.feasible.check_limits()
-    forms = partial(conic_form_of, catalogue, ordering)
-    return ConicBackend(ordering, catalogue.feasible.n, forms, use_kernel=True)
+    chosen: dict[str, Any] = {"use_kernel": True}
+    if isinstance(model, CvxpyModel):
+        chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}
+        chosen["use_kernel"] = model.backend != "cvxpy"
+    n = model.n if isinstance(model, CvxpyModel) else model.feasible.n
+    if chosen["use_kernel"] and is_linear(forms(quadratic=True)):
+        from .highs.backend import LinearBackend
 
-
-def _through_cvxpy(ordering: Ordering, model: CvxpyModel) -> Backend:
-    from ..model.cvxpy.canonical import conic_form
-    from .conic.backend import ConicBackend
-
-    return ConicBackend(
-        ordering,
-        model.n,
-        partial(conic_form, model, ordering),
-        solver=model.solver,
-        options=model.solver_options,
-        cause=model.cause,
-        use_kernel=model.backend != "cvxpy",
-    )
+        if not (chosen.get("solver") or chosen.get("options")):
+            return LinearBackend(ordering, n, forms)
+    return ConicBackend(ordering, n, forms, **chosen)

@@ -1,4 +1,4 @@
-"""Estimate, from its structure alone, on which kernels a catalogue model is solved sooner.
+"""Estimate, from its structure alone, on which kernels a model is solved sooner.
 
 The factors are seconds for a frontier of two objectives, fitted to `benchmarks/choice.py`. Only the
 ratio of the two estimates matters.
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import MAX_ENTRIES
 from ..model.catalogue import Catalogue
+from ..model.conic import ConicForm
 from ..model.matrices import row_lengths
 from ..model.terms import CONIC_KINDS, Kind
 
@@ -29,6 +30,28 @@ _LIFT = 2.3e-4  # a kink in several
 _SET_UP = 0.018
 _NODE, _NONZERO, _PRODUCT = 3e-5, 8e-7, 1e-8  # a row or variable; an entry; one multiplication
 _CLARABEL = 10  # times as much, where it must solve instead
+
+# A linear model suits the interior point if:
+_FULL = 0.25  # its rows are this full, so that the factors are no fuller than a basis's; or
+_LIFTED = 0.5  # this share of its variables stands for kinks, each of which would take a pivot;
+_FILL = 120  # unless a factorisation takes this many multiplications for each entry
+
+
+def suits_simplex(form: ConicForm, q: int) -> bool:
+    """Tell whether a linear form needs only a few pivots from one weighted sum to the next.
+
+    A curve has few sums, far apart. A surface has many, each close to a neighbour.
+    """
+    lengths = row_lengths(form.A)
+    lengths = lengths[lengths > 1]
+    is_full = lengths.sum() >= _FULL * len(lengths) * len(form.own)
+    return bool(q > 2 and not is_full and np.mean(~form.own) < _LIFTED)
+
+
+def fills_in(form: ConicForm, work: float) -> bool:
+    """Tell whether factors that take this many multiplications are much fuller than the rows."""
+    rows, columns = form.A.shape
+    return bool(work > _FILL * form.A.nnz and form.A.nnz < _FULL * rows * columns)
 
 
 def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:

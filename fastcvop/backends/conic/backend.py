@@ -129,22 +129,18 @@ class ConicBackend(Backend):
         return self._crew.map(solve, tasks, threads)
 
     def _minimise(self, tasks: list[Task]) -> list[Answer]:
-        def outside(task: Task) -> Answer:
-            return self._minimiser.minimise(task.mix, task.allowed)
-
         if self._kernel is None or not tasks:
-            return self._map(outside, tasks)
+            return self._outside(tasks)
         answers = self._kernel.minimise(tasks, self._workers)
-        left = [
-            i
-            for i, (task, answer) in enumerate(zip(tasks, answers, strict=True))
-            if not (answer.is_accurate or (task.is_nudged and answer.has_converged))
-        ]
+        left = [i for i, task in enumerate(tasks) if not task.is_met_by(answers[i])]
         if left and not self._crew.must_stop():
             self._counts["fallbacks"] += len(left)
-            for i, answer in zip(left, self._map(outside, [tasks[i] for i in left]), strict=True):
+            for i, answer in zip(left, self._outside([tasks[i] for i in left]), strict=True):
                 answers[i] = better(answers[i], _with_state(answer, self._frame))
         return answers
+
+    def _outside(self, tasks: list[Task]) -> list[Answer]:
+        return self._map(lambda task: self._minimiser.minimise(task.mix, task.allowed), tasks)
 
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
         return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)

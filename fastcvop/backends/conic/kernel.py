@@ -31,6 +31,7 @@ class SparseKernel:
     def __init__(self, minimiser: Minimiser, crew: Crew, counts: Counter[str]) -> None:
         self._minimiser, self._crew, self._counts = minimiser, crew, counts
         self._program, self._pattern, work = new_program(minimiser.frame, minimiser.kinks)
+        self.work = work  # multiplications in a factorisation
         self._workspaces: list[ConicWork] = []
         self._seconds_each = _FIRST_GUESS * (work + len(self._program.template))
 

@@ -22,6 +22,9 @@ class Task(NamedTuple):
     known: float = np.inf  # the mix at a point in hand: a bound within the gap of this will do
     is_nudged: bool = False  # its gap only sharpens a tie-break, so it may be missed
 
+    def is_met_by(self, answer: Answer) -> bool:
+        return answer.is_accurate or (self.is_nudged and answer.has_converged)
+
 
 Solver: TypeAlias = Callable[[list[Task]], list[Answer]]
 

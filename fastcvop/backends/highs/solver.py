@@ -22,7 +22,8 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,  # the least that it takes
 }
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
-_UNWATCHED = 1000  # pivots of a re-solve before it is watched, which takes the GIL at each one
+_UNWATCHED = 3e8  # pivots times entries before a re-solve is watched, which takes the GIL
+_CANCELLED = 1e-12  # of the terms of a sum: what is left is rounding
 _MOST_PIVOTS = 2**31 - 1
 _LOWER, _BASIC, _UPPER, _FREE = range(4)
 _PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(4)], object)
@@ -54,13 +55,20 @@ class Solution(NamedTuple):
     ray: Array | None = None  # (N,): a feasible direction in which the cost falls, if unbounded
 
 
+def mixed_cost(mix: Array, costs: Array) -> Array:
+    """Return mix (J,) @ costs (J, N) without residues, along which a sum might be unbounded."""
+    cost = mix @ costs
+    return np.where(np.abs(cost) > _CANCELLED * (np.abs(mix) @ np.abs(costs)), cost, 0.0)
+
+
 class HighsSolver:
     """Minimises costs over one polyhedron, for one thread at a time.
 
     A solution depends only on the cost and the basis given, and not on earlier solves.
     """
 
-    def __init__(self, form: ConicForm) -> None:
+    def __init__(self, form: ConicForm, is_scaled: bool = False) -> None:
+        """Scaling a frame's form once more would double the pivots, so say if it is one."""
         A, b = sparse.csr_array(form.A, copy=True), form.b
         A.eliminate_zeros()
         self._size, n = A.shape
@@ -82,6 +90,9 @@ class HighsSolver:
         self._upper = np.append(limits[1], b[self._rows])
         self.basis_size, self._columns = len(self._lower), np.arange(n, dtype=np.int32)
         self._highs = _loaded(sparse.csc_array(A[self._rows]), self._lower, self._upper)
+        if is_scaled:
+            self._highs.setOptionValue("simplex_scale_strategy", 0)
+        self._unwatched = max(int(_UNWATCHED / (A.nnz + n)), 1)
 
     def minimise(
         self,
@@ -126,7 +137,7 @@ class HighsSolver:
     def _run(self, is_warm: bool, must_stop: Callable[[], bool], most: int) -> tuple[Status, int]:
         status, pivots = Status.STOPPED, 0
         if is_warm and not must_stop():
-            status, pivots = self._pivot(min(most, _UNWATCHED))
+            status, pivots = self._pivot(min(most, self._unwatched))
         if status is not Status.STOPPED or pivots >= most or must_stop():
             return status, pivots
         raised: list[BaseException] = []

@@ -1,0 +1,75 @@
+"""Linear problems that are unbounded beyond their cone, approximated in a wider order.
+
+The upper image is the same in the order of its own recession cone, and there it is bounded.
+"""
+
+from __future__ import annotations
+
+import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..arrays import Array
+from ..backends.base import Backend
+from ..backends.choice import Forms, conic_backend, is_linear
+from ..backends.conic.frame import Frame
+from ..backends.highs.solver import HighsSolver, mixed_cost
+from ..errors import UnboundedError
+from ..model.conic import ConicForm
+from ..model.statement import Catalogue, CvxpyModel, Statement
+from ..model.terms import Kind
+from .exact.recession import recession_cone
+
+
+def widened_backend(statement: Statement, cause: UnboundedError) -> Backend:
+    """Return a backend in the order of the recession cone; raise if that is of no help."""
+    model, ordering = statement.form, statement.ordering
+    if not isinstance(model, Catalogue | CvxpyModel) or (
+        isinstance(model, Catalogue) and Kind.SMOOTH in model.kinds()
+    ):
+        raise cause
+    form = Forms(model, ordering)(quadratic=True)
+    if not is_linear(form):
+        raise cause
+    dual, wider = ordering.cone.inequalities, copy.copy(ordering)
+    try:
+        wider.cone = recession_cone(_Directions(form, dual, cause), ordering.cone)
+    except UnboundedError as error:
+        raise (cause if error is cause else UnboundedError(f"{cause} ({error})")) from None
+    if wider.cone is ordering.cone:
+        raise cause
+    mixes = np.array([_mix(dual, weights) for weights in wider.cone.inequalities])
+    costs = np.array([mixed_cost(mix, form.c) for mix in mixes])
+    floors = np.vecdot(np.where(mixes > 0, form.floors, 0.0), mixes)
+    form = form._replace(P=(None,) * len(mixes), c=costs, d=mixes @ form.d, floors=floors)
+    return conic_backend(model, wider, partial(_same, form))
+
+
+def _same(form: ConicForm, **_: Any) -> ConicForm:
+    return form
+
+
+def _mix(dual: Array, weights: Array) -> Array:
+    return nnls(dual.T, weights)[0]
+
+
+class _Directions:
+    """Tells which weighted sums of a linear form are bounded, for `recession_cone`."""
+
+    def __init__(self, form: ConicForm, dual: Array, cause: UnboundedError) -> None:
+        self._form, self._dual, self._cause = Frame.guessed(form).scaled, dual, cause
+        self._solver = HighsSolver(self._form, is_scaled=True)
+        self._basis = self._solver.minimise(np.zeros(len(form.own))).basis
+
+    def minimise(self, weights: Array) -> tuple[Array, bool]:
+        costs = self._form.c
+        found = self._solver.minimise(mixed_cost(_mix(self._dual, weights), costs), self._basis)
+        if found.ray is not None:
+            return np.linalg.lstsq(self._dual, costs @ found.ray)[0], False
+        if found.point is None:
+            raise self._cause
+        self._basis = found.basis
+        return found.point, True

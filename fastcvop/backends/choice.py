@@ -55,12 +55,11 @@ class Forms:
         return self._built[quadratic]
 
 
-def is_linear(form: ConicForm) -> bool:
-    return form.cones.is_polyhedral and all(P is None for P in form.P)
-
-
 def conic_backend(
-    model: Catalogue | CvxpyModel, ordering: Ordering, forms: Callable[..., ConicForm]
+    model: Catalogue | CvxpyModel,
+    ordering: Ordering,
+    forms: Callable[..., ConicForm],
+    needs_vertices: bool = False,
 ) -> Backend:
     """Return a backend for these forms of a model, on the solver that the user chose if any."""
     from .conic.backend import ConicBackend
@@ -70,9 +69,9 @@ def conic_backend(
         chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}
         chosen["use_kernel"] = model.backend != "cvxpy"
     n = model.n if isinstance(model, CvxpyModel) else model.feasible.n
-    if chosen["use_kernel"] and is_linear(forms(quadratic=True)):
+    if chosen["use_kernel"] and forms(quadratic=True).is_linear:
         from .highs.backend import LinearBackend
 
         if not (chosen.get("solver") or chosen.get("options")):
-            return LinearBackend(ordering, n, forms)
+            return LinearBackend(ordering, n, forms, needs_vertices)
     return ConicBackend(ordering, n, forms, **chosen)

@@ -45,3 +45,7 @@ class ConicForm(NamedTuple):
     # From rows of ξ, (k, N): the user's x, (k, n), and the minimised objectives there, (k, q).
     # The values come from x alone. One is NaN where x does not give it, and inf outside a domain.
     read: Callable[[Array], tuple[Array, Array]]
+
+    @property
+    def is_linear(self) -> bool:
+        return self.cones.is_polyhedral and all(P is None for P in self.P)

@@ -84,8 +84,6 @@ def test_the_assignment_polytope_maps_to_all_permutations(kernel):
 
 def test_a_recession_cone_wider_than_the_order_is_found(kernel):
     problem = fc.Problem(np.eye(2), [LinearConstraint([[1, 2], [2, 1], [1, 1]], lb=[0, 0, 1])])
-    with pytest.raises(fc.UnboundedError, match="exact=True"):
-        fc.solve(problem)
     result = fc.solve(problem, exact=True)
     assert_same_rows(result.y, [(2, -1), (-1, 2)])
     assert_same_rows(result.outer.rays, unit_rows([(2, -1), (-1, 2)]))

@@ -62,7 +62,6 @@ class DenseBackend(Backend):
         ):
             raise InfeasibleError(f"{fault}, in the domain of Log or Entropy")
         super().__init__(ordering, feasible.n, ordering.q + len(lowering.constants))
-        self._is_linear = not (feasible.functions or any(f.terms for f in objectives))
         self._reframe(None, None)
         self.name = "active set" if self._program.use_active_set else "interior point"
         self.is_costly = len(self._program.start) - self.q >= _COSTLY_FROM
@@ -132,8 +131,7 @@ class DenseBackend(Backend):
             is_unbounded[suspects] = (first > _REAL_FALL) & (second > _STEADY_FALL * first)
         if is_unbounded.any():
             self._feasible_point()  # far out, any violation looks small
-            hint = ", or solve this linear problem with exact=True" if self._is_linear else ""
-            raise self.unbounded(batch.inputs[is_unbounded][0], hint)
+            raise self.unbounded(batch.inputs[is_unbounded][0])
 
     def _recover(self, multipliers: Array, workers: int) -> Batch:
         """Raise what explains the failures, unless another frame makes them go away."""

@@ -34,11 +34,18 @@ class LinearBackend(ConicBackend):
     balanced sum or an anchor. What fails the checks goes to Clarabel.
     """
 
-    def __init__(self, ordering: Ordering, n: int, forms: Callable[..., ConicForm]) -> None:
+    def __init__(
+        self,
+        ordering: Ordering,
+        n: int,
+        forms: Callable[..., ConicForm],
+        needs_vertices: bool = False,
+    ) -> None:
+        """Say `needs_vertices` if optimal faces are unbounded: the kernel would drift along them."""
         form = forms(quadratic=True)
         self._landmarks: list[tuple[Array, Array | None]] = []
         self._is_anchoring = False
-        use_kernel = not suits_simplex(form, ordering.q)
+        use_kernel = not (needs_vertices or suits_simplex(form, ordering.q))
         super().__init__(ordering, n, forms, use_kernel=use_kernel)
         if self._kernel is None or fills_in(form, self._kernel.work):
             self._leave_kernel()

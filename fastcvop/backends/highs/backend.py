@@ -41,7 +41,7 @@ class LinearBackend(ConicBackend):
         forms: Callable[..., ConicForm],
         needs_vertices: bool = False,
     ) -> None:
-        """Say `needs_vertices` if optimal faces are unbounded: the kernel would drift along them."""
+        """Say `needs_vertices` if optimal faces are unbounded: the kernel drifts along them."""
         form = forms(quadratic=True)
         self._landmarks: list[tuple[Array, Array | None]] = []
         self._is_anchoring = False

@@ -1,8 +1,12 @@
-"""Exact linear solves beside Bensolve. Needs `pip install benpy`, which builds against GLPK.
+"""Linear solves beside Bensolve. Needs `pip install benpy`, which builds against GLPK.
 
 Bensolve is told that the problems are bounded, and the faster of its two algorithms counts. benpy
 passes a problem through a file, so the time of an equally large problem with no objective, which is
 all reading and writing, is taken off Bensolve's.
+
+Given .vlp files, it times those instead, reading included, and exactly unless there is an --atol:
+
+    python -m benchmarks.bensolve ex07.vlp --atol 0.05 --flags="-l primal_simplex"
 """
 
 from __future__ import annotations
@@ -10,8 +14,13 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import subprocess
+import sys
+import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
+from time import perf_counter
 
 import benpy
 import numpy as np
@@ -26,6 +35,12 @@ from .timing import machine, side_by_side, table
 
 SIZES = [(3, 6, 12), (3, 20, 40), (3, 50, 100), (4, 20, 40), (5, 10, 20)]
 _SAME = 1e-6  # relative to the largest coordinate
+# benpy's Python interface takes no tolerance, but its library holds Bensolve's own program.
+_PROGRAM = """
+import ctypes, sys
+words = [word.encode() for word in sys.argv[1:]]
+ctypes.CDLL(sys.argv[1]).main(len(words), (ctypes.c_char_p * (len(words) + 1))(*words))
+"""
 
 
 def ours(F: np.ndarray, G: np.ndarray, b: np.ndarray) -> fc.Problem:
@@ -91,12 +106,37 @@ def compare_vertices(count: int) -> str:
     )
 
 
+def compare_files(paths: list[Path], atol: float | None, flags: list[str]) -> str:
+    options = {"exact": True} if atol is None else {"atol": atol}
+    flags = flags if atol is None else [*flags, "-e", str(atol)]
+    fc.solve(ours(*random_lp(*SIZES[0], seed=0)), **options)  # loads the kernels
+    rows = []
+    for path in paths:
+        began = perf_counter()
+        result = fc.solve(fc.read_vlp(path), progress=False, **options)
+        fast = perf_counter() - began
+        with tempfile.TemporaryDirectory() as folder:
+            words = [benpy.__file__, str(path.resolve()), "-m", "0", "-o", "result", *flags]
+            began = perf_counter()
+            command = [sys.executable, "-c", _PROGRAM, *words]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+            slow = perf_counter() - began
+        rows.append((path.name, str(result.status), len(result.y), fast, slow, slow / fast))
+    return table(["file", "status", "points", "fastcvop (s)", "Bensolve (s)", "ratio"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200, help="problems whose vertices to compare")
-    count = parser.parse_args().count
+    parser.add_argument("files", nargs="*", type=Path, help=".vlp files to time instead")
+    parser.add_argument("--atol", type=float, help="the tolerance of both solvers on the files")
+    parser.add_argument("--flags", default="", help="more of Bensolve's options for the files")
+    arguments = parser.parse_args()
     print(machine())
-    print(compare_vertices(count), end="\n\n", flush=True)
+    if arguments.files:
+        print(compare_files(arguments.files, arguments.atol, arguments.flags.split()))
+        return
+    print(compare_vertices(arguments.count), end="\n\n", flush=True)
     print(compare_times())
 
 

@@ -11,7 +11,7 @@ from .rows import multiply
 from .storage import ConicProgram, ConicWork
 from .vectors import dot_at, set_at
 
-_LIFT = 1.0  # of the mean product s z: the least that any row starts with
+_LIFT = 4.0  # of the mean product s z: the least that any row starts with
 _HEADROOM = 300.0  # times the goal: the least gap to start from
 _PAST_BOUNDARY = 1.5  # Mehrotra's shift, relative to the worst violation of the cones
 _LEAST_SIZE = 1e-3  # of a cold s or z, relative to data of size 1

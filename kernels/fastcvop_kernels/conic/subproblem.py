@@ -14,7 +14,7 @@ from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
 from .vectors import add_at, set_at
 
 _MOST_ITERATIONS = 150
-_PATIENCE = 12  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`
+_PATIENCE = 25  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`
 _PROGRESS = 0.5
 _NEARLY = 1e3  # times the goal: from here on a stall is rounding, and the iterate worth keeping
 _NEAR_PATIENCE = 3
@@ -76,7 +76,9 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
         if _POLISHABLE < work.violation < _PROGRESS * best_violation:
             best_violation, waited = work.violation, 0
         is_near = work.gap <= _NEARLY * goal and work.violation <= _POLISHABLE
-        has_stalled = waited > (_NEAR_PATIENCE if is_near else _PATIENCE)
+        # While the products s z make up the gap, slow progress is short steps, and will pick up.
+        is_rounding = is_near and work.products < _PROGRESS * work.gap
+        has_stalled = waited > (_NEAR_PATIENCE if is_rounding else _PATIENCE)
         if is_near or not sums.needs_point[i]:
             sums.bounds[i] = max(sums.bounds[i], work.size * work.bound)
         if not sums.needs_point[i] and sums.values[i] - sums.bounds[i] <= sums.goals[i]:

@@ -18,6 +18,7 @@ from .vertices import PROVED, Vertex, VertexSolver, Vertices
 _NUDGE = 1e-5  # of the weights that break ties: far above HiGHS's tolerance, yet seldom felt
 _SAME_HEIGHT = 1e-12  # a point that is worse by no more is tied
 _CONSISTENT = 1e-13  # of each variable's costs: the rounding of their sums along the cone
+_ANCHOR_PIVOTS = 500  # to break an anchor's tie; a whole run finds the vertices without that
 
 
 class SparseProgram:
@@ -31,9 +32,12 @@ class SparseProgram:
         form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
         self._solver, self._known = VertexSolver(form, self._objectives), Vertices(ordering.q)
         sizes = np.abs(self._objectives).max(axis=1)
-        self.size, self._tie_weights = np.where(sizes > 0, sizes, 1.0), np.zeros(ordering.q)
+        self.size = np.where(sizes > 0, sizes, 1.0)
+        self._tie_weights = np.zeros(ordering.q)
         self.gap = 0.0  # the most by which an answer may miss its minimum, relative to `size`
         self._anchors: list[tuple[Array, Vertex]] = []
+        # From cold, the dual simplex can stall on degenerate costs, so it gets none.
+        self._solve(np.zeros(ordering.q), [])
 
     def rescale(self, size: Array, origin: Array) -> Array:
         """Measure the objectives in these units, and return the shift for this origin."""
@@ -50,17 +54,23 @@ class SparseProgram:
         weights = self._unit(weights)
         near = self._known.nearest(weights, self.size)
         vertex = next((vertex for vertex in near if not vertex.gap(weights)), None)
+        answer = vertex or self._solve(weights, near)
+        if not isinstance(answer, Vertex):
+            return answer, False
+        self._anchors.append((weights, answer))
+        return self.break_tie(answer, weights * self.size, bool, _ANCHOR_PIVOTS).values, True
+
+    def _solve(self, weights: Array, near: list[Vertex]) -> Vertex | Array:
+        """Return an optimum or a ray of the image, for an LP that no result can do without."""
+        solution, vertex = self._solver.solve(weights, near[0] if near else None, bool)
+        if solution.ray is not None:
+            return self._objectives @ solution.ray
+        if solution.status is Status.INFEASIBLE and not near:
+            raise InfeasibleError(INFEASIBLE_MESSAGE)
         if vertex is None:
-            solution, vertex = self._solver.solve(weights, near[0] if near else None, bool)
-            if solution.ray is not None:
-                return self._objectives @ solution.ray, False
-            if solution.status is Status.INFEASIBLE:
-                raise InfeasibleError(INFEASIBLE_MESSAGE)
-            if vertex is None:
-                raise FastcvopError("HiGHS failed on an LP; the problem may be too badly scaled")
-            self._known.add(vertex, weights)
-        self._anchors.append((weights, vertex))
-        return self.break_tie(vertex, weights * self.size, bool).values, True
+            raise FastcvopError("HiGHS failed on an LP; the problem may be too badly scaled")
+        self._known.add(vertex, weights)
+        return vertex
 
     def optimum(self, scaled: Array, must_stop: Callable[[], bool]) -> Vertex | None:
         """Minimise with weights (q,) of y / size; None means stopped, or failed."""
@@ -69,20 +79,22 @@ class SparseProgram:
             self.gap = max(self.gap, vertex.gap(weights))
         return vertex
 
-    def break_tie(self, vertex: Vertex, scaled: Array, must_stop: Callable[[], bool]) -> Vertex:
+    def break_tie(
+        self, vertex: Vertex, scaled: Array, must_stop: Callable[[], bool], *most: int
+    ) -> Vertex:
         """Return an optimum as good as this one whose point is as a rule an image vertex."""
         weights = self._unit(scaled / self.size)
         if not self._tie_weights.any():
             return vertex
-        other = self._optimum(weights + _NUDGE * self._unit(self._tie_weights), must_stop)
+        other = self._optimum(weights + _NUDGE * self._unit(self._tie_weights), must_stop, *most)
         is_tied = other and weights @ (other.point - vertex.point) <= _SAME_HEIGHT
         return other if other and is_tied else vertex
 
-    def _optimum(self, weights: Array, must_stop: Callable[[], bool]) -> Vertex | None:
+    def _optimum(self, weights: Array, must_stop: Callable[[], bool], *most: int) -> Vertex | None:
         near = self._known.nearest(weights, self.size)
         if proof := next((vertex for vertex in near if vertex.gap(weights) <= PROVED), None):
             return proof
-        if vertex := self._solver.solve(weights, near[0], must_stop)[1]:
+        if vertex := self._solver.solve(weights, near[0], must_stop, *most)[1]:
             self._known.add(vertex, weights)
         return vertex
 

@@ -49,11 +49,14 @@ class VertexSolver(HighsSolver):
         self._transposes = self._matrix.T.tocsr(), self._magnitudes.T.tocsr()
 
     def solve(
-        self, weights: Array, start: Vertex | None, must_stop: Callable[[], bool]
+        self, weights: Array, start: Vertex | None, must_stop: Callable[[], bool], *most: int
     ) -> tuple[Solution, Vertex | None]:
-        """Minimise weights (q,) · objectives; there is a vertex if a feasible optimum is found."""
+        """Minimise weights (q,) · objectives, in at `most` so many pivots if that is given.
+
+        There is a vertex if a feasible optimum is found.
+        """
         for basis in (start.basis, None) if start else (None,):
-            solution = self.minimise(weights @ self._objectives, basis, must_stop)
+            solution = self.minimise(weights @ self._objectives, basis, must_stop, *most)
             if solution.point is None or solution.basis is None:
                 break
             if vertex := self._vertex(solution.point, solution.basis):
@@ -89,13 +92,14 @@ class VertexSolver(HighsSolver):
     def _slopes(self) -> Array:
         """Return the reduced costs of the variables and then the rows, a column an objective."""
         costs, prices = self._objectives.T, np.zeros((len(self._rows), len(self._objectives)))
-        if self._has_entries:
-            basic = self._highs.getBasicVariables()[1]
-            own = np.where(basic[:, None] >= 0, costs[np.maximum(basic, 0)], 0.0)
-            for k, column in enumerate(own.T):
+        basic = self._highs.getBasicVariables()[1] if self._has_entries else np.zeros(0, int)
+        places = np.where(basic >= 0, basic, len(costs) - 1 - basic)
+        for _ in range(2 if len(basic) else 0):  # the second pass removes the first's rounding
+            residuals = np.vstack([costs - self._transposes[0] @ prices, -prices])[places]
+            for k, column in enumerate(residuals.T):
                 # HiGHS drops entries that are small in absolute terms.
                 if size := np.abs(column).max():
-                    prices[:, k] = size * self._highs.getBasisTransposeSolve(column / size)[1]
+                    prices[:, k] += size * self._highs.getBasisTransposeSolve(column / size)[1]
         reduced = costs - self._transposes[0] @ prices
         terms = np.abs(costs) + self._transposes[1] @ np.abs(prices)
         reduced[np.abs(reduced) <= _CANCELLED * terms] = 0.0

@@ -98,6 +98,10 @@ class Backend(ABC):
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         """Minimise multipliers[i] · Z f(x) for each i and return the rows of answers, or raise."""
 
+    def finest_sums(self, multipliers: Array, ranges: Array) -> Array:
+        """Do the same, to an accuracy that is fine beside these ranges of the rows of Z f(x)."""
+        return self.weighted_sums(multipliers)
+
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         """Do the same for sums that span the frontier; any balanced one will do for the last.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
@@ -38,6 +38,14 @@ def _limit(text: str) -> tuple[str, float]:
     if not separator:
         raise ValueError(text)
     return name, float(value)
+
+
+def _weights(text: str) -> Any:
+    return dict(map(_limit, text.split(","))) if "=" in text else _numbers(text)
+
+
+def objective_key(key: str, names: Sequence[str]) -> int | str:
+    return int(key) if key.isdecimal() and key not in names else key
 
 
 def _norm(text: str) -> Any:
@@ -84,6 +92,44 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def _add_parameters(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--q", type=int, help="objectives of ball, ellipsoid or molp (default: 3)")
+    command.add_argument("--seed", type=int, help="of molp (default: 0)")
+
+
+def _add_pick(pick: argparse.ArgumentParser) -> None:
+    pick.add_argument("result", metavar="RESULT.npz")
+    query = pick.add_argument_group("queries").add_mutually_exclusive_group(required=True)
+    query.add_argument("--knee", action="store_true", help="the best compromise")
+    query.add_argument(
+        "--best",
+        type=_word_or(_weights, "weights such as 1,2 or cost=1,risk=2"),
+        metavar="WEIGHTS",
+        help="the best weighted sum: 1,2 or cost=1,risk=2",
+    )
+    query.add_argument("--best-under", metavar="NAME", help="the best in one, within --limits")
+    query.add_argument(
+        "--best-ratio",
+        nargs=2,
+        metavar=("NUMERATOR", "DENOMINATOR"),
+        help="the greatest (NUMERATOR - offset) / DENOMINATOR^power",
+    )
+    query.add_argument(
+        "--lexicographic", nargs="+", metavar="NAME", help="the best in each in turn"
+    )
+    query.add_argument("--point", type=int, metavar="I", help="row I")
+    query.add_argument("--representatives", type=int, metavar="K", help="K evenly spread points")
+    pick.add_argument("--limits", **SOLVER_OPTIONS["limits"])
+    pick.add_argument("--offset", type=float, help="of --best-ratio (default: 0)")
+    pick.add_argument("--power", type=float, help="of --best-ratio (default: 1)")
+    pick.add_argument("--slack", type=float, help="of --lexicographic: a share of each range")
+    pick.add_argument(
+        "--refine", metavar="PROBLEM", help="solve this problem again, as named to `solve`"
+    )
+    _add_parameters(pick)
+    pick.add_argument("--json", action="store_true", help="print every number, as JSON")
+
+
 def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="fastcvop", description="Certified Pareto frontiers of convex problems.")
     root.add_argument("--version", action="version", version=f"fastcvop {__version__}")
@@ -93,8 +139,7 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "problem", help="a built-in name, a .py file that defines `problem`, or a .vlp file"
     )
-    solve.add_argument("--q", type=int, help="objectives of ball, ellipsoid or molp (default: 3)")
-    solve.add_argument("--seed", type=int, help="of molp (default: 0)")
+    _add_parameters(solve)
     options = solve.add_argument_group("solver options")
     for name, settings in SOLVER_OPTIONS.items():
         options.add_argument(f"--{name.replace('_', '-')}", default=None, **settings)
@@ -121,6 +166,8 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--out", metavar="FILE", help="the image file (default: RESULT.png)")
     plot.add_argument("--kind", choices=("frontier", "parallel", "convergence"), default="frontier")
     plot.add_argument("--objectives", nargs="+", metavar="NAME", help="names or indices to show")
+
+    _add_pick(commands.add_parser("pick", help="choose a point of a saved result"))
 
     commands.add_parser("compile", help="compile every kernel into the cache, ahead of a batch job")
     return root

@@ -27,7 +27,8 @@ from ..result.loading import load
 from ..result.record import Status
 from ..result.result import Result, record_of
 from ..result.saving import as_json, check_format
-from .arguments import SOLVER_OPTIONS, parser
+from .arguments import SOLVER_OPTIONS, objective_key, parser
+from .picking import picked
 from .sources import load_problem
 from .statuses import INTERRUPTED
 
@@ -38,9 +39,8 @@ _DPI = 200  # of a saved picture
 
 def run(argv: Sequence[str] | None) -> int:
     arguments = parser().parse_args(argv)
-    command = {"solve": _solve, "list": _list, "plot": _plot, "compile": _compile}[
-        arguments.command
-    ]
+    commands = {"solve": _solve, "list": _list, "plot": _plot, "pick": _pick, "compile": _compile}
+    command = commands[arguments.command]
 
     try:
         with warnings.catch_warnings(), announcing_compilation(_say):
@@ -94,7 +94,7 @@ def _solve(arguments: Namespace) -> int:
         options["scale"] = None
     if "limits" in options:
         names = getattr(problem, "names", None) or ()
-        options["limits"] = {_objective(key, names): value for key, value in options["limits"]}
+        options["limits"] = {objective_key(key, names): value for key, value in options["limits"]}
     if options.get("slice_level") == "auto":
         if not hasattr(type(problem), "slice_level"):
             raise ModelError("only the built-in problems offer a slice level; give a number")
@@ -112,10 +112,6 @@ def _solve(arguments: Namespace) -> int:
     if arguments.plot:
         _draw(result, arguments.plot)
     return INTERRUPTED if result.status == Status.INTERRUPTED else 0
-
-
-def _objective(key: str, names: Sequence[str]) -> int | str:
-    return int(key) if key.isdecimal() and key not in names else key
 
 
 def _check_picture(path: str) -> None:
@@ -143,9 +139,16 @@ def _plot(arguments: Namespace) -> int:
     result = load(arguments.result)
     path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
     _check_picture(path)
-    shown = arguments.objectives and [_objective(key, result.names) for key in arguments.objectives]
+    shown = arguments.objectives and [
+        objective_key(key, result.names) for key in arguments.objectives
+    ]
     _draw(result, path, objectives=shown, kind=arguments.kind)
     _show(f"wrote {path}")
+    return 0
+
+
+def _pick(arguments: Namespace) -> int:
+    _show(picked(arguments))
     return 0
 
 

@@ -114,6 +114,13 @@ class Hull:
         corners = self._points[np.sort(self._indices[vertices])]
         return known_polyhedron(*self._space.halfspaces(facets), corners, self._rays.copy())
 
+    def faces(self) -> NDArray[Any]:
+        """Triangulate the whole boundary: return each piece's q point indices, or −1 for a ray."""
+        space, graph = self._space, self._space.graph
+        numbers = space.point_of_plane()[graph.facets[: graph.slots_used]]
+        numbers = numbers[graph.state[: graph.slots_used] > RAY]
+        return np.where(numbers >= 0, self._indices[numbers], -1)
+
     def simplices(self) -> tuple[NDArray[Any], Array]:
         """Triangulate the efficient facets: return each piece's q point indices and normal."""
         space, graph = self._space, self._space.graph

@@ -22,12 +22,13 @@ class Body(NamedTuple):
     center: Array  # (n,)
     axes: Array  # (n,), or (n, n) with a semi-axis in each column
     labels: Labels | None = None
+    is_ball: bool = False
 
     def tables(self) -> tuple[Table, Table]:
         return (self.center[None],), (np.atleast_2d(self.axes.T),)
 
     def in_order(self, order: Array | None, labels: Labels | None) -> Body:
-        return Body(take(self.center, order), take(self.axes, order, axis=0), labels)
+        return Body(take(self.center, order), take(self.axes, order, axis=0), labels, self.is_ball)
 
     def formula(self) -> Formula:
         """Return the function that is at most zero inside."""
@@ -93,7 +94,7 @@ class Ball(Ellipsoid):
         radius = as_number(radius, "radius of Ball")
         if radius < 0:
             raise ModelError(f"radius of Ball must not be negative, got {radius:g}")
-        self._body = Body(middle, np.full(len(middle), radius), vector_labels(center))
+        self._body = Body(middle, np.full(len(middle), radius), vector_labels(center), True)
 
 
 def body_of(ellipsoid: Ellipsoid) -> Body:

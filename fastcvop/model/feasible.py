@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -21,6 +21,14 @@ from .terms import Kind, SparseForm, Term
 _NO_BOUND = 1e20  # what solvers and their files write for infinity
 
 
+class Rows(NamedTuple):
+    """A `Bounds` or a `LinearConstraint`, as it was given."""
+
+    first: int | None  # its first row; None for bounds
+    lower: Array
+    upper: Array
+
+
 class FeasibleSet:
     """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero.
 
@@ -31,6 +39,8 @@ class FeasibleSet:
         self.n = n
         self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
         self.functions: list[Formula] = []
+        self.given: list[Rows | Body | Formula] = []  # each constraint, before any was merged
+        self._row_count = 0
         self._blocks = [(np.empty((0, n)), np.empty(0), np.empty(0))]
         given = as_constraint_list(constraints)
         for index, constraint in enumerate(given):
@@ -74,23 +84,28 @@ class FeasibleSet:
 
     def _add(self, constraint: Any, name: str) -> None:
         if isinstance(constraint, Bounds):
-            self._add_bounds(*_limits(constraint, name, self.n))
+            self.given.append(limits := Rows(None, *_limits(constraint, name, self.n)))
+            self._add_bounds(limits.lower, limits.upper)
         elif isinstance(constraint, LinearConstraint):
             rows = as_coefficients(constraint.A, f"A of {name}")
             self._check_width(rows.shape[1], name)
-            self._blocks.append((rows, *_limits(constraint, name, rows.shape[0])))
+            self.given.append(
+                limits := Rows(self._row_count, *_limits(constraint, name, rows.shape[0]))
+            )
+            self._add_block(rows, limits.lower, limits.upper)
         elif isinstance(constraint, Ellipsoid):
             body = body_of(constraint)
             self._check_width(len(body.center), name)
+            self.given.append(body)
             if body.axes.any():
                 self.functions.append(body.formula())
             else:
                 self._add_bounds(body.center, body.center)
         elif isinstance(constraint, Inequality):
             self._check_width(constraint.function.n, name)
-            self._add_function(
-                convex_form(formula_of(constraint.function), f"{name} is not convex")
-            )
+            function = convex_form(formula_of(constraint.function), f"{name} is not convex")
+            self.given.append(function)
+            self._add_function(function)
         else:
             hint = ""
             if isinstance(constraint, bool):
@@ -113,7 +128,11 @@ class FeasibleSet:
         if is_sparse(rows) and not rows.data.all():
             rows = rows.copy()
             rows.eliminate_zeros()
-        self._blocks.append((rows, np.broadcast_to(lower, rows.shape[0]), upper))
+        self._add_block(rows, np.broadcast_to(lower, rows.shape[0]), upper)
+
+    def _add_block(self, rows: Matrix, lower: Array, upper: Array) -> None:
+        self._blocks.append((rows, lower, upper))
+        self._row_count += len(upper)
 
     def _add_function(self, function: Formula) -> None:
         """Add function ≤ 0, in a form without kinks where it has one."""

@@ -24,10 +24,19 @@ _DOMAIN_SLACK = 1e-7  # how far a solver may leave a domain, relative to the lar
 Squares = list[tuple[Expression, Array]]  # entries to be squared, and their weights
 
 
-def conic_form_of(catalogue: Catalogue, ordering: Ordering, *, quadratic: bool = True) -> ConicForm:
-    """Return the form, with x first in ξ; unless `quadratic`, its squares are stated by cones."""
+def conic_form_of(
+    catalogue: Catalogue,
+    ordering: Ordering,
+    *,
+    quadratic: bool = True,
+    rows: ConeRows | None = None,
+) -> ConicForm:
+    """Return the form, with x first in ξ; unless `quadratic`, its squares are stated by cones.
+
+    `rows` may hold further constraints.
+    """
     feasible, n = catalogue.feasible, catalogue.feasible.n
-    rows = ConeRows(n)
+    rows = rows or ConeRows(n)
     rows.zero.append(-Expression.of(*feasible.equalities))
     rows.nonnegative.append(-Expression.of(*feasible.inequalities))
     _add_bounds(rows, feasible.lower, feasible.upper)
@@ -45,11 +54,13 @@ def conic_form_of(catalogue: Catalogue, ordering: Ordering, *, quadratic: bool =
         np.array([f.constants[0] for f, _ in goals]),
         np.array([_floor(f, feasible.lower, feasible.upper) for f in catalogue.ordered]),
         np.arange(size) < n,
-        _Reader(catalogue, ordering),
+        Reader(catalogue, ordering),
     )
 
 
-class _Reader:
+class Reader:
+    """`ConicForm.read`."""
+
     def __init__(self, catalogue: Catalogue, ordering: Ordering) -> None:
         self._objectives, self._signs = catalogue.objectives, ordering.signs
         self._lower, self._upper = catalogue.feasible.lower, catalogue.feasible.upper
@@ -93,18 +104,24 @@ def _add_constraint(rows: ConeRows, function: Formula) -> None:
         rows.nonnegative.append(-(value + _bound_on(rows, squares) if squares else value))
 
 
+def upper_bound(rows: ConeRows, function: Formula) -> Expression:
+    """Return what is at least the function, and can equal it."""
+    value, squares = _epigraph(rows, function, function.terms)
+    return value + _bound_on(rows, squares) if squares else value
+
+
 def _objective(rows: ConeRows, function: Formula, quadratic: bool) -> tuple[Expression, list[Any]]:
     """Return the affine part, and the parts of P as rows, columns and values."""
+    if not quadratic:
+        return upper_bound(rows, function), []
     parts, others = [], []
     for term in function.terms:
-        if quadratic and isinstance(term.parameter, SparseForm):
+        if isinstance(term.parameter, SparseForm):
             Q = term.parameter.matrix.tocoo()
             parts.append((Q.row, Q.col, 2 * term.weights[0] * Q.data))
         else:
             others.append(term)
     value, squares = _epigraph(rows, function, tuple(others))
-    if not quadratic:
-        return value + _bound_on(rows, squares) if squares else value, []
     for u, weights in squares:
         is_long = np.bincount(u.rows, minlength=len(u)) > 1
         if is_long.any():

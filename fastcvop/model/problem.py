@@ -69,7 +69,8 @@ class Problem:
         objectives, names = _named_rows(objectives, names)
         functions = _as_functions(objectives)
         ordering = Ordering(len(functions), sense, cone, names)
-        variables = Variables(functions, as_constraint_list(constraints), ordering, variable_names)
+        self._given_constraints = tuple(as_constraint_list(constraints))
+        variables = Variables(functions, list(self._given_constraints), ordering, variable_names)
         self.objectives = variables.objectives
         self.variable_names: tuple[str, ...] | None = variables.names
         self.n, self.q = self.objectives[0].n, ordering.q
@@ -91,6 +92,11 @@ class Problem:
 
 def records_of(problem: Problem) -> tuple[Ordering, Catalogue]:
     return problem._records
+
+
+def constraints_of(problem: Problem) -> tuple[Any, ...]:
+    """Return the user's own objects, by which a dual is asked for."""
+    return problem._given_constraints
 
 
 def _named_rows(objectives: Any, names: Any) -> tuple[Any, Any]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..errors import ModelError
@@ -13,9 +15,10 @@ from .catalogue import Catalogue
 from .cvxpy.model import CvxpyModel
 from .cvxpy.problems import CvxpyProblem, TranslatedProblem, origin_of
 from .fingerprint import array_fingerprints, fingerprint_of
+from .lowering import Reader
 from .oracle import Oracle, ordering_of
 from .ordering import Ordering
-from .problem import Problem, records_of
+from .problem import Problem, constraints_of, records_of
 
 __all__ = ["AnyProblem", "Catalogue", "CvxpyModel", "Statement", "is_geometric", "statement_of"]
 
@@ -32,6 +35,7 @@ class Statement:
     form: Catalogue | CvxpyModel | Oracle  # what a backend solves
     origin: CvxpyModel | None = None  # the CVXPY model behind either form
     given_names: tuple[str, ...] | None = None  # of the variables
+    constraints: tuple[Any, ...] = ()  # the user's own objects, unless there is an origin
 
     def fingerprint(self) -> str | None:
         """Identify the mathematics; a user's oracle cannot be identified."""
@@ -76,6 +80,31 @@ class Statement:
                 x = np.log(x)
         verify(self.origin.trees, self.origin.variables, self.ordering, accuracy, x, y)
 
+    def values(self, x: Array) -> Array:
+        """Return the objectives at x (m, n), in the user's signs; NaN where they are not known."""
+        if isinstance(self.form, Catalogue):
+            return Reader(self.form, self.ordering)(x)[1] * self.ordering.signs
+        if not isinstance(self.form, CvxpyModel):
+            return np.full((len(x), self.ordering.q), np.nan)
+        from .cvxpy.evaluation import PointReader
+
+        read = PointReader(self.form, self.ordering, sparse.eye_array(self.form.n, format="csr"))
+        return read(np.log(x) if self.form.is_geometric else x)[1] * self.ordering.signs
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        keys = self.origin.constraint_ids if self.origin else map(id, self.constraints)
+        return {key: i for i, key in enumerate(keys)}
+
+    def position_of(self, constraint: Any) -> int:
+        key = getattr(constraint, "id", None) if self.origin else id(constraint)
+        if key not in self._positions:
+            raise ModelError(
+                f"that {type(constraint).__name__} is not one of the problem's constraints; pass "
+                "the very object that the problem was built from"
+            )
+        return self._positions[key]
+
     def within(self, ceilings: Array) -> Statement:
         """Return the problem with ceilings (q,) on its minimised objectives; inf is none."""
         if not (ceilings < float("inf")).any():
@@ -107,7 +136,9 @@ def statement_of(problem: AnyProblem) -> Statement:
         # The origin's own names are made only if they are asked for.
         return Statement(ordering, form, origin, vars(problem).get("variable_names"))
     if isinstance(problem, Problem):
-        return Statement(*records_of(problem), None, problem.variable_names)
+        return Statement(
+            *records_of(problem), None, problem.variable_names, constraints_of(problem)
+        )
     if isinstance(problem, Oracle):
         return Statement(
             ordering_of(problem), problem, None, getattr(problem, "variable_names", None)

@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import ModelError
 from ..extras import require
 from ..geometry.polyhedron import Polyhedron
 from ..model.ordering import Ordering
 from ..model.statement import Statement
-from . import queries, reports, saving
+from . import reports, saving
+from .decisions import queries
+from .decisions.context import Context
+from .decisions.point import Point
 from .record import Built, LazyNames, Record, Status, stored_names
 
 if TYPE_CHECKING:
@@ -102,7 +104,7 @@ class Result:
         """The best value of each objective among the points; shape (q,)."""
         return self._record().ideal
 
-    def best(self, weights: ArrayLike | Mapping[Any, float]) -> queries.Point:
+    def best(self, weights: ArrayLike | Mapping[Any, float], *, refine: bool = False) -> Point:
         """Return the point that is best in a weighted sum of the objectives.
 
         Parameters
@@ -110,15 +112,18 @@ class Result:
         weights : array_like of shape (q,), or mapping or Series by name
             An objective that is left out has weight zero. A maximised objective is rewarded,
             whether its weight is positive or, as in `weights`, negative.
+        refine : bool
+            Solve the problem again, so that the answer does not depend on the tolerance.
 
         Returns
         -------
         Point
-            A named pair of `x`, shape (n,), and `y`, shape (q,).
         """
-        return queries.best(self._record(), weights)
+        return queries.best(self._record(), weights, refine)
 
-    def best_under(self, objective: int | str, limits: Mapping[Any, float]) -> queries.Point:
+    def best_under(
+        self, objective: int | str, limits: Mapping[Any, float], *, refine: bool = False
+    ) -> Point:
         """Return the mix of the points that is best in one objective, within limits on others.
 
         Parameters
@@ -127,35 +132,98 @@ class Result:
             An index or a name.
         limits : mapping from index or name to float
             The worst acceptable values: ceilings for minimised objectives, floors for maximised.
+        refine : bool
+            Solve the problem again, so that the answer does not depend on the tolerance.
 
         Returns
         -------
         Point
-            `x` is feasible. `y` is the same mix of the points' values; by convexity the true values
-            at `x` are at least as good, in the cone's order. The points of a geometric program
-            are mixed in their logarithms.
+            The points of a geometric program are mixed in their logarithms.
 
         Raises
         ------
         InfeasibleError
             If no mix meets the limits.
         """
-        return queries.best_under(self._record(), objective, limits)
+        return queries.best_under(self._record(), objective, limits, refine)
+
+    def knee(self, *, refine: bool = False) -> Point:
+        """Return the point with the least sum of objectives, each from 0 (best) to 1 (worst).
+
+        Parameters
+        ----------
+        refine : bool
+            Solve the problem again, so that the answer does not depend on the tolerance.
+
+        Returns
+        -------
+        Point
+        """
+        return queries.knee(self._record(), refine)
+
+    def best_ratio(
+        self,
+        numerator: int | str,
+        denominator: int | str,
+        *,
+        offset: float = 0,
+        power: float = 1,
+        refine: bool = False,
+    ) -> Point:
+        """Return the point with the greatest (numerator − offset) / denominator ** power.
+
+        Parameters
+        ----------
+        numerator, denominator : int or str
+            A maximised objective, and a minimised one that stays positive.
+        offset, power : float
+            For the Sharpe ratio of return and variance: the riskless rate, and 0.5.
+        refine : bool
+            Solve the problem again, so that the answer does not depend on the tolerance.
+
+        Returns
+        -------
+        Point
+        """
+        return queries.best_ratio(self._record(), numerator, denominator, offset, power, refine)
+
+    def lexicographic(
+        self, order: Sequence[int | str], *, slack: float = 0, refine: bool = False
+    ) -> Point:
+        """Return the point that is best in each of some objectives in turn.
+
+        Parameters
+        ----------
+        order : sequence of int or str
+            The most important first.
+        slack : float
+            The share of each objective's range that may be given up for those after it.
+        refine : bool
+            Solve the problem again, so that the answer does not depend on the tolerance.
+
+        Returns
+        -------
+        Point
+        """
+        return queries.lexicographic(self._record(), order, slack, refine)
+
+    def point(self, i: int) -> Point:
+        """Return row `i` of `x`, `y` and `weights` as a `Point`."""
+        return queries.point(self._record(), i)
+
+    def representatives(self, k: int) -> list[Point]:
+        """Return `k` efficient points, spread evenly in units of the objectives' ranges.
+
+        Each objective's optimum comes first, as far as `k` allows. The others may be mixes.
+        """
+        return queries.representatives(self._record(), k)
 
     def value(self, variable: Any) -> Array:
-        """Return a CVXPY variable's value at each point; shape (m, *variable.shape).
+        """Return a CVXPY variable or expression at each point; shape (m, *variable.shape).
 
-        It is complex if the variable is.
+        It is complex if the expression is.
         """
-        columns = self._variables.get(getattr(variable, "id", -1))
-        if columns is None:
-            raise ModelError(
-                "that is not a variable of the CVXPY model behind this result; expressions have no "
-                "value here, and a loaded result has only x"
-            )
-        if variable.is_complex():
-            return self.x[:, columns[0]] + 1j * self.x[:, columns[1]]
-        return self.x[:, columns]
+        return Context.of(self._record()).values(variable, self.x)
 
     def summary(self) -> str:
         """Return a few lines on the outcome and on each objective."""
@@ -257,7 +325,7 @@ def record_of(result: Result) -> Record:
 
 
 def result_of(record: Record) -> Result:
-    return Result(
+    result = Result(
         x=record.x,
         y=record.y,
         weights=record.weights,
@@ -276,3 +344,5 @@ def result_of(record: Record) -> Result:
         _source=record.source,
         _variables=record.columns,
     )
+    vars(result)["_built"] = record.built
+    return result

@@ -131,3 +131,22 @@ def test_ctrl_c_saves_the_result_and_exits_130(tmp_path):
     assert (process.returncode, result.status) == (130, "interrupted")
     assert_certified(result, samples=20)
     assert_contains_ball(result)
+
+
+def test_pick_offers_the_queries(run, tmp_path):
+    (tmp_path / "model.py").write_text(MODEL)
+    run("solve model.py --rtol 0.1 --out r.npz")
+
+    def y(flags):
+        return list(json.loads(run(f"pick r.npz --json {flags}")[1])["y"].values())
+
+    assert y("--knee --refine model.py") == pytest.approx([-(2**0.5)] * 2)
+    assert y("--best cost=3,risk=4 --refine model.py") == pytest.approx([-1.2, -1.6])
+    assert y("--best-under risk --limits 0=-1.6 --refine model.py") == pytest.approx([-1.6, -1.2])
+    assert y("--lexicographic risk cost") == pytest.approx([0, -2], abs=1e-6)
+    assert len(run("pick r.npz --representatives 5")[1].splitlines()) == 6
+    assert run("pick r.npz --point 0")[1].split()[:3] == ["objective", "value", "weight"]
+    assert run("pick r.npz --knee --slack 1")[2] == [
+        "fastcvop: error: --slack goes with --lexicographic"
+    ]
+    assert "not quasi-concave" in run("pick r.npz --best-ratio cost risk")[2][0]

@@ -29,6 +29,7 @@ from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its nominal size
+_FINE_GAP = 1e-9  # of a refined sum, relative to the ranges
 _KERNEL_COUNTS = ("kernel_solves", "newton_steps", "cold_restarts", "fallbacks")
 _FAR_OFF = 1e2  # times the guessed sizes
 _USERS_FEASIBLE = 1e-6  # replaces FEASIBLE where the user has chosen the solver or its settings
@@ -151,6 +152,30 @@ class ConicBackend(Backend):
         answers = self._efficient(list(map(Task, multipliers)))
         self._diagnose(multipliers, answers)
         return self._rows(multipliers, answers)
+
+    @one_blas_thread()
+    def finest_sums(self, multipliers: Array, ranges: Array) -> Array:
+        self._ranges = ranges
+        gaps = _FINE_GAP * multipliers @ np.minimum(ranges, self._nominal)
+        # Only the kernel is asked for more than its usual accuracy; it falls short gracefully.
+        tasks = [
+            Task(mix, gap if self._kernel else 0.0, is_nudged=True)
+            for mix, gap in zip(multipliers, gaps.tolist(), strict=True)
+        ]
+        answers = self._efficient(tasks)
+        self._diagnose(multipliers, answers)
+        return self._rows(multipliers, answers)
+
+    @one_blas_thread()
+    def multipliers(self, mix: Array) -> Array:
+        """Return those of the form's rows, at the least mix."""
+        (answer,) = self._minimise([Task(mix)])
+        if answer.iterate is None or not answer.has_converged:
+            raise FastcvopError(
+                f"{self._solver or 'Clarabel'} found no multipliers at this point; they may not "
+                "exist, as where the constraints leave no interior"
+            )
+        return answer.frame.unscaled_multiplier(answer.iterate.multiplier)
 
     @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:

@@ -94,7 +94,8 @@ def from_cvxpy(
     if gp:
         trees, variables = in_logarithms(trees, variables, ordering)
         ordering = Ordering(q, sense, cone, [f"log({name})" for name in ordering.names])
-    model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp))
+    ids = tuple(limit.id for limit in limits)
+    model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp), ids)
 
     cause = "it is a geometric program" if gp else 'backend="cvxpy" was asked for'
     if backend != "cvxpy":

@@ -9,10 +9,12 @@ import numpy as np
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 
 from ...arrays import Array
+from ...errors import ModelError
 from ..ordering import Ordering
 from .affine import evaluate, is_linear, split
 from .atoms import domain_floor
 from .model import CvxpyModel
+from .snapshot import brief, copy_model, variables_of
 from .translation import bounds_of
 
 # How far rounding can put an argument outside its domain, relative to the largest of 1, the
@@ -39,23 +41,47 @@ class PointReader:
     """`ConicForm.read`. The objectives are unrolled into steps, each after its arguments."""
 
     def __init__(self, model: CvxpyModel, ordering: Ordering, to_x: Any) -> None:
-        self._to_x, self._signs, self._variables = to_x, ordering.signs, model.variables
+        self.to_x, self._signs, self._variables = to_x, ordering.signs, model.variables
         self._is_geometric = model.is_geometric
         self._lower, self._upper = _bounds(model.variables)
         self._programs = [_unrolled(tree, model.variables) for tree in model.trees[: ordering.q]]
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        x = np.ascontiguousarray(np.clip((self._to_x @ points.T).T, self._lower, self._upper))
+        x = np.ascontiguousarray(np.clip((self.to_x @ points.T).T, self._lower, self._upper))
         y = np.full((len(x), len(self._signs)), np.nan)
         with np.errstate(all="ignore"):
             for row in np.flatnonzero(np.isfinite(x).all(axis=1)):
                 parts, size = split(self._variables, x[row]), np.abs(x[row]).max(initial=1.0)
                 for i, steps in enumerate(self._programs):
                     try:
-                        y[row, i] = self._signs[i] * _run(steps, parts, size)
+                        y[row, i] = self._signs[i] * np.real(_run(steps, parts, size)).item()
                     except _OutsideDomain:
                         y[row, i] = np.inf
             return np.exp(x) if self._is_geometric else x, y
+
+
+def variables_in(expression: Any) -> list[Any]:
+    if not isinstance(expression, cp.Expression):
+        raise ModelError(f"value takes a CVXPY expression, got {type(expression).__name__}")
+    return variables_of([expression])
+
+
+def expression_values(expression: Any, parts: list[Array], count: int) -> Array:
+    """Evaluate at `count` points, given a stack of values for each of `variables_in`."""
+    inlined: list[Any] = []
+    (tree, *_), _, variables = copy_model([expression], inlined=inlined)
+    if inlined or any(atom in NEEDS_A_SOLVE for atom in tree.atoms()):
+        raise ModelError(f"{brief(expression)} has no value without a solve of its own")
+    program, values = _unrolled(tree, variables), []
+    for i in range(count):
+        own = [part[i] for part in parts]
+        size = max((np.abs(part).max(initial=1.0) for part in own), default=1.0)
+        try:
+            with np.errstate(all="ignore"):
+                values.append(_run(program, own, size, is_strict=False))
+        except _OutsideDomain:  # of an atom of semidefinite matrices
+            values.append(np.full(expression.shape, np.nan))
+    return np.reshape(values, (count, *expression.shape))
 
 
 def _bounds(variables: list[Any]) -> tuple[Array, Array]:
@@ -102,7 +128,9 @@ def _floors(node: Any) -> list[tuple[int, float]]:
     return [(i, 0.0) for kind in type(node).__mro__ for i in _NONNEGATIVE.get(kind, ())]
 
 
-def _run(program: tuple[list[Step], int], parts: list[Array], size: float) -> float:
+def _run(
+    program: tuple[list[Step], int], parts: list[Array], size: float, is_strict: bool = True
+) -> Array:
     values: list[Any] = list(parts)
     for node, places, floors in program[0]:
         if places is None:
@@ -110,7 +138,7 @@ def _run(program: tuple[list[Step], int], parts: list[Array], size: float) -> fl
             continue
         arguments = [values[place] for place in places]
         for i, floor in floors:
-            arguments[i] = _on_domain(arguments[i], floor, size)
+            arguments[i] = _on_domain(arguments[i], floor, size, is_strict)
         try:
             if (i := _SEMIDEFINITE.get(type(node), -1)) >= 0:
                 arguments[i] = _semidefinite(arguments[i], size)
@@ -118,16 +146,18 @@ def _run(program: tuple[list[Step], int], parts: list[Array], size: float) -> fl
         except (ValueError, np.linalg.LinAlgError):  # a matrix that is singular, or holds NaN
             values.append(np.full(node.shape, np.nan))
     value = values[program[1]]
-    return float(np.real(value.toarray() if hasattr(value, "toarray") else value).item())
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
-def _on_domain(argument: Any, floor: float, size: float) -> Any:
+def _on_domain(argument: Any, floor: float, size: float, is_strict: bool = True) -> Any:
+    """Undo rounding. What is farther outside raises or, unless `is_strict`, stays."""
     argument = np.real(argument.toarray() if hasattr(argument, "toarray") else argument)
     if not (argument < floor).any():
         return argument + 0.0  # 1 / −0.0 would have the wrong sign
-    if argument.min() < floor - _ROUNDING * np.abs(argument).max(initial=size):
+    is_outside = argument < floor - _ROUNDING * np.abs(argument).max(initial=size)
+    if is_strict and is_outside.any():
         raise _OutsideDomain
-    return np.maximum(argument, floor)
+    return np.where(is_outside, argument, np.maximum(argument, floor))
 
 
 def _semidefinite(matrix: Any, size: float) -> Any:

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ModelError
-from ..conic import ConicForm
 from ..ordering import Ordering
 
 
@@ -39,6 +38,7 @@ class CvxpyModel:
     solver: str | None = None  # CVXPY's name for it; None is Clarabel, called directly
     solver_options: dict[str, Any] = field(default_factory=dict)
     is_geometric: bool = False  # the trees and their variables are logarithms, but x is not
+    constraint_ids: tuple[int, ...] = ()  # of the user's constraints, in order
     has_foreign_ids: bool = False  # after pickling: this process may give them out again
 
     def __getstate__(self) -> dict[str, Any]:
@@ -46,8 +46,8 @@ class CvxpyModel:
         return state | {"has_foreign_ids": True}
 
     @cached_property
-    def conic_forms(self) -> dict[Any, ConicForm]:
-        """Those that `conic_form` has built."""
+    def conic_forms(self) -> dict[Any, Any]:
+        """Those that `conic_form` and `shifted_model` have built."""
         return {}
 
     @property

@@ -25,7 +25,7 @@ class TranslatedProblem(_FromCvxpy, Problem):  # type: ignore[override]
 
     def __init__(self, parts: tuple[Any, Any], model: CvxpyModel, **options: Any) -> None:
         Problem.__init__(self, *parts, **options)
-        self._origin = self._records[0], model
+        self._origin, self._given_constraints = (self._records[0], model), ()
         vars(self).pop("variable_names", None)  # so that they are made when first asked for
 
 

@@ -1,0 +1,61 @@
+"""What a chosen point keeps of its result, to go back to the problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...arrays import Array
+from ...errors import ModelError
+from ...model.limits import as_ceilings
+from ...model.ordering import Ordering
+from ...model.statement import Statement
+from ..record import Record, stored_names
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    ordering: Ordering
+    source: Statement | None
+    ceilings: Array  # (q,): the limits that the result was solved within
+    columns: dict[int, Array]  # of x, by CVXPY variable
+    given_names: tuple[str, ...] | None
+
+    @classmethod
+    def of(cls, record: Record) -> Context:
+        source = record.source if isinstance(record.source, Statement) else None
+        ceilings = as_ceilings(record.ordering, record.stats.get("limits", {}))
+        return cls(record.ordering, source, ceilings, record.columns, stored_names(record))
+
+    @property
+    def variable_names(self) -> tuple[str, ...] | None:
+        origin = self.source and self.source.origin
+        return origin.names if origin and self.given_names is None else self.given_names
+
+    def statement(self, purpose: str) -> Statement:
+        if self.source is None:
+            raise ModelError(
+                f"{purpose} needs the problem, which a loaded or unpickled result does not hold; "
+                "use load(path, problem=problem)"
+            )
+        return self.source
+
+    def without_problem(self) -> Context:
+        return replace(self, source=None, given_names=self.variable_names)
+
+    def values(self, expression: Any, x: Array) -> Array:
+        """Return a CVXPY expression at each row of x; shape (m, *expression.shape)."""
+        if (columns := self.columns.get(getattr(expression, "id", -1))) is not None:
+            is_complex = expression.is_complex()
+            return x[:, columns[0]] + 1j * x[:, columns[1]] if is_complex else x[:, columns]
+        if self.statement("value").origin is None:
+            raise ModelError("value is for CVXPY models, and this problem is not one; use x")
+        from ...model.cvxpy.evaluation import expression_values, variables_in
+
+        variables = variables_in(expression)
+        for variable in variables:
+            if variable.id not in self.columns:
+                raise ModelError(
+                    f"{variable.name()} is not a variable of the CVXPY model behind this result"
+                )
+        return expression_values(expression, [self.values(v, x) for v in variables], len(x))

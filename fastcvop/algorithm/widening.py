@@ -14,8 +14,9 @@ from scipy.optimize import nnls
 
 from ..arrays import Array
 from ..backends.base import Backend
-from ..backends.choice import Forms, conic_backend
+from ..backends.choice import Forms, has_chosen_solver, variable_count
 from ..backends.conic.frame import Frame
+from ..backends.highs.backend import LinearBackend
 from ..backends.highs.solver import HighsSolver, mixed_cost
 from ..errors import UnboundedError
 from ..model.conic import ConicForm
@@ -32,7 +33,7 @@ def widened_backend(statement: Statement, cause: UnboundedError) -> Backend:
     ):
         raise cause
     form = Forms(model, ordering)(quadratic=True)
-    if not form.is_linear:
+    if has_chosen_solver(model) or not form.is_linear:
         raise cause
     dual, wider = ordering.cone.inequalities, copy.copy(ordering)
     try:
@@ -45,7 +46,7 @@ def widened_backend(statement: Statement, cause: UnboundedError) -> Backend:
     costs = np.array([mixed_cost(mix, form.c) for mix in mixes])
     floors = np.vecdot(np.where(mixes > 0, form.floors, 0.0), mixes)
     form = form._replace(P=(None,) * len(mixes), c=costs, d=mixes @ form.d, floors=floors)
-    return conic_backend(model, wider, partial(_same, form), needs_vertices=True)
+    return LinearBackend(wider, variable_count(model), partial(_same, form), needs_vertices=True)
 
 
 def _same(form: ConicForm, **_: Any) -> ConicForm:

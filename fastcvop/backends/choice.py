@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 from ..geometry.metric import NormChoice
 from ..model.conic import ConicForm
 from ..model.lowering import conic_form_of
@@ -35,7 +32,7 @@ def choose_backend(
         form.feasible.check_limits()
     elif not isinstance(form, CvxpyModel):
         return OracleBackend(ordering, form)
-    return conic_backend(form, ordering, Forms(form, ordering))
+    return _conic(ordering, form)
 
 
 class Forms:
@@ -55,23 +52,33 @@ class Forms:
         return self._built[quadratic]
 
 
-def conic_backend(
-    model: Catalogue | CvxpyModel,
-    ordering: Ordering,
-    forms: Callable[..., ConicForm],
-    needs_vertices: bool = False,
-) -> Backend:
-    """Return a backend for these forms of a model, on the solver that the user chose if any."""
+def has_chosen_solver(model: Catalogue | CvxpyModel) -> bool:
+    """Tell whether the user wants an outside solver and none of ours."""
+    return isinstance(model, CvxpyModel) and (
+        model.backend == "cvxpy" or bool(model.solver or model.solver_options)
+    )
+
+
+def variable_count(model: Catalogue | CvxpyModel) -> int:
+    return model.n if isinstance(model, CvxpyModel) else model.feasible.n
+
+
+def _conic(ordering: Ordering, model: Catalogue | CvxpyModel) -> Backend:
     from .conic.backend import ConicBackend
 
-    chosen: dict[str, Any] = {"use_kernel": True}
-    if isinstance(model, CvxpyModel):
-        chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}
-        chosen["use_kernel"] = model.backend != "cvxpy"
-    n = model.n if isinstance(model, CvxpyModel) else model.feasible.n
-    if chosen["use_kernel"] and forms(quadratic=True).is_linear:
+    n, forms = variable_count(model), Forms(model, ordering)
+    if not has_chosen_solver(model) and forms(quadratic=True).is_linear:
         from .highs.backend import LinearBackend
 
-        if not (chosen.get("solver") or chosen.get("options")):
-            return LinearBackend(ordering, n, forms, needs_vertices)
-    return ConicBackend(ordering, n, forms, **chosen)
+        return LinearBackend(ordering, n, forms)
+    if isinstance(model, Catalogue):
+        return ConicBackend(ordering, n, forms, use_kernel=True)
+    return ConicBackend(
+        ordering,
+        n,
+        forms,
+        solver=model.solver,
+        options=model.solver_options,
+        cause=model.cause,
+        use_kernel=model.backend != "cvxpy",
+    )

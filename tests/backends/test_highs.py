@@ -102,6 +102,12 @@ def test_a_wider_order_brackets_every_bounded_sum(seed):
         assert -1e-7 <= (result.y @ w).min() - least <= result.error * np.linalg.norm(w) + 1e-7
 
 
+def test_objectives_that_cancel_give_one_point_and_a_ray():
+    result = fc.solve(fc.Problem([[-0.3, -0.3], [0.7, 0.7]], [Bounds(1)]))
+    assert result.status == "optimal"
+    assert result.y == pytest.approx(np.array([[-0.6, 1.4]]))
+
+
 def test_an_image_without_a_vertex_names_the_objective():
     with pytest.raises(fc.UnboundedError, match=r"objective 0 is unbounded.*no vertex"):
         fc.solve(fc.Problem([[1.0], [-1.0]]))

@@ -18,6 +18,7 @@ FEASIBLE = 1e-8  # a row's violation, relative to the size of its terms
 CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that more frames will hardly improve
 _HUDDLED = 1e-3  # a point this small shows that the frame is too wide to judge it
 _NEAR_KINK = (1e-5, 1e-7, 1e-9)  # relative to a variable's size; the first that does no harm
+_AT_KINK = (1e-14,)  # likewise: what unscaling can have moved a vertex by
 _MANY_CONES = 0.05  # of FEASIBLE, to aim at: one constraint may add up the violations of many
 _STEPS_INSIDE = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)  # shares of the way to a point well inside
 _NEW_FRAMES = 3
@@ -96,7 +97,15 @@ class Minimiser:
         yield attempt(first, is_cautious=True)
         yield attempt(Frame.plain(first.form), is_cautious=True)
 
-    def judged(self, frame: Frame, mix: Array, allowed: float, iterate: Iterate | None) -> Answer:
+    def judged(
+        self,
+        frame: Frame,
+        mix: Array,
+        allowed: float,
+        iterate: Iterate | None,
+        is_vertex: bool = False,
+    ) -> Answer:
+        """A vertex is on its kinks already, so a small entry of it is no noise to snap away."""
         if iterate is None or not all(np.isfinite(part).all() for part in iterate):
             return Answer(None, None, -np.inf, np.inf, False, False, frame, None)
         used = mix > 0
@@ -108,7 +117,7 @@ class Minimiser:
             )
             goal = allowed or CONVERGED * size
             best = Answer(None, None, bound, np.inf, False, False, frame, iterate)
-            for point in self._candidates(frame, iterate):
+            for point in self._candidates(frame, iterate, is_vertex):
                 (x,), (y,) = self.values(frame, point[None])
                 gap = self.mixed(mix, y) - bound
                 if gap < best.gap:
@@ -118,13 +127,13 @@ class Minimiser:
                     break
         return best
 
-    def _candidates(self, frame: Frame, iterate: Iterate) -> Iterator[Array]:
+    def _candidates(self, frame: Frame, iterate: Iterate, is_vertex: bool) -> Iterator[Array]:
         """Yield feasible points in the user's units: on the kinks nearby, then as found."""
         point = self._made_feasible(frame, iterate.point)
         if point is None:
             return
         kinks, found = self.kinks, point * frame.sizes
-        for radius in _NEAR_KINK if len(kinks.columns) else ():
+        for radius in (_AT_KINK if is_vertex else _NEAR_KINK) if len(kinks.columns) else ():
             moved = kinks.snapped(found, radius * frame.sizes)
             broken = violations(frame, moved / frame.sizes)[kinks.is_constraint]
             if broken.max(initial=0.0) <= self._feasible:

@@ -20,6 +20,8 @@ from ..conic.ties import Task
 from ..cost import fills_in, suits_simplex
 from .solver import HighsSolver, Solution, mixed_cost
 
+_SLACK = 1e-2  # of the gap allowed, for each reduced cost: several may add up
+_ZOOM = 1024.0  # of all variables: sizes guessed from loose bounds would hide small ones
 _PER_COLUMN = 8  # places of a basis, as bytes, in one private column of the table
 
 
@@ -111,16 +113,23 @@ class LinearBackend(ConicBackend):
         """A basis holds in any frame, so HiGHS keeps to the first."""
         form = self._guessed.scaled
         if not hasattr(self._local, "solver"):
-            self._local.solver = HighsSolver(form, is_scaled=True)
+            self._local.solver = HighsSolver(form._replace(b=_ZOOM * form.b), is_scaled=True)
         solver: HighsSolver = self._local.solver
         basis = None if task.start is None else task.start.view(np.int8)[: solver.basis_size]
-        return solver.minimise(mixed_cost(task.mix, form.c), basis, self._crew.is_stopping)
+        cost = mixed_cost(task.mix, form.c)
+        found = solver.minimise(cost, basis, self._crew.is_stopping, slack=_SLACK * task.allowed)
+        if found.point is None:  # a weight on the edge of the bounded ones may be rounded past it
+            return solver.minimise(cost, basis, self._crew.is_stopping)
+        return found
 
     def _answer(self, task: Task) -> tuple[Answer, dict[str, int]]:
         found, minimiser, iterate = self._solution(task), self._minimiser, None
         if found.point is not None and found.multiplier is not None:
-            iterate = Iterate(found.point, found.multiplier)
-        answer = minimiser.judged(self._guessed, task.mix, task.allowed, iterate)
+            iterate = Iterate(found.point / _ZOOM, found.multiplier)
+        # Objectives may cancel to a constant, whose gap is their rounding.
+        is_constant = not task.mix @ self._guessed.nominal
+        allowed = task.allowed or (np.inf if is_constant else 0.0)
+        answer = minimiser.judged(self._guessed, task.mix, allowed, iterate, is_vertex=True)
         falls_back = not (task.is_met_by(answer) or self._is_ray(found) or self._crew.is_stopping())
         if falls_back:
             answer = better(answer, minimiser.minimise(task.mix, task.allowed))

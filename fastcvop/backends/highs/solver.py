@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...model.conic import ConicForm
 
 _TOLERANCE = 1e-9  # of feasibility, and of reduced costs relative to the largest cost
+_MOST_MAGNIFIED = 1e4  # a cost: beyond this the tolerance would meet the rounding of its sums
 _OPTIONS = {
     "output_flag": False,
     "solver": "simplex",  # serial; the option "threads" would fix a pool for the whole process
@@ -100,9 +101,14 @@ class HighsSolver:
         basis: Array | None = None,
         must_stop: Callable[[], bool] = bool,
         most_pivots: int = _MOST_PIVOTS,
+        slack: float = np.inf,
     ) -> Solution:
-        """Minimise cost (N,) · ξ, from the basis of an earlier solution if one is given."""
+        """Minimise cost (N,) · ξ, from the basis of an earlier solution if one is given.
+
+        A reduced cost of the wrong sign passes only within `slack`, as far as rounding allows.
+        """
         size, pivots = float(np.abs(cost).max()) or 1.0, 0
+        size = float(np.clip(slack / _TOLERANCE, size / _MOST_MAGNIFIED, size))
         self._highs.changeColsCost(len(cost), self._columns, cost / size)
         # A new cost leaves a basis feasible, which suits the primal method. Presolve shortens a
         # cold start, but only a run without it gives a ray, or a sure verdict of infeasible.

@@ -152,7 +152,7 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="FILE",
-        help="save as .npz, .csv, .json or .off; may be repeated",
+        help="save as .npz, .csv, .json, .off or an .html page; may be repeated",
     )
     output.add_argument("--plot", metavar="FILE", help="draw the frontier to an image file")
     output.add_argument(
@@ -163,7 +163,7 @@ def parser() -> argparse.ArgumentParser:
 
     plot = commands.add_parser("plot", help="draw a saved result")
     plot.add_argument("result", metavar="RESULT.npz")
-    plot.add_argument("--out", metavar="FILE", help="the image file (default: RESULT.png)")
+    plot.add_argument("--out", metavar="FILE", help="an image or .html file (default: RESULT.png)")
     plot.add_argument("--kind", choices=("frontier", "parallel", "convergence"), default="frontier")
     plot.add_argument("--objectives", nargs="+", metavar="NAME", help="names or indices to show")
 

@@ -138,11 +138,16 @@ def _draw(result: Result, path: str, **how: Any) -> None:
 def _plot(arguments: Namespace) -> int:
     result = load(arguments.result)
     path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
-    _check_picture(path)
-    shown = arguments.objectives and [
-        objective_key(key, result.names) for key in arguments.objectives
-    ]
-    _draw(result, path, objectives=shown, kind=arguments.kind)
+    if Path(path).suffix.lower() == ".html":
+        if arguments.objectives or arguments.kind != "frontier":
+            raise ModelError("a page shows the whole frontier; leave out --objectives and --kind")
+        result.save(path)
+    else:
+        _check_picture(path)
+        shown = arguments.objectives and [
+            objective_key(key, result.names) for key in arguments.objectives
+        ]
+        _draw(result, path, objectives=shown, kind=arguments.kind)
     _show(f"wrote {path}")
     return 0
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..atomic import replacing
 from ..errors import ModelError
 from . import archive
+from .page.document import check_plotly, write_page
 from .record import Record
 from .reports import point_table
 
@@ -31,13 +32,22 @@ def _write_json(record: Record, file: IO[str]) -> None:
     file.write(json.dumps(as_json(record), allow_nan=False) + "\n")
 
 
+def _as_text(header: list[str]) -> list[str]:
+    """A leading apostrophe makes a spreadsheet read the cell as text, not as a formula."""
+    return [
+        "'" + n if n.lstrip().startswith(tuple("=+-@")) or n[:1] in "\t\r" else n for n in header
+    ]
+
+
+def _write_html(record: Record, file: IO[str]) -> None:
+    without_weights = point_table(record)[0][: -len(record.names)]
+    write_page(record, file, _as_text(without_weights))
+
+
 def _write_csv(record: Record, file: IO[str]) -> None:
     header, rows = point_table(record)
     writer = csv.writer(file)
-    # A leading apostrophe makes a spreadsheet read the cell as text, not as a formula.
-    writer.writerow(
-        "'" + n if n.lstrip().startswith(tuple("=+-@")) or n[:1] in "\t\r" else n for n in header
-    )
+    writer.writerow(_as_text(header))
     writer.writerows(row.tolist() for row in rows)
 
 
@@ -52,16 +62,18 @@ def _write_off(record: Record, file: IO[str]) -> None:
     file.writelines("3 {} {} {}\n".format(*row) for row in triangles.tolist())
 
 
-_EXPORTS = {".csv": _write_csv, ".json": _write_json, ".off": _write_off}
+_EXPORTS = {".csv": _write_csv, ".html": _write_html, ".json": _write_json, ".off": _write_off}
 
 
 def check_format(path: str | os.PathLike[str], q: int) -> str:
     """Return the extension, if a result with q objectives can be saved under it."""
     suffix = Path(path).suffix.lower()
     if suffix not in ("", ".npz", *_EXPORTS):
-        raise ModelError(f"cannot save a result as {suffix}: use .npz, .csv, .json or .off")
+        raise ModelError(f"cannot save a result as {suffix}: use .npz, .csv, .html, .json or .off")
     if suffix == ".off" and q != 3:
         raise ModelError(f"an .off mesh needs 3 objectives, and this problem has {q}")
+    if suffix == ".html":
+        check_plotly()
     return suffix
 
 

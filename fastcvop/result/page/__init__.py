@@ -1,0 +1,1 @@
+"""A self-contained web page on which to explore a frontier."""

@@ -1,0 +1,84 @@
+// The best mix of points under ceilings: the linear program of `Result.best_under`.
+"use strict";
+
+// All are relative to the objectives' ranges.
+const TIE_BREAK = 1e-8; // the weight of the other objectives, which makes the mix efficient
+const MET = 2e-9; // an excess over a ceiling that is within a solver's accuracy, and so none
+const ROUNDING = 1e-12; // a share or a pivot below this is zero
+const GREEDY_PIVOTS = 200; // after these, Bland's rule, which is slow but cannot cycle
+const MOST_PIVOTS = 5000;
+
+const dot = (a, b) => a.reduce((sum, value, i) => sum + value * b[i], 0);
+const indexOfLeast = (values) => values.reduce((at, v, i) => (v < values[at] ? i : at), 0);
+
+function inverted(matrix) {
+  const size = matrix.length;
+  const rows = matrix.map((row, i) => [...row, ...row.map((_, j) => Number(i === j))]);
+  for (let k = 0; k < size; k++) {
+    const largest = k + indexOfLeast(rows.slice(k).map((row) => -Math.abs(row[k])));
+    const pivot = rows[largest].map((value) => value / rows[largest][k]);
+    rows[largest] = rows[k];
+    rows.forEach((row, i) => (rows[i] = row.map((value, j) => value - row[k] * pivot[j])));
+    rows[k] = pivot;
+  }
+  return rows.map((row) => row.slice(size));
+}
+
+// `scaled[j][i]` is objective j at point i, from 0 (best) to 1 (worst); Infinity is no ceiling.
+// Returns [{point, share}], or null if no mix meets the ceilings.
+// This is the dual simplex method, since the best point without ceilings is a start for it.
+function bestMix(scaled, goal, ceilings) {
+  const count = scaled[0].length;
+  const limited = [...ceilings.keys()].filter((j) => ceilings[j] < Infinity);
+  // The columns are the points and then a slack for each ceiling. The last row sums the shares.
+  const width = count + limited.length;
+  const rows = limited.map((j, k) => {
+    const row = new Float64Array(width);
+    row.set(scaled[j].map((v) => (Math.abs(v - ceilings[j]) > MET ? v - ceilings[j] : 0)));
+    row[count + k] = 1;
+    return row;
+  });
+  rows.push(new Float64Array(width).fill(1, 0, count));
+  const combined = (factors, vectors) => {
+    const sum = new Float64Array(width);
+    vectors.forEach((vector, k) => {
+      for (let i = 0; i < vector.length; i++) sum[i] += factors[k] * vector[i];
+    });
+    return sum;
+  };
+  const costs = combined(scaled.map((_, j) => Number(j === goal) + TIE_BREAK), scaled);
+  const basis = [...limited.map((_, k) => count + k), indexOfLeast(costs.subarray(0, count))];
+
+  for (let pivots = 0; pivots < MOST_PIVOTS; pivots++) {
+    const inverse = inverted(rows.map((row) => basis.map((i) => row[i])));
+    const values = inverse.map((row) => row.at(-1));
+    if (Math.min(...values) >= -ROUNDING) {
+      const mix = basis.map((point, k) => ({ point, share: values[k] }));
+      return mix.filter(({ point, share }) => point < count && share > ROUNDING);
+    }
+    const leaving = indexOfLeast(
+      pivots < GREEDY_PIVOTS ? values : basis.map((i, k) => (values[k] < -ROUNDING ? i : Infinity)),
+    );
+    const basicCosts = basis.map((i) => costs[i]);
+    const prices = rows.map((_, r) => dot(basicCosts, inverse.map((row) => row[r])));
+    const [priced, slopes] = [combined(prices, rows), combined(inverse[leaving], rows)];
+    const noise = ROUNDING * Math.max(...inverse[leaving].map(Math.abs));
+    basis.forEach((i) => (slopes[i] = 0));
+    const ratios = slopes.map((slope, i) =>
+      slope < -noise ? Math.max(costs[i] - priced[i], 0) / -slope : Infinity,
+    );
+    const entering = indexOfLeast(ratios);
+    if (ratios[entering] === Infinity) return null;
+    basis[leaving] = entering;
+  }
+  throw new Error("The search for a mix did not end. Move a limit a little.");
+}
+
+// Mixes `rows`, one for each share, and stays between them in spite of rounding.
+function mixed(rows, shares, isInLogs) {
+  return Array.from(rows[0], (_, j) => {
+    const values = rows.map((row) => row[j]);
+    const mean = isInLogs ? Math.exp(dot(shares, values.map(Math.log))) : dot(shares, values);
+    return Math.min(Math.max(mean, Math.min(...values)), Math.max(...values));
+  });
+}

@@ -29,7 +29,7 @@ def browser():
 
 
 def ball(q):
-    result = fc.solve(fc.problems.ball(q=q), rtol=0.03)
+    result = fc.solve(fc.problems.ball(q=q), rtol=0.1)
     result.variable_names = (HOSTILE, "=1+1", *"abcdef")[: result.x.shape[1]]
     return result
 

@@ -253,6 +253,9 @@ class Result:
         objectives: Sequence[int | str] | None = None,
         kind: Literal["frontier", "parallel", "convergence"] = "frontier",
         label: str | None = None,
+        log: bool | int | str | Sequence[int | str] = False,
+        mark: Point | Sequence[Point] | Mapping[str, Point] | None = None,
+        **style: Any,
     ) -> Axes:
         """Draw the result with Matplotlib.
 
@@ -267,6 +270,12 @@ class Result:
             for more. "convergence" is the error against the cuts made.
         label : str, optional
             Names a curve in the legend, to compare several results on the same axes.
+        log : bool, or sequence of int or str
+            Put all objectives, or these, on logarithmic axes. Their values must be positive.
+        mark : Point, sequence of Point, or mapping from label to Point, optional
+            Points to highlight.
+        **style
+            Passed on to Matplotlib, such as `color`, `lw`, `alpha` and `cmap`.
 
         Returns
         -------
@@ -274,8 +283,9 @@ class Result:
         """
         require("matplotlib", "plotting", extra="plot")
         from .plotting import plot
+        from .plotting.view import checked_view
 
-        return plot(self._record(), ax, objectives, kind, label)
+        return plot(checked_view(self._record(), kind, objectives, log, mark, label, style), ax)
 
     @cached_property
     def _built(self) -> Built:

@@ -1,14 +1,13 @@
-"""Queries, files, plots and refinement."""
+"""Queries, files and refinement."""
 
 import csv
 import json
 import pickle
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, linprog
+from scipy.optimize import linprog
 
 import fastcvop as fc
 from fastcvop.result import archive
@@ -27,12 +26,6 @@ def result():
     return fc.solve(
         fc.Problem(np.eye(3), ball, sense=["min", "max", "min"], names=NAMES), rtol=2e-3
     )
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def test_queries_match_the_closed_form(result):
@@ -131,45 +124,6 @@ def test_the_mesh_covers_an_eighth_of_the_sphere_and_faces_outwards(result, tmp_
     split = int(counts.split()[0])
     a, b, c = np.loadtxt(lines[:split])[np.loadtxt(lines[split:], int)[:, 1:].T]
     assert np.vecdot(np.cross(b - a, c - a), a).sum() / 2 == pytest.approx(np.pi / 2, rel=0.08)
-
-
-def test_the_band_of_a_curve_lies_between_the_two_approximations():
-    result = fc.solve(fc.problems.ball(2), rtol=0.2)
-    given = plt.subplots()[1]
-    assert (
-        result.plot(given) is given
-        and -0.1 < given.get_xlim()[0] < 0 < 1 < given.get_xlim()[1] < 1.1
-    )
-    inner, outer = (line.get_xydata()[1:-1] for line in given.lines)
-    assert_same_rows(inner, result.y)
-    assert_same_rows(outer, result.outer.vertices)
-
-
-@pytest.mark.parametrize("how", [{}, {"objectives": NAMES[:0:-1]}, {"kind": "parallel"}], ids=str)
-def test_plots_carry_the_names_as_plain_text(result, how):
-    ax = result.plot(**how)
-    ax.figure.canvas.draw()  # mathtext would fail on the second name
-    labels = [ax.get_xlabel(), ax.get_ylabel(), *(t.get_text() for t in ax.get_xticklabels())]
-    assert any(label.startswith(NAMES[1]) for label in labels)
-
-
-def test_the_convergence_plot_has_the_theoretical_slope(result):
-    errors, theory, _ = result.plot(kind="convergence").lines
-    assert errors.get_ydata() == pytest.approx(result.history.error)
-    assert np.divide(*np.diff(np.log(theory.get_xydata()), axis=0)[0]) == pytest.approx(-1)
-
-
-def test_degenerate_and_sliced_frontiers_can_be_drawn():
-    near, far = fc.SumSquares(np.eye(2)), fc.SumSquares(np.eye(2), 1)
-    for drawn in (
-        fc.solve(fc.Problem([near, far, near])),
-        fc.solve(fc.Problem(np.eye(2), [Bounds(0, 1)])),
-        fc.solve(fc.problems.jahn(), slice_level=0.5),
-        fc.solve(fc.Problem(np.eye(2), [fc.Ball([0, 0], 1)], cone=fc.Cone([(2, -1), (-1, 2)]))),
-    ):
-        ax = drawn.plot()
-        ax.figure.canvas.draw()
-        assert ax.get_xlim()[0] <= drawn.y[:, 0].min() <= drawn.y[:, 0].max() <= ax.get_xlim()[1]
 
 
 def test_refining_does_not_redo_earlier_work(tmp_path):

@@ -1,0 +1,95 @@
+"""Pictures of results."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint
+
+import fastcvop as fc
+
+from ..reference import assert_same_rows
+from .test_result import NAMES, result  # noqa: F401
+
+# ruff: noqa: F811
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_band_of_a_curve_lies_between_the_two_approximations():
+    result = fc.solve(fc.problems.ball(2), rtol=0.2)
+    given = plt.subplots()[1]
+    assert (
+        result.plot(given) is given
+        and -0.1 < given.get_xlim()[0] < 0 < 1 < given.get_xlim()[1] < 1.1
+    )
+    inner, outer = (line.get_xydata()[1:-1] for line in given.lines)
+    assert_same_rows(inner, result.y)
+    assert_same_rows(outer, result.outer.vertices)
+
+
+@pytest.mark.parametrize("how", [{}, {"objectives": NAMES[:0:-1]}, {"kind": "parallel"}], ids=str)
+def test_plots_carry_the_names_as_plain_text(result, how):
+    ax = result.plot(**how)
+    ax.figure.canvas.draw()  # mathtext would fail on the second name
+    labels = [ax.get_xlabel(), ax.get_ylabel(), *(t.get_text() for t in ax.get_xticklabels())]
+    assert any(label.startswith(NAMES[1]) for label in labels)
+
+
+def test_the_convergence_plot_has_the_theoretical_slope(result):
+    errors, theory, _ = result.plot(kind="convergence").lines
+    assert errors.get_ydata() == pytest.approx(result.history.error)
+    assert np.divide(*np.diff(np.log(theory.get_xydata()), axis=0)[0]) == pytest.approx(-1)
+
+
+def test_degenerate_and_sliced_frontiers_can_be_drawn():
+    near, far = fc.SumSquares(np.eye(2)), fc.SumSquares(np.eye(2), 1)
+    for drawn in (
+        fc.solve(fc.Problem([near, far, near])),
+        fc.solve(fc.Problem(np.eye(2), [Bounds(0, 1)])),
+        fc.solve(fc.problems.jahn(), slice_level=0.5),
+        fc.solve(fc.Problem(np.eye(2), [fc.Ball([0, 0], 1)], cone=fc.Cone([(2, -1), (-1, 2)]))),
+    ):
+        ax = drawn.plot()
+        ax.figure.canvas.draw()
+        assert ax.get_xlim()[0] <= drawn.y[:, 0].min() <= drawn.y[:, 0].max() <= ax.get_xlim()[1]
+
+
+def simplex(q, names=None):
+    """The frontier is where the coordinates sum to 1 and are at least 0.001."""
+    constraints = [LinearConstraint(np.ones(q), 1), Bounds(1e-3, 1)]
+    return fc.solve(fc.Problem(np.eye(q), constraints, names=names), exact=True)
+
+
+@pytest.mark.parametrize("name", [r"$\sigma^2$", "cost ($)", "$ in, $ out", "$/MWh or $/t"])
+def test_only_formulas_are_mathtext(name):
+    ax = simplex(2, [name, "b"]).plot(label=name)
+    for text in ax.xaxis.label, ax.get_legend().get_texts()[0]:
+        assert text.get_text() == name and text.get_parse_math() == ("sigma" in name)
+
+
+def test_an_exact_edge_stays_true_on_log_axes():
+    (line,) = simplex(2).plot(log=True).lines
+    edge = line.get_xydata()[(line.get_xydata() < 0.999 + 1e-9).all(axis=1)]
+    assert line.get_label() == "exact frontier" and edge.sum(axis=1) == pytest.approx(1)
+    assert np.abs(np.diff(np.log10(edge), axis=0)).max() < 0.2
+
+
+@pytest.mark.parametrize("q", [2, 3, 4])
+def test_marks_and_styles_reach_every_picture(q):
+    drawn = simplex(q)
+    for style in {"color": "red", "lw": 2, "alpha": 0.5}, {"cmap": "magma"}:
+        ax = drawn.plot(mark={"choice": drawn.point(0)}, log=[0], **style)
+        ax.figure.draw_without_rendering()
+        assert "choice" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert drawn.plot(kind="convergence", color="red").lines[0].get_color() == "red"
+
+
+def test_bad_logs_and_marks_are_named(result):
+    with pytest.raises(fc.ModelError, match="log axis needs positive"):
+        result.plot(log=True)
+    with pytest.raises(fc.ModelError, match="mark must be a Point"):
+        result.plot(mark=[1, 2, 3])

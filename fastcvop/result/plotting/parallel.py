@@ -16,6 +16,7 @@ from .view import View
 
 _MOST_LINES = 40  # in colour; more cannot be followed by eye
 _MOST_BEHIND = 1500  # in grey; more only saturate the picture
+_DIGITS = range(4, 10)
 _BEHIND = {"color": "0.88", "lw": 0.5, "zorder": 0}
 _UPRIGHT = {"color": "0.15", "lw": 0.9}
 _LABEL_GAP, _SIDE_MARGIN, _END_MARGIN = 0.025, 0.4, 0.09
@@ -53,8 +54,19 @@ def draw_parallel(view: View, ax: Any) -> None:
         first.set_label(how["label"])
     ax.vlines(positions, 0, 1, **_UPRIGHT)
     for position, bottom, top in zip(positions, *ends, strict=True):
-        ax.text(position, 1 + _LABEL_GAP, number(top), ha="center", va="bottom", fontsize="small")
-        ax.text(position, -_LABEL_GAP, number(bottom), ha="center", va="top", fontsize="small")
+        # As many digits as tell the two ends apart.
+        digits = next((d for d in _DIGITS if number(top, d) != number(bottom, d)), _DIGITS[0])
+        ax.text(
+            position,
+            1 + _LABEL_GAP,
+            number(top, digits),
+            ha="center",
+            va="bottom",
+            fontsize="small",
+        )
+        ax.text(
+            position, -_LABEL_GAP, number(bottom, digits), ha="center", va="top", fontsize="small"
+        )
     _name_columns(view, ax)
     ax.set(xlim=(-_SIDE_MARGIN, positions[-1] + _SIDE_MARGIN), yticks=[])
     ax.set_ylim(-_END_MARGIN, 1 + _END_MARGIN)

@@ -130,7 +130,7 @@ def _marks(mark: Any, q: int) -> list[tuple[str | None, Array]]:
     groups: list[tuple[str | None, Array]] = []
     for name, group in mark.items() if isinstance(mark, Mapping) else [(None, mark)]:
         points = list(group) if np.iterable(group) and not hasattr(group, "y") else [group]
-        if any(np.shape(getattr(point, "y", None)) != (q,) for point in points):
+        if any(np.shape(getattr(point, "y", ())) != (q,) for point in points):
             raise ModelError(
                 f"mark must be a Point with {q} objectives, such as result.knee(), a list of "
                 "them, or a mapping from label to Point"

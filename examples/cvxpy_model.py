@@ -1,4 +1,7 @@
-"""A CVXPY model on the compiled kernels: shipping cost against unmet demand and uneven loads."""
+"""A CVXPY model on the compiled kernels: shipping cost against unmet demand and uneven loads.
+
+It needs the `cvxpy` extra.
+"""
 
 import cvxpy as cp
 import numpy as np

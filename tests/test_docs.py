@@ -34,7 +34,15 @@ def test_the_code_of_a_page_runs(page):
     namespace = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, namespace)
-        assert namespace["result"].status == "optimal"
+        assert "result" not in namespace or namespace["result"].status == "optimal"
+    assert "result" in namespace
+
+
+def test_the_reference_has_every_public_name():
+    listed = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    result = fc.solve(fc.problems.ball(2))
+    members = {name for name in dir(result) + dir(result.knee()) if not name.startswith("_")}
+    assert {*fc.__all__, *fc.problems.__all__} | (members - set(dir(()))) <= listed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

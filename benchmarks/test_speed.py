@@ -2,15 +2,20 @@
 
 from functools import partial
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
 
 import fastcvop as fc
+from fastcvop.backends.choice import choose_backend
+from fastcvop.model.statement import statement_of
 
 from . import baseline
 from .instances import PAPER, Instance, least_squares, mean_variance, smooth_ap1
+from .models import FAMILIAR, WORKING
 from .projection import replay_kernel
+from .working import frontier
 
 
 def _absolute_deviations():
@@ -61,6 +66,22 @@ def test_tangent_planes_of_a_sphere(benchmark, q, count):
 @pytest.mark.parametrize("name", SOLVES)
 def test_default_solve(benchmark, name):
     assert on_fresh_models(benchmark, fc.solve, SOLVES[name].native, 100).status == "optimal"
+
+
+@pytest.mark.benchmark(group="sparse")
+@pytest.mark.parametrize("name", ["dispatch", "denoising", "downside portfolio"])
+def test_one_cold_sum_on_the_sparse_kernel(benchmark, name):
+    objectives, constraints = FAMILIAR[name]()
+    problem = fc.from_cvxpy(list(map(cp.Minimize, objectives)), constraints)
+    backend = choose_backend(statement_of(problem))
+    assert backend.name == "sparse"
+    assert np.isfinite(benchmark(backend.weighted_sums, np.ones((1, 2)))[0, 0])
+
+
+@pytest.mark.benchmark(group="working")
+@pytest.mark.parametrize("name", WORKING)
+def test_working_size_frontier(benchmark, name):
+    assert on_fresh_models(benchmark, frontier, WORKING[name], 3).status == "optimal"
 
 
 @pytest.mark.benchmark(group="baseline")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, Protocol
 
 import clarabel
@@ -28,16 +29,24 @@ _SETTINGS = {
     "tol_gap_rel": _TOLERANCE,
 }
 _CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the usual path stalls
-_HASTY = {"tol_feas": 1e-8, "iterative_refinement_enable": False}  # halves the time of a solve,
-_ROUGH = 2e-6  # and will do for a gap of this much, relative to the objectives' nominal sizes
+# Without iterative refinement a solve takes half the time. A first attempt does so for a gap of at
+# least this, relative to the objectives' nominal sizes.
+_ROUGH = 5e-8
+_RESIDUAL, _MOST_RESIDUAL = 3e-4, 1e-8  # of that gap, since the bound adds up every residual
 _ENOUGH = 1e-2  # of the gap allowed: leaves room for the dual residual, and shows the zeros
+
+
+class Care(Enum):
+    FIRST = auto()
+    AGAIN = auto()
+    CAUTIOUS = auto()
 
 
 class Engine(Protocol):
     is_threadsafe: bool
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
     ) -> Iterate | None:
         """Minimise a mix of the objectives. With no solution, return a ray or any iterate."""
 
@@ -69,18 +78,20 @@ class ClarabelEngine:
         return settings
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
     ) -> Iterate | None:
         form, local = frame.scaled, self._local
         size, cost = _objective(form, mix)
-        is_rough = allowed >= _ROUGH * (mix @ frame.nominal) > 0
-        changes = _CAUTIOUS if is_cautious else _HASTY if is_rough else {}
+        changes: dict[str, Any] = _CAUTIOUS if care is Care.CAUTIOUS else {}
+        if care is Care.FIRST and allowed >= _ROUGH * (nominal := mix @ frame.nominal) > 0:
+            residual = float(np.clip(_RESIDUAL * allowed / nominal, _TOLERANCE, _MOST_RESIDUAL))
+            changes = {"tol_feas": residual, "iterative_refinement_enable": False}
         settings = self._settings({"tol_gap_abs": _ENOUGH * allowed / size or _TOLERANCE} | changes)
         if getattr(local, "frame", None) is not frame:
             local.frame, local.curvature, local.solver = frame, _upper_triangles(frame), None
         pattern, values = local.curvature
         entries = mix @ values / size
-        solver = None if is_cautious else local.solver
+        solver = None if care is Care.CAUTIOUS else local.solver
         if solver is None:
             P = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
             A = sparse.csc_matrix(form.A)
@@ -133,7 +144,7 @@ class NamedEngine:
         self._solver, self._options = solver, options
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, is_cautious: bool = False
+        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
     ) -> Iterate | None:
         from .named import solve_with
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from .certificate import Iterate, conic_values, lower_bound, violations
-from .engines import Engine
+from .engines import Care, Engine
 from .frame import Frame
 from .kinks import Kinks
 
@@ -85,8 +85,8 @@ class Minimiser:
         return min(frames, key=lambda frame: mix @ frame.nominal) if is_too_wide else self.frame
 
     def _attempts(self, first: Frame, mix: Array, allowed: float) -> Iterator[Answer]:
-        def attempt(frame: Frame, is_cautious: bool = False) -> Answer:
-            iterate = self.engine.attempt(frame, mix, _STRICTER * allowed, is_cautious)
+        def attempt(frame: Frame, care: Care = Care.AGAIN) -> Answer:
+            iterate = self.engine.attempt(frame, mix, _STRICTER * allowed, care)
             return self.judged(frame, mix, allowed, iterate)
 
         yield (answer := self.judged(first, mix, allowed, self.engine.attempt(first, mix, allowed)))
@@ -94,8 +94,8 @@ class Minimiser:
             if answer.iterate is None:
                 break
             yield (answer := attempt(answer.frame.around(answer.iterate.point)))
-        yield attempt(first, is_cautious=True)
-        yield attempt(Frame.plain(first.form), is_cautious=True)
+        yield attempt(first, Care.CAUTIOUS)
+        yield attempt(Frame.plain(first.form), Care.CAUTIOUS)
 
     def judged(
         self,

@@ -1,6 +1,7 @@
 """Every elastic net at once: fit, sparsity and shrinkage as three objectives.
 
 The data is the diabetes study of Efron, Hastie, Johnstone and Tibshirani, as scikit-learn ships it.
+It needs scikit-learn and the `plot` extra.
 """
 
 import numpy as np

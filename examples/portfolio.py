@@ -1,4 +1,7 @@
-"""The trade-off between variance and return for a long-only portfolio of simulated assets."""
+"""The trade-off between variance and return for a long-only portfolio of simulated assets.
+
+It needs the `plot` extra.
+"""
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint

@@ -8,7 +8,8 @@ optimised.
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -128,6 +129,30 @@ def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any
         )
 
 
+_call_types: dict[tuple[Any, ...], Any] = {}
+
+
+@contextmanager
+def _remembering_calls() -> Iterator[None]:
+    """Numba tries every overload of `+` afresh at each use; kernels have few distinct calls."""
+    context = cpu_target.typing_context
+    resolve = context.resolve_function_type
+
+    def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(function, arguments, keywords)
+        key = (function, *arguments)
+        if _call_types.get(key) is None:
+            _call_types[key] = resolve(function, arguments, keywords)
+        return _call_types[key]
+
+    context.resolve_function_type = remembered
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
+
+
 def compile_entry(function: Callable[..., Any], options: dict[str, Any]) -> tuple[str, Any]:
     """Return the C symbol of an entry and the library that defines it."""
     signature = signature_of(function)
@@ -136,7 +161,8 @@ def compile_entry(function: Callable[..., Any], options: dict[str, Any]) -> tupl
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        compiled.compile()
+        with _remembering_calls():
+            compiled.compile()
     finally:
         if was_collecting:
             gc.enable()

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import Bounds
 
 import fastcvop as fc
 from fastcvop.cli import main
@@ -29,9 +30,24 @@ def browser():
 
 
 def ball(q):
-    result = fc.solve(fc.problems.ball(q=q), rtol=0.1)
-    result.variable_names = (HOSTILE, "=1+1", *"abcdef")[: result.x.shape[1]]
+    """The second objective is maximised."""
+    sense, names = ["min", "max", "min", "min"][:q], [HOSTILE, "gain", "c", "d"][:q]
+    problem = fc.Problem(np.eye(q), [fc.Ball(np.ones(q), 1)], sense=sense, names=names)
+    result = fc.solve(problem, rtol=0.1)
+    result.variable_names = ("<b>x", "=1+1", "u", "v")[:q]
     return result
+
+
+def opened(browser, result, folder):
+    """Return the drawn page, and a list that collects its requests and errors."""
+    result.save(path := folder / "frontier.html")
+    page, faults = browser.new_page(offline=True), []
+    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    return page, faults
 
 
 def downloaded(page):
@@ -44,14 +60,8 @@ def downloaded(page):
 
 @pytest.mark.parametrize("q", [2, 3, 4])
 def test_sliders_give_best_under_offline_and_names_stay_text(browser, tmp_path, q):
-    result, path = ball(q), tmp_path / "frontier.html"
-    result.save(path)
-    page, faults = browser.new_page(offline=True), []
-    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.goto(path.as_uri())
-    page.wait_for_selector("body[data-drawn]")
+    result = ball(q)
+    page, faults = opened(browser, result, tmp_path)
 
     def slide(j, share):
         page.evaluate("delete document.body.dataset.drawn")
@@ -68,12 +78,36 @@ def test_sliders_give_best_under_offline_and_names_stay_text(browser, tmp_path, 
         np.testing.assert_allclose([marker[key][0] for key in "xyz"[:q]], point.y, atol=1e-8)
     header, row = downloaded(page)
     np.testing.assert_allclose(row, np.append(point.y, point.x), atol=1e-8)
-    assert header[q : q + 2] == [HOSTILE, "'=1+1"]
-    assert HOSTILE in page.locator("td").all_text_contents()
+    assert header == [*result.names, "<b>x", "'=1+1", "u", "v"][: 2 * q]
+    assert "<b>x" in page.locator("td").all_text_contents()
+    assert page.locator(".name").first.text_content() == HOSTILE
+    if q != 3:  # a surface's labels are drawn by WebGL
+        assert HOSTILE in page.locator("svg text").all_text_contents()
     assert page.locator("b").count() == 0
 
-    page.locator("[type=number]").nth(1).fill("-5")
+    page.locator("[type=number]").nth(1).fill("5")
     assert "No mix" in page.text_content("#verdict")
+    assert faults == []
+    page.close()
+
+
+def test_a_geometric_program_is_mixed_in_logarithms(browser, tmp_path):
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(2, pos=True, bounds=[0.01, 100])
+    goals = [cp.Maximize(x[0]), cp.Maximize(x[1])]
+    result = fc.solve(fc.from_cvxpy(goals, [cp.prod(x) <= 1], gp=True))
+    page, faults = opened(browser, result, tmp_path)
+    # A limit on the optimised objective hands that role to the other.
+    page.locator("[type=number]").first.fill(str(np.log(3)))
+    assert downloaded(page)[1][2:] == pytest.approx([3, 1 / 3], rel=1e-5)
+    assert faults == []
+    page.close()
+
+
+def test_a_frontier_of_one_point_shows_it(browser, tmp_path):
+    result = fc.solve(fc.Problem(np.eye(3), [Bounds(1, 2)]))
+    page, faults = opened(browser, result, tmp_path)
+    assert page.locator("output").all_text_contents() == ["1"] * 3
     assert faults == []
     page.close()
 

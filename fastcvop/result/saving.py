@@ -13,7 +13,7 @@ import numpy as np
 from ..atomic import replacing
 from ..errors import ModelError
 from . import archive
-from .page.document import check_plotly, write_page
+from .page.document import check_extra, write_page
 from .record import Record
 from .reports import point_table
 
@@ -73,7 +73,7 @@ def check_format(path: str | os.PathLike[str], q: int) -> str:
     if suffix == ".off" and q != 3:
         raise ModelError(f"an .off mesh needs 3 objectives, and this problem has {q}")
     if suffix == ".html":
-        check_plotly()
+        check_extra()
     return suffix
 
 

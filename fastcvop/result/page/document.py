@@ -20,8 +20,9 @@ from ..reports import headline
 _SCRIPTS = ("mixing.js", "pictures.js", "controls.js")
 
 
-def check_plotly() -> None:
-    require("plotly", "an .html page", extra="plot")
+def check_extra() -> None:
+    for module in ("plotly", "matplotlib"):  # the page's surface is that of the figures
+        require(module, "an .html page", extra="plot")
 
 
 def write_page(record: Record, file: IO[str], header: list[str]) -> None:
@@ -62,5 +63,8 @@ def _contents(record: Record) -> dict[str, Any]:
         "x": [_packed(row) for row in record.x],  # by point, so that only a mix's are unpacked
     }
     if len(record.names) == 3:
-        contents["corners"] = [_packed(corner) for corner in record.hull.simplices()[0].T]
+        from ..plotting.mesh import facets
+
+        triangles, _ = facets(record, [0, 1, 2], np.abs(pool.unit))
+        contents["corners"] = [_packed(corner) for corner in triangles.T]
     return contents

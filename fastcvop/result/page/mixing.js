@@ -4,7 +4,7 @@
 // All are relative to the objectives' ranges.
 const TIE_BREAK = 1e-8; // the weight of the other objectives, which makes the mix efficient
 const MET = 2e-9; // an excess over a ceiling that is within a solver's accuracy, and so none
-const ROUNDING = 1e-12; // a share or a pivot below this is zero
+const ROUNDING = 1e-12; // a share, a gain or a pivot below this is zero
 const GREEDY_PIVOTS = 200; // after these, Bland's rule, which is slow but cannot cycle
 const MOST_PIVOTS = 5000;
 
@@ -26,16 +26,19 @@ function inverted(matrix) {
 
 // `scaled[j][i]` is objective j at point i, from 0 (best) to 1 (worst); Infinity is no ceiling.
 // Returns [{point, share}], or null if no mix meets the ceilings.
-// This is the dual simplex method, since the best point without ceilings is a start for it.
+// This is the primal simplex method, which bisects a curve where the dual would walk along it.
 function bestMix(scaled, goal, ceilings) {
   const count = scaled[0].length;
   const limited = [...ceilings.keys()].filter((j) => ceilings[j] < Infinity);
-  // The columns are the points and then a slack for each ceiling. The last row sums the shares.
-  const width = count + limited.length;
+  // The columns are the points, a slack for each ceiling, and the largest excess over them.
+  // The last row sums the shares.
+  const excess = count + limited.length;
+  const width = excess + 1;
   const rows = limited.map((j, k) => {
     const row = new Float64Array(width);
     row.set(scaled[j].map((v) => (Math.abs(v - ceilings[j]) > MET ? v - ceilings[j] : 0)));
     row[count + k] = 1;
+    row[excess] = -1;
     return row;
   });
   rows.push(new Float64Array(width).fill(1, 0, count));
@@ -46,30 +49,42 @@ function bestMix(scaled, goal, ceilings) {
     });
     return sum;
   };
-  const costs = combined(scaled.map((_, j) => Number(j === goal) + TIE_BREAK), scaled);
-  const basis = [...limited.map((_, k) => count + k), indexOfLeast(costs.subarray(0, count))];
+  const goalCosts = combined(scaled.map((_, j) => Number(j === goal) + TIE_BREAK), scaled);
+  const start = indexOfLeast(goalCosts.subarray(0, count));
+  const basis = [...limited.map((_, k) => count + k), start];
+  const worst = indexOfLeast(limited.map((_, k) => -rows[k][start]));
+  if (limited.length && rows[worst][start] > 0) basis[worst] = excess;
+  let costs = new Float64Array(width).fill(1, excess); // until the ceilings are met
 
   for (let pivots = 0; pivots < MOST_PIVOTS; pivots++) {
     const inverse = inverted(rows.map((row) => basis.map((i) => row[i])));
     const values = inverse.map((row) => row.at(-1));
-    if (Math.min(...values) >= -ROUNDING) {
-      const mix = basis.map((point, k) => ({ point, share: values[k] }));
-      return mix.filter(({ point, share }) => point < count && share > ROUNDING);
-    }
-    const leaving = indexOfLeast(
-      pivots < GREEDY_PIVOTS ? values : basis.map((i, k) => (values[k] < -ROUNDING ? i : Infinity)),
-    );
     const basicCosts = basis.map((i) => costs[i]);
     const prices = rows.map((_, r) => dot(basicCosts, inverse.map((row) => row[r])));
-    const [priced, slopes] = [combined(prices, rows), combined(inverse[leaving], rows)];
-    const noise = ROUNDING * Math.max(...inverse[leaving].map(Math.abs));
-    basis.forEach((i) => (slopes[i] = 0));
-    const ratios = slopes.map((slope, i) =>
-      slope < -noise ? Math.max(costs[i] - priced[i], 0) / -slope : Infinity,
-    );
-    const entering = indexOfLeast(ratios);
-    if (ratios[entering] === Infinity) return null;
-    basis[leaving] = entering;
+    const reduced = combined([1, ...prices.map((price) => -price)], [costs, ...rows]);
+    [excess, ...basis].forEach((i) => (reduced[i] = 0));
+    const gains = (value) => value < -ROUNDING * Math.max(1, ...prices.map(Math.abs));
+    const isGreedy = pivots < GREEDY_PIVOTS;
+    const entering = isGreedy ? indexOfLeast(reduced) : reduced.findIndex(gains);
+    if (gains(reduced[entering])) {
+      const column = rows.map((row) => row[entering]);
+      const ratios = inverse.map((row, k) => {
+        const fall = dot(row, column);
+        const noise = ROUNDING * Math.max(...row.map(Math.abs));
+        const mustNotRise = basis[k] === excess && costs === goalCosts;
+        if (mustNotRise && fall < -noise) return 0;
+        return fall > noise ? Math.max(values[k], 0) / fall : Infinity;
+      });
+      const least = Math.min(...ratios);
+      basis[indexOfLeast(basis.map((i, k) => (ratios[k] === least ? i : Infinity)))] = entering;
+    } else if (costs === goalCosts) {
+      const mix = basis.map((point, k) => ({ point, share: values[k] }));
+      return mix.filter(({ point, share }) => point < count && share > ROUNDING);
+    } else if (dot(basicCosts, values) > MET) {
+      return null;
+    } else {
+      costs = goalCosts;
+    }
   }
   throw new Error("The search for a mix did not end. Move a limit a little.");
 }

@@ -3,6 +3,7 @@
 const BLUE = "#2563a8";
 const CHOSEN = getComputedStyle(document.body).getPropertyValue("--chosen");
 const FEW_POINTS = 300; // more are not drawn singly on a curve, and smaller on a surface
+const REST_MILLISECONDS = 200; // brushes redraw every line, so they wait for a slider to rest
 const MARGIN = { l: 80, r: 60, t: 70, b: 60 };
 const NUMBER_STYLE = { exponentformat: "e", zeroline: false, gridcolor: "#e6e9ee" };
 
@@ -94,14 +95,7 @@ async function parallel(element, { names, columns, ideal, unit, varies }, setLim
     setLimit(j, brushed[j]);
   });
 
-  return async (point, limits) => {
-    const width = element.clientWidth - MARGIN.l - MARGIN.r;
-    const height = element.clientHeight - MARGIN.t - MARGIN.b;
-    const places = (point ?? []).map((value, j) => [
-      MARGIN.l + (width * j) / (names.length - 1),
-      MARGIN.t + (height * (ranges[j][1] - value)) / (ranges[j][1] - ranges[j][0]),
-    ]);
-    document.getElementById("marker").setAttribute("points", places.join(" "));
+  async function follow(limits) {
     const changes = {};
     limits.forEach((limit, j) => {
       if (limit === brushed[j]) return;
@@ -112,5 +106,18 @@ async function parallel(element, { names, columns, ideal, unit, varies }, setLim
     isFollowing = true;
     if (Object.keys(changes).length) await Plotly.restyle(element, changes);
     isFollowing = false;
+  }
+
+  let timer;
+  return (point, limits) => {
+    const width = element.clientWidth - MARGIN.l - MARGIN.r;
+    const height = element.clientHeight - MARGIN.t - MARGIN.b;
+    const places = (point ?? []).map((value, j) => [
+      MARGIN.l + (width * j) / (names.length - 1),
+      MARGIN.t + (height * (ranges[j][1] - value)) / (ranges[j][1] - ranges[j][0]),
+    ]);
+    document.getElementById("marker").setAttribute("points", places.join(" "));
+    clearTimeout(timer);
+    timer = setTimeout(follow, REST_MILLISECONDS, limits);
   };
 }

@@ -243,6 +243,7 @@ class Result:
         path : path-like
             ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export
             at full precision, and ``.off`` exports the mesh of a three-objective frontier.
+            ``.html`` is a page on which to explore it offline, and needs the ``plot`` extra.
         """
         saving.save(self._record(), path)
 

@@ -72,7 +72,7 @@ sys.argv[1:] = ["list"]
 
 def test_threads_and_a_notebook_bar_are_quiet_and_leave_the_start_method_open(python):
     shown = python("-c", NOTEBOOK).stderr
-    assert "vertices" in shown and "Warning" not in shown
+    assert "subproblems" in shown and "Warning" not in shown
 
 
 def test_the_jit_may_be_disabled(python, tmp_path):

@@ -101,7 +101,7 @@ class Statement:
         if key not in self._positions:
             raise ModelError(
                 f"that {type(constraint).__name__} is not one of the problem's constraints; pass "
-                "the very object that the problem was built from"
+                "the very object that built it, or after load, that built the problem given to load"
             )
         return self._positions[key]
 

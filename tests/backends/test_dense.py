@@ -72,7 +72,7 @@ def test_the_kernel_follows_the_structure_not_the_name():
     assert kernel(2 * np.eye(3), [fc.Ball([4, 5, 6], 7)]) == "ball"
     assert kernel(np.diag([1, -2, 3]), [fc.Ball([4, 5, 6], 7)]) == "ellipsoid"
     assert kernel(np.eye(3), [fc.Ball([4, 5, 6], 7), Bounds(0)]) == "active set"
-    tall = np.random.default_rng(0).normal(size=(100, 2))
+    tall = np.random.default_rng(0).normal(size=(36, 2))
     assert kernel([fc.Norm(tall, 1, 1), fc.SumSquares(np.eye(2))], []) == "interior point"
 
 
@@ -176,7 +176,7 @@ def medium_model(kind, n=70):
     ],
 )
 def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver, monkeypatch):
-    monkeypatch.setattr(choice, "suits_dense", lambda form: True)
+    monkeypatch.setattr(choice, "suits_dense", lambda *_: True)
     goals, constraints = medium_model(kind)
     problem = fc.from_cvxpy([cp.Minimize(goal) for goal in goals], constraints, backend="native")
     result, threaded = (fc.solve(problem, rtol=0.01, scale="range", workers=k) for k in (1, 2))

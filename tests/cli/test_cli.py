@@ -123,7 +123,7 @@ def test_ctrl_c_saves_the_result_and_exits_130(tmp_path):
         [sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE
     ) as process:
         shown = b""
-        while shown.count(b"vertices") < 2 and process.poll() is None:
+        while shown.count(b"subproblems") < 2 and process.poll() is None:
             shown += process.stderr.read1()
         process.send_signal(signal.SIGINT)
         process.communicate(timeout=60)

@@ -129,7 +129,7 @@ def test_a_ratio_can_peak_inside_an_edge():
         (lambda r: r.best_ratio(1, 0, offset=5), "nowhere above the offset"),
         (lambda r: r.best_ratio(1, 0, offset=0.01), "falls to zero"),
         (lambda r: r.lexicographic([0, 0]), "each at most once"),
-        (lambda r: r.lexicographic([0], slack=-1), "must not be negative"),
+        (lambda r: r.lexicographic([0], slack=5), "from 0 to 1"),
         (lambda r: r.point(10**6), "there is no point"),
         (lambda r: r.representatives(0), "k must be"),
         (lambda r: r.knee().value(cp.Variable()), "for CVXPY models"),

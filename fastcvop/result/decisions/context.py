@@ -49,7 +49,7 @@ class Context:
             is_complex = expression.is_complex()
             return x[:, columns[0]] + 1j * x[:, columns[1]] if is_complex else x[:, columns]
         if self.statement("value").origin is None:
-            raise ModelError("value is for CVXPY models, and this problem is not one; use x")
+            raise ModelError("value is for CVXPY models; for a fastcvop function f, use f(x)")
         from ...model.cvxpy.evaluation import expression_values, variables_in
 
         variables = variables_in(expression)

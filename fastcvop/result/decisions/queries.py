@@ -43,9 +43,9 @@ def lexicographic(record: Record, order: Iterable[Any], slack: float, refine: bo
     is_list = isinstance(order, Iterable) and not isinstance(order, str | set | frozenset)
     indices = [ordering.index(key) for key in order] if is_list else []
     if not indices or len(set(indices)) < len(indices):
-        raise ModelError(f"order must list objectives, each at most once, got {order!r}")
-    if (slack := as_number(slack, "slack")) < 0:
-        raise ModelError(f"slack must not be negative, got {slack:g}")
+        raise ModelError(f"order must be a list of objectives, each at most once, got {order!r}")
+    if not 0 <= (slack := as_number(slack, "slack")) <= 1:
+        raise ModelError(f"slack is a share of each range, from 0 to 1, got {slack:g}")
     ceilings = np.full(ordering.q, np.inf)
     for i in indices:
         mix = best_mix(pool, np.eye(ordering.q)[i], ceilings)

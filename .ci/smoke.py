@@ -25,6 +25,8 @@ def main() -> None:
     catalogue = fc.Problem([fc.SumSquares(np.eye(2), end) for end in ends], room)
     result = fc.solve(catalogue, progress=True)
     check(result)
+    middle = result.best_under(1, {0: 0.25}, refine=True)
+    np.testing.assert_allclose([middle.y[1], *middle.dual(room[0])], [0.25, 0], atol=1e-6)
     traced = [fc.Smooth(lambda x, end=end: ((x - end) ** 2).sum(), 2) for end in ends]
     check(fc.solve(fc.Problem(traced, room)))
 
@@ -39,6 +41,7 @@ def main() -> None:
         result.save(Path(folder, "result.npz"))
         check(fc.solve(catalogue, warm_start=fc.load(Path(folder, "result.npz"))))
         result.plot().figure.savefig(Path(folder, "result.png"))
+        result.save(Path(folder, "result.html"))
 
 
 if __name__ == "__main__":

@@ -115,9 +115,9 @@ def main() -> None:
         cells, tries_dense = [], True
         for n in (n for n in _SIZES if n <= min(largest, arguments.largest)):
             problem = build(n, np.random.default_rng(n))
-            is_dense = choice.suits_dense(statement_of(problem).form)
+            is_dense = choice.suits_dense(form := statement_of(problem).form)
             times = {False: forced(problem, False)}
-            if tries_dense or is_dense:
+            if is_dense or (tries_dense and form.fits_arrays()):
                 times[True] = forced(problem, True, None if is_dense else _HOPELESS * times[False])
                 tries_dense = times[True] < _HOPELESS * times[False]
             # The choice is made from the structure, so its time is that of the kernel chosen.

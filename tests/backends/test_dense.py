@@ -65,15 +65,18 @@ def test_weighted_sums_match_cvxpy(instance, solver):
     assert fc.weighted_sum(problem, weights).value == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
-def test_the_kernel_follows_the_structure_not_the_name():
+def test_the_kernel_follows_the_structure_not_the_name(monkeypatch):
     def kernel(objectives, constraints):
         return fc.solve(fc.Problem(objectives, constraints), rtol=0.3).stats["kernel"]
 
     assert kernel(2 * np.eye(3), [fc.Ball([4, 5, 6], 7)]) == "ball"
     assert kernel(np.diag([1, -2, 3]), [fc.Ball([4, 5, 6], 7)]) == "ellipsoid"
     assert kernel(np.eye(3), [fc.Ball([4, 5, 6], 7), Bounds(0)]) == "active set"
-    tall = np.random.default_rng(0).normal(size=(36, 2))
-    assert kernel([fc.Norm(tall, 1, 1), fc.SumSquares(np.eye(2))], []) == "interior point"
+    tall = np.random.default_rng(0).normal(size=(100, 2))
+    deviations = [fc.Norm(tall, 1, 1), fc.SumSquares(np.eye(2))]
+    assert kernel(deviations, []) == "sparse"
+    monkeypatch.setattr(choice, "suits_dense", lambda *_: True)
+    assert kernel(deviations, []) == "interior point"
 
 
 def test_a_point_inside_the_upper_image_is_its_own_projection():

@@ -74,8 +74,7 @@ def first_format_hash(trees: list[Any], ordering: Ordering) -> tuple[str, bool]:
             is_complete &= _prints_in_full(list(node.attributes.values()))
             digest.update(f"{numbers.setdefault(node.id, len(numbers))}{node.attributes}".encode())
         elif isinstance(node, cp.Constant):
-            entries = sparse.coo_array(np.atleast_2d(node.value) if node.ndim < 2 else node.value)
-            digest.update(b"".join(part.tobytes() for part in (entries.data, *entries.coords)))
+            digest.update(b"".join(part.tobytes() for part in _nonzeros(node)))
         elif isinstance(node, cp.Expression):
             is_complete &= _prints_in_full(node.get_data())
             is_complete &= not isinstance(node, cp.perspective | SuppFuncAtom)
@@ -87,6 +86,16 @@ def first_format_hash(trees: list[Any], ordering: Ordering) -> tuple[str, bool]:
             is_complete &= isinstance(node, cp.Constraint) and not _own_data(node)
         stack += node.args
     return str(digest.hexdigest()), is_complete
+
+
+def _nonzeros(constant: Any) -> tuple[Any, ...]:
+    """Return the values and coordinates of a COO array, which old SciPy has only up to two axes."""
+    value = constant.value
+    if constant.ndim > 2 and not sparse.issparse(value):
+        places = value.nonzero()
+        return value[places], *(axis.astype(np.int32) for axis in places)
+    entries = sparse.coo_array(np.atleast_2d(value) if constant.ndim < 2 else value)
+    return entries.data, *entries.coords
 
 
 def _prints_in_full(item: Any) -> bool:

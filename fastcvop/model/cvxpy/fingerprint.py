@@ -93,7 +93,7 @@ def _nonzeros(constant: Any) -> tuple[Any, ...]:
     value = constant.value
     if constant.ndim > 2 and not sparse.issparse(value):
         places = value.nonzero()
-        return value[places], *(axis.astype(np.int32) for axis in places)
+        return value[places], *(axis.astype(np.int64) for axis in places)
     entries = sparse.coo_array(np.atleast_2d(value) if constant.ndim < 2 else value)
     return entries.data, *entries.coords
 

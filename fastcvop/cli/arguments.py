@@ -166,6 +166,9 @@ def parser() -> argparse.ArgumentParser:
     plot.add_argument("--out", metavar="FILE", help="an image or .html file (default: RESULT.png)")
     plot.add_argument("--kind", choices=("frontier", "parallel", "convergence"), default="frontier")
     plot.add_argument("--objectives", nargs="+", metavar="NAME", help="names or indices to show")
+    plot.add_argument(
+        "--log", nargs="*", metavar="NAME", help="log axes for these objectives, or else for all"
+    )
 
     _add_pick(commands.add_parser("pick", help="choose a point of a saved result"))
 

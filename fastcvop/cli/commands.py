@@ -139,15 +139,18 @@ def _plot(arguments: Namespace) -> int:
     result = load(arguments.result)
     path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
     if Path(path).suffix.lower() == ".html":
-        if arguments.objectives or arguments.kind != "frontier":
-            raise ModelError("a page shows the whole frontier; leave out --objectives and --kind")
+        if arguments.objectives or arguments.kind != "frontier" or arguments.log is not None:
+            raise ModelError(
+                "a page shows the whole frontier; leave out --objectives, --kind and --log"
+            )
         result.save(path)
     else:
         _check_picture(path)
-        shown = arguments.objectives and [
-            objective_key(key, result.names) for key in arguments.objectives
-        ]
-        _draw(result, path, objectives=shown, kind=arguments.kind)
+        shown, logged = (
+            keys and [objective_key(key, result.names) for key in keys]
+            for keys in (arguments.objectives, arguments.log)
+        )
+        _draw(result, path, objectives=shown, kind=arguments.kind, log=logged == [] or logged)
     _show(f"wrote {path}")
     return 0
 

@@ -46,6 +46,19 @@ def test_flags_reach_the_solver_and_files_are_written(run, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["r.csv", "r.npz", "r.png", "r.svg"]
 
 
+@pytest.mark.parametrize(
+    ("flag", "scales"), [("", "linear linear"), ("--log", "log log"), ("--log 1", "linear log")]
+)
+def test_plot_takes_log_axes(run, monkeypatch, flag, scales):
+    fc.solve(fc.Problem([[1, 0], [0, 1]], [fc.Ball([2, 2], 1)]), rtol=0.1).save("r.npz")
+    drawn = []
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda f, *_, **__: drawn.extend(f.axes)
+    )
+    assert run(f"plot r.npz {flag}")[0] == 0
+    assert [drawn[0].get_xscale(), drawn[0].get_yscale()] == scales.split()
+
+
 def test_every_option_of_solve_that_can_be_typed_has_a_flag():
     untyped = {"problem", "callback", "executor"}
     assert set(inspect.signature(fc.solve).parameters) - untyped == set(SOLVER_OPTIONS)

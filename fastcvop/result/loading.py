@@ -38,8 +38,11 @@ def load(path: str | os.PathLike[str], *, problem: AnyProblem | None = None) -> 
         ceilings = as_ceilings(record.ordering, record.stats.get("limits", {}))
         if statement.ordering.q != len(ceilings):
             raise ModelError(f"{path} is the result of a different problem")
-        backend = choose_backend(statement.within(ceilings))
-        is_same_problem(record, str(path), statement, backend, has_same_limits=True)
+        if statement.ordering.sense != record.sense or not statement.recognises(
+            record.fingerprint()
+        ):
+            backend = choose_backend(statement.within(ceilings))
+            is_same_problem(record, str(path), statement, backend, has_same_limits=True)
         record.built.fingerprint = record.fingerprint()  # a warm start must judge it afresh
         record.source, record.columns = statement, statement.variable_columns()
         record.variable_names = record.variable_names or statement.variable_names()

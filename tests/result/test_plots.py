@@ -71,8 +71,20 @@ def test_only_formulas_are_mathtext(name):
         assert text.get_text() == name and text.get_parse_math() == ("sigma" in name)
 
 
+@pytest.mark.parametrize("sense", [["min", "min"], ["max", "min"]])
+@pytest.mark.parametrize("lower", [[0, 0], [0, -np.inf], [-np.inf, 0]])
+def test_an_exact_curve_is_solid_only_where_it_is_efficient(sense, lower):
+    signs = [1 if s == "min" else -1 for s in sense]
+    constraints = [Bounds(lower), LinearConstraint([[1, 2], [2, 1]], 3)]
+    ax = fc.solve(fc.Problem(np.diag(signs), constraints, sense=sense), exact=True).plot()
+    solid, *dashed = (np.diff(line.get_xydata() * signs, axis=0) for line in ax.lines)
+    assert [line.get_linestyle() for line in ax.lines] == ["-"] + ["--"] * lower.count(0)
+    assert len(solid) == 2 and (solid.prod(axis=1) < 0).all()
+    assert all(ray.min() == 0 for ray in dashed)
+
+
 def test_an_exact_edge_stays_true_on_log_axes():
-    (line,) = simplex(2).plot(log=True).lines
+    line = simplex(2).plot(log=True).lines[0]
     edge = line.get_xydata()[(line.get_xydata() < 0.999 + 1e-9).all(axis=1)]
     assert line.get_label() == "exact frontier" and edge.sum(axis=1) == pytest.approx(1)
     assert np.abs(np.diff(np.log10(edge), axis=0)).max() < 0.2

@@ -205,6 +205,12 @@ def test_a_geometric_program_is_refined_in_its_logarithms():
     assert_allclose(point.y, np.log(point.x), rtol=1e-12)
 
 
+def test_loading_with_a_known_problem_builds_no_solver(tmp_path, monkeypatch):
+    fc.solve(problem := market()[0]).save(path := tmp_path / "r.npz")
+    monkeypatch.delattr("fastcvop.result.loading.choose_backend")
+    assert fc.load(path, problem=problem).variable_names == tuple("ABCDEF")
+
+
 def test_a_loaded_result_needs_its_problem_to_refine(tmp_path):
     fc.solve(market()[0]).save(path := tmp_path / "r.npz")
     with pytest.raises(fc.ModelError, match="problem=problem"):
@@ -215,3 +221,72 @@ def test_a_loaded_result_needs_its_problem_to_refine(tmp_path):
     pd.testing.assert_series_equal(
         fc.load(path, problem=market()[0]).knee(refine=True).to_series(), right
     )
+
+
+@pytest.mark.parametrize("q", [3, 4])
+def test_limits_that_leave_only_a_sliver_give_a_point_and_its_weights(q):
+    random = np.random.default_rng(q)
+    goals = [fc.SumSquares(random.normal(size=(5, 5)), random.normal(size=5)) for _ in range(q)]
+    result = fc.solve(fc.Problem(goals, [Bounds(0, 1)]), rtol=0.1)
+    ranges = np.ptp(result.y, axis=0)
+    for y in result.y[:: len(result.y) // 8]:
+        point = result.best_under(0, dict(enumerate(y)), refine=True)
+        assert (point.y <= y + 1e-8 * ranges).all()
+        least = result.best(point.weights, refine=True)
+        assert point.weights @ (point.y - least.y) < 1e-7 * point.weights @ ranges
+
+
+def test_an_objective_that_only_breaks_ties_has_no_weight():
+    point = fc.solve(ball(3)).best_under(0, {1: 0.4 * UNITS[1]}, refine=True)
+    assert point.weights[2] == 0
+
+
+def leverage(exact):
+    """The gain rises from (1, 0) to (2, 3), and then without end at a slope of 1."""
+    rows = LinearConstraint([[-3, 1], [-1, 1]], ub=[-3, 1])
+    problem = fc.Problem(np.eye(2), [rows, Bounds([1, -np.inf])], sense=["min", "max"])
+    return fc.solve(problem, exact=exact)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_frontier_without_end_answers_on_its_bounded_part_only(exact, refine):
+    result = leverage(exact)
+    assert_allclose(result.best_under(1, {0: 1.5}, refine=refine).y, [1.5, 1.5], atol=1e-7)
+    assert_allclose(result.best_under(1, {0: 2}, refine=refine).y, [2, 3], atol=1e-7)
+    assert_allclose(result.lexicographic([0, 1], refine=refine).y, [1, 0], atol=1e-7)
+    assert_allclose(result.best_ratio(1, 0, refine=refine).y, [2, 3], atol=1e-7)
+    for ask, cause in [
+        (lambda: result.best_under(1, {0: 5}, refine=refine), "on an unbounded edge"),
+        (lambda: result.best_under(0, {1: 5}, refine=refine), "on an unbounded edge"),
+        (lambda: result.lexicographic([1, 0], refine=refine), "improves without end"),
+        (lambda: result.lexicographic([0, 1], slack=0.1, refine=refine), "slack needs the range"),
+        (lambda: result.best_ratio(1, 0, offset=2, refine=refine), "goes on rising"),
+        (lambda: result.best_ratio(1, 0, power=0.9, refine=refine), "goes on rising"),
+        (lambda: result.best([1, 2], refine=refine), "falls along a ray"),
+        (lambda: result.knee(refine=refine), "knee needs the range"),
+        (lambda: result.representatives(3), "spread needs the range"),
+    ]:
+        with pytest.raises(fc.UnboundedError, match=f"{cause}.*limits="):
+            ask()
+
+
+def disc(cone):
+    return fc.Problem(np.eye(2), [fc.Ball([2, 2], 1)], sense=["min", "max"], cone=cone)
+
+
+def test_representatives_follow_a_curve_that_turns_back():
+    result = fc.solve(disc(fc.Cone(generators=[(2, 1), (1, 2)])))
+    y = np.array([point.y for point in result.representatives(9)])
+    assert_allclose(np.linalg.norm(y - 2, axis=1), 1, atol=result.error)
+    assert cdist(result.y, y).min(axis=1).max() <= pdist(y).min()
+
+
+def test_choices_keep_to_the_frontier_of_a_wide_cone():
+    result = fc.solve(disc(fc.Cone(inequalities=[(4, 1), (1, 4)])), rtol=0.1)
+    for refine in (False, True):
+        end = result.best_under(0, {}, refine=refine)
+        assert_allclose(end.y, 2 + np.array([-4, 1]) / np.sqrt(17), atol=1e-5)
+        assert_allclose(end.weights, [0.8, -0.2], atol=1e-5)
+    _, y = result.best_ratio(1, 0, refine=True)
+    assert y[1] / y[0] == pytest.approx((4 + np.sqrt(7)) / 3, 1e-8)  # the tangent from the origin

@@ -6,29 +6,23 @@ the point and repeats (column generation), so it needs nothing of a backend but 
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import FastcvopError, InfeasibleError
-from .pool import Pool
+from .pivoting import minimise
+from .pool import Pool, endless
 
 # All are relative to the objectives' ranges.
 _TIE_BREAK = 1e-8  # the weight of the other objectives, which makes the mix efficient
-_LP_TOLERANCE = 1e-10  # the least that HiGHS takes
+_FROM_TIES = 10 * _TIE_BREAK  # a weight that is no more than they and their multipliers add
 _MET = 2e-9  # an excess over a ceiling that is within a solver's accuracy, and so none
 _NO_GAIN = 2 * _MET  # less would let a curved end creep along its ceiling, by the root of that
-_BLURRED = 10 * _TIE_BREAK  # how far apart the points that tie-breaks find at one corner lie
+_ROUNDING = 1e-14  # of a mix's values
+_FAR = 1e12  # a ceiling beyond this is met by all points or by none
 _SUMS_EACH = 100  # at most, for each objective; the gain falls to a quarter in about q of them
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "simplex_scale_strategy": 0,  # it would blow up the tiny excesses of points at a ceiling
-    "primal_feasibility_tolerance": _LP_TOLERANCE,
-    "dual_feasibility_tolerance": _LP_TOLERANCE,
-}
 
 
 class Mix(NamedTuple):
@@ -39,66 +33,59 @@ class Mix(NamedTuple):
 
 def best_mix(pool: Pool, costs: Array, ceilings: Array) -> Mix:
     """Minimise `costs` · scaled values, each under its ceiling; inf is none."""
-    limited = np.flatnonzero(ceilings < np.inf)
-    if not (pool.scaled <= ceilings).all(axis=1).any():
+    ties = np.ones(len(costs))
+    if len(pool.rays):  # the plain sum may fall along one, but no point's own weights do
+        ties = (pool.record.weights * pool.unit).sum(axis=0)
+    costs = costs + _TIE_BREAK * ties / np.abs(ties).max()
+    mix, excess = _generated(pool, costs, ceilings)
+    if excess > _MET:
+        record, what = pool.record, "point" if pool.refines else "mix of the points"
+        limited = np.flatnonzero((ceilings < np.inf) & (pool.rays >= 0).all(axis=0))
+        reach = ", ".join(f"{record.names[j]} {record.ideal[j]:.6g}" for j in limited)
+        alone = f"; taken alone the best are {reach}" if reach else ""
+        raise InfeasibleError(f"no {what} meets the limits{alone}")
+    if excess and pool.refines:  # so far, its price has hidden the costs from the weighted sums
+        mix, _ = _generated(pool, costs, ceilings + excess + _ROUNDING)
+    # A tie-break is no trade-off, and a price per such a weight would be noise.
+    return mix._replace(direction=mix.direction * (np.abs(mix.direction) > _FROM_TIES))
 
-        def excess(mix: Mix) -> float:
-            return float((mix.scaled - ceilings).max())
 
-        nearest = _generated(pool, lambda: _program(pool, None, ceilings), lambda m: excess(m) <= 0)
-        if excess(nearest) > _MET:
-            record, what = pool.record, "point" if pool.refines else "mix of the points"
-            reach = ", ".join(f"{record.names[j]} {record.ideal[j]:.6g}" for j in limited)
-            raise InfeasibleError(f"no {what} meets the limits; taken alone the best are {reach}")
-        ceilings = np.maximum(ceilings, nearest.scaled)
-    return _generated(pool, lambda: _program(pool, costs + _TIE_BREAK, ceilings), lambda _: False)
-
-
-def _generated(pool: Pool, program: Callable[[], Mix], is_enough: Callable[[Mix], bool]) -> Mix:
+def _generated(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
     for _ in range(_SUMS_EACH * len(pool.unit)):
-        mix = program()
-        if not pool.refines or is_enough(mix):
-            return mix
+        mix, excess = _program(pool, costs, ceilings)
+        if not pool.refines:
+            return mix, excess
         known = (pool.scaled @ mix.direction).min()
         row = pool.least(mix.direction)
         if pool.scaled[row] @ mix.direction > known - _NO_GAIN:
-            return mix
+            return mix, excess
     raise FastcvopError("refining did not converge; solve with limits= around this choice instead")
 
 
-def _program(pool: Pool, costs: Array | None, ceilings: Array) -> Mix:
-    """Without costs, minimise the largest excess over the ceilings, which is the last column."""
-    import highspy
+def _program(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
+    """Return the best mix, and its largest excess over the ceilings; `_MET` of that costs 1.
 
+    The columns are the points, the rays, a slack for each ceiling, and the excess. The last row
+    sums the points' shares.
+    """
     scaled, limited = pool.scaled, ceilings < np.inf
-    count, rows, solver = len(scaled), int(limited.sum()), highspy.Highs()
-    for name, value in _OPTIONS.items():
-        solver.setOptionValue(name, value)
-    # Each column holds a point's excesses, and then a 1 for the sum of the shares.
-    excesses = (scaled - ceilings)[:, limited]
-    columns = np.column_stack([excesses * (np.abs(excesses) > _MET), np.ones(count)])
-    columns = np.vstack([columns, np.append(-np.ones(rows), 0.0)])
-    none, room = np.zeros(0, np.int32), np.inf if costs is None else 0.0
-    sides = np.append(np.full(rows, -np.inf), 1.0), np.append(np.zeros(rows), 1.0)
-    solver.addRows(rows + 1, *sides, 0, none, none, np.zeros(0))
-    solver.addCols(
-        count + 1,
-        np.append(np.zeros(count), 1.0) if costs is None else np.append(scaled @ costs, 0.0),
-        np.append(np.zeros(count), -room),
-        np.append(np.full(count, np.inf), room),
-        columns.size,
-        np.arange(0, columns.size, rows + 1, dtype=np.int32),
-        np.tile(np.arange(rows + 1, dtype=np.int32), count + 1),
-        columns.ravel(),
-    )
-    solver.run()
-    answer, status = solver.getSolution(), solver.modelStatusToString(solver.getModelStatus())
-    shares = np.maximum(answer.col_value[:-1], 0.0)
-    # Where the ceilings leave a single point, HiGHS ends on it without a verdict.
-    is_within = shares.any() and (costs is None or (shares @ excesses <= _BLURRED).all())
-    if status not in ("Optimal", "Unknown") or not is_within:
-        raise FastcvopError(f"the search for a mix failed (HiGHS: {status})")
-    direction = np.zeros(len(ceilings)) if costs is None else costs.copy()
-    direction[limited] += np.maximum(np.negative(answer.row_dual[:rows]), 0.0)
-    shares /= shares.sum()
-    return Mix(shares, direction / direction.sum(), shares @ scaled)
+    count, rows, first_slack = len(scaled), int(limited.sum()), len(scaled) + len(pool.rays)
+    excesses = (scaled - ceilings.clip(-_FAR, _FAR))[:, limited]
+    excesses *= np.abs(excesses) > _MET
+    columns = np.vstack([excesses, pool.rays[:, limited], np.eye(rows), -np.ones(rows)]).T
+    columns = np.vstack([columns, np.arange(columns.shape[1]) < count])
+    slopes = pool.rays @ costs + _ROUNDING
+    prices = np.concatenate([scaled @ costs, slopes, np.zeros(rows), [1 / _MET]])
+    start = int(prices[:count].argmin())
+    basis = [*range(first_slack, first_slack + rows), start]
+    if (excesses[start] > 0).any():  # of equal excesses the last, whose row is loosened least
+        basis[rows - 1 - int(excesses[start, ::-1].argmax())] = first_slack + rows
+    if (answer := minimise(prices, columns, basis)) is None:
+        raise endless("there is no best point, as the objective improves without end")
+    values, multipliers = answer
+    shares, excess = values[:count], float(values[-1])
+    if values[count:first_slack].sum() > _MET >= excess:
+        raise endless("the best point lies on an unbounded edge, for which the result holds no x")
+    direction = costs.copy()
+    direction[limited] -= multipliers[:rows]
+    return Mix(shares, direction / direction.sum(), shares @ scaled), excess

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +18,24 @@ from ..record import Record
 from .context import Context
 from .point import Point, new_point
 
+_RAY_ROUNDING = 1e-13  # of a unit ray; a real slope can be small, if the units are far apart
+
+
+def are_efficient_rays(record: Record) -> Array:
+    """Tell for each of the upper image's rays whether it leaves the ordering cone."""
+    slopes = (record.rays * record.ordering.signs) @ record.ordering.cone.inequalities.T
+    return (slopes < -_RAY_ROUNDING).any(axis=1)
+
+
+def endless(cause: str) -> UnboundedError:
+    return UnboundedError(f"{cause}; solve with limits= to give this frontier an end")
+
 
 class Pool:
     """`scaled` holds each objective from 0 (best) to 1 (worst) over the result's points.
 
-    A `direction` is a weight on each of those.
+    A `direction` is a weight on each of those. `rays` are the steps in them along which the
+    frontier goes on without end, as only a linear problem's can.
     """
 
     def __init__(self, record: Record, refine: bool = False) -> None:
@@ -32,29 +46,49 @@ class Pool:
         self.record, self.refines, self.context = record, bool(refine), Context.of(record)
         if refine:
             self._statement = self.context.statement("refine=True")
-        self.y, self._x, self._weights = record.y, list(record.x), list(record.weights)
+        self.y = record.y
+        self._added: dict[int, tuple[Array, Array]] = {}  # x and weights, by row
         ranges, sizes = np.ptp(self.y, axis=0), np.abs(self.y).max(axis=0)
         self.varies = ranges > FLAT_RANGE * sizes
         spans = np.where(self.varies, ranges, np.where(sizes > 0, sizes, 1.0))
         self.ideal, self.unit = record.ideal, spans * record.ordering.signs
         self.scaled = self.to_scale(self.y)
+        rays = record.rays[are_efficient_rays(record)]
+        rays = rays * (np.abs(rays) > _RAY_ROUNDING) / self.unit
+        self.rays = rays / np.abs(rays).max(axis=1, keepdims=True)
+
+    def check_ranges(self, purpose: str, objectives: Iterable[int]) -> None:
+        for j in objectives:
+            if self.rays[:, j].any():
+                name = self.record.ordering.label(j)
+                raise endless(f"{purpose} needs the range of {name}, which is unbounded")
 
     def to_scale(self, y: Array) -> Array:
         return (y - self.ideal) / self.unit
 
     def least(self, direction: Array) -> int:
         """Return the row of the point that is least in this direction, solving for it if asked."""
-        weights = direction / self.unit
-        if (self.record.rays @ weights < -ON_BOUNDARY * np.abs(weights).max()).any():
-            raise UnboundedError("these weights have no best point: their sum falls along a ray")
+        if (self.rays @ direction < -ON_BOUNDARY * np.abs(direction).max()).any():
+            raise endless("these weights have no best point: their sum falls along a ray")
         if not self.refines:
             return int((self.scaled @ direction).argmin())
+        weights, ordering = direction / self.unit, self.record.ordering
+        if ordering.q == 2 and not self._is_in_dual(weights):
+            # The sum then falls all along the curve, to the end that the nearer inequality finds.
+            ends = ordering.cone.inequalities * ordering.signs
+            weights = ends[(ends @ weights).argmax()]
         weights = weights / np.abs(weights).sum()
         return self.add(*self._solve(weights), weights)
 
+    def _is_in_dual(self, weights: Array) -> bool:
+        try:
+            self.record.ordering.check_weights(weights[None])
+        except ModelError:
+            return False
+        return True
+
     def add(self, x: Array, y: Array, weights: Array) -> int:
-        self._x.append(x)
-        self._weights.append(weights)
+        self._added[len(self.y)] = x, weights
         self.y, self.scaled = np.vstack([self.y, y]), np.vstack([self.scaled, self.to_scale(y)])
         return len(self.y) - 1
 
@@ -64,33 +98,38 @@ class Pool:
 
     def _solve(self, weights: Array) -> tuple[Array, Array]:
         ordering, backend = self.record.ordering, self._backend
-        try:
-            mix = ordering.multipliers(weights[None])
-        except ModelError:
+        if not self._is_in_dual(weights):
             raise ModelError(
                 "this choice cannot be refined: it calls for weights outside the dual of the "
                 "ordering cone, for which the sum need not be convex"
-            ) from None
+            )
         ranges = np.abs(ordering.cone.inequalities) @ np.abs(self.unit)
-        (row,) = backend.finest_sums(mix, ranges)
+        (row,) = backend.finest_sums(ordering.multipliers(weights[None]), ranges)
         if np.isnan(row[backend.columns.y]).any():
             raise FastcvopError(f"refining failed: no minimum was found for the weights {weights}")
         return row[backend.columns.x].copy(), row[backend.columns.y] * ordering.signs
 
     def point(self, row: int) -> Point:
-        return self._checked(self._x[row], self.y[row], self._weights[row])
+        x, weights = self._solution(row)
+        return self._checked(x, self.y[row], weights)
+
+    def _solution(self, row: int) -> tuple[Array, Array]:
+        return self._added.get(row) or (self.record.x[row], self.record.weights[row])
 
     def mixed(self, shares: Array, direction: Array) -> Point:
         """Return this mix of the first rows, which is least in this direction."""
         used = np.flatnonzero(shares > 0)
-        mix, x = shares[used] / shares[used].sum(), np.array([self._x[i] for i in used])
+        x, own_weights = map(np.array, zip(*map(self._solution, used.tolist()), strict=True))
+        mix, weights = shares[used] / shares[used].sum(), direction / self.unit
+        if not self._is_in_dual(weights):  # at the rim of a wide cone's frontier
+            weights = mix @ own_weights
         is_in_logs = is_geometric(self.record.source)
         mixed = np.prod(x ** mix[:, None], axis=0) if is_in_logs else mix @ x
         mixed, y = np.clip(mixed, x.min(axis=0), x.max(axis=0)), mix @ self.y[used]
         if self.refines:
             own = self._statement.values(mixed[None])[0]
             y = np.where(np.isfinite(own), own, y)
-        return self._checked(mixed, y, direction / self.unit)
+        return self._checked(mixed, y, weights)
 
     def _checked(self, x: Array, y: Array, weights: Array) -> Point:
         if self.refines:

@@ -13,19 +13,22 @@ from ...errors import ModelError
 from ...model.limits import as_ceilings
 from ..record import Record
 from . import spread
+from .context import Context
 from .mixes import best_mix
-from .point import Point
+from .point import Point, new_point
 from .pool import Pool
 from .ratio import Ratio
 
 
 def best(record: Record, weights: ArrayLike | Mapping[Any, float], refine: bool) -> Point:
     pool = Pool(record, refine)
-    return pool.point(pool.least(record.ordering.signed_weights(weights) * pool.unit))
+    signed = record.ordering.signed_weights(weights)
+    return pool.point(pool.least(signed / np.abs(signed).max() * pool.unit))
 
 
 def knee(record: Record, refine: bool) -> Point:
     pool = Pool(record, refine)
+    pool.check_ranges("knee", range(len(pool.unit)))
     return pool.point(
         pool.least(pool.varies * 1.0 if pool.varies.any() else np.ones(len(pool.unit)))
     )
@@ -46,13 +49,14 @@ def lexicographic(record: Record, order: Iterable[Any], slack: float, refine: bo
         raise ModelError(f"order must be a list of objectives, each at most once, got {order!r}")
     if not 0 <= (slack := as_number(slack, "slack")) <= 1:
         raise ModelError(f"slack is a share of each range, from 0 to 1, got {slack:g}")
+    pool.check_ranges("slack", indices[:-1] if slack else ())
     ceilings = np.full(ordering.q, np.inf)
     for i in indices:
         mix = best_mix(pool, np.eye(ordering.q)[i], ceilings)
         chosen = pool.mixed(mix.shares, mix.direction)
-        row = pool.add(
-            chosen.x, chosen.y, chosen.weights
-        )  # it may be all that meets the next ceilings
+        # It may be all that meets the next ceilings, so none of them may exclude it.
+        row = pool.add(chosen.x, chosen.y, chosen.weights)
+        ceilings = np.maximum(ceilings, pool.scaled[row])
         ceilings[i] = pool.scaled[row, i] + slack * pool.varies[i]
     return chosen
 
@@ -78,7 +82,8 @@ def point(record: Record, index: int) -> Point:
     count = len(record.y)
     if not (isinstance(index, int | np.integer) and -count <= index < count):
         raise ModelError(f"there is no point {index!r}; the result has {count}, numbered from 0")
-    return Pool(record).point(int(index))
+    index = int(index)
+    return new_point(Context.of(record), record.x[index], record.y[index], record.weights[index])
 
 
 def representatives(record: Record, count: int) -> list[Point]:

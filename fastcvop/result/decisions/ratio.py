@@ -14,13 +14,15 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ModelError
 from .point import Point
-from .pool import Pool
+from .pool import Pool, endless
 
 _NOISE = 1e-9  # of a range. It is taken off the numerator, so that 0 / 0 at a riskless end loses.
 _REAL_GAIN = 1e-4  # of the numerator's range: more than that noise can bring at such an end
 _ACCURACY = 1e-9  # of a refined ratio, relative
 _STRAIGHT = 1e-11  # of the ranges: a piece that bulges less is a segment
 _MOST_SUMS = 200  # reached only where the ratio is level along a curve, so that any point will do
+_LEVEL = 1e-6  # a relative rise along a ray that the noise taken off the numerator may explain
+_ON_A_RAY = "the ratio goes on rising along an unbounded edge"
 
 
 class Ratio:
@@ -33,6 +35,13 @@ class Ratio:
 
     def best(self) -> Point:
         pool, label = self._pool, self._pool.record.ordering.label
+        # The rays as steps in the denominator and the numerator
+        steps = pool.rays[:, self._pair] * self._unit
+        if (steps[:, 0] < 0).any():
+            raise endless(f"the ratio's denominator, {label(self._pair[0])}, is unbounded below")
+        steps = steps[steps[:, 1] > 0]
+        if len(steps) and (self._power < 1 or self._origin[1] <= 0):
+            raise endless(_ON_A_RAY)
         if self._origin[1] <= 0:
             raise ModelError(
                 f"{label(self._pair[1])} is nowhere above the offset, and a negative ratio is not "
@@ -40,10 +49,14 @@ class Ratio:
             )
         self._check_bounded()
         if pool.refines:
-            self._search()
+            self._search(pool.rays[:, self._pair])
         chain = lower_chain(self._rows())
         peaks = [(*self._peak(*self._rows()[[a, b]]), a, b) for a, b in pairwise(chain)]
         _, share, first, second = max(peaks, default=(0.0, 0.0, chain[0], chain[0]))
+        # With a power of 1 or more the ratio is quasi-concave, so its slope at the peak decides.
+        peak = self._origin + [1 - share, share] @ self._rows()[[first, second]] * self._unit
+        if (steps[:, 1] * peak[0] > (1 + _LEVEL) * self._power * steps[:, 0] * peak[1]).any():
+            raise endless(_ON_A_RAY)
         if share in (0.0, 1.0):
             return pool.point(second if share else first)
         shares = np.zeros(len(pool.y))
@@ -85,7 +98,7 @@ class Ratio:
             shares.append(float(np.clip(turn, 0.0, 1.0)))
         return max((self._at(*(start + share * step)), share) for share in shares)
 
-    def _search(self) -> None:
+    def _search(self, rays: Array) -> None:
         normals: dict[int, Array] = {}
         pieces: list[tuple[float, int, int]] = []
 
@@ -101,7 +114,9 @@ class Ratio:
                 is_open = (self._origin + apex * self._unit)[0] <= 0
                 heapq.heappush(pieces, (-np.inf if is_open else -bound, a, b))
 
-        add(*map(solve, np.eye(2)))
+        # If the numerator has no best value, the curve ends where its steepest ray starts.
+        ends = [np.array([0.0, 1.0]), *(_normal(np.zeros(2), ray) for ray in rays if ray[1] < 0)]
+        add(solve(np.array([1.0, 0.0])), solve(max(ends, key=lambda normal: normal[0])))
         best = max(self._peak(row, row)[0] for row in self._rows())
         while pieces and -pieces[0][0] > best + _ACCURACY and len(normals) < _MOST_SUMS:
             _, a, b = heapq.heappop(pieces)

@@ -16,14 +16,19 @@ _SAME_POINT = 1e-9  # of the ranges
 
 
 def representatives(pool: Pool, count: int) -> list[Point]:
+    pool.check_ranges("an even spread", range(len(pool.unit)))
     optima = _optima(pool.scaled)[:count]
     points = [pool.point(row) for row in optima]
     if len(optima) == count:
         return points
     if len(pool.y) == 1:
         return [pool.point(0) for _ in range(count)]
-    if len(pool.unit) == 2 and len(optima) == 2:
-        return points + _along_curve(pool, count)
+    if len(pool.unit) == 2:
+        ordering = pool.record.ordering
+        places = pool.scaled @ (np.abs(pool.unit) * np.subtract(*ordering.cone.inequalities))
+        # Under a narrow cone, the curve goes on past an optimum and turns back.
+        if {places.argmin(), places.argmax()} == set(optima):
+            return points + _along_curve(pool, count)
     return points + _farthest(pool, optima, count)
 
 

@@ -18,6 +18,7 @@ from ..record import Record
 from ..reports import headline
 
 _SCRIPTS = ("mixing.js", "pictures.js", "controls.js")
+_ENDLESS = ". The frontier has unbounded edges, which this page leaves out."
 
 
 def check_extra() -> None:
@@ -51,7 +52,7 @@ def _packed(values: Array) -> str:
 def _contents(record: Record) -> dict[str, Any]:
     pool = Pool(record)
     contents = {
-        "headline": headline(record),
+        "headline": headline(record) + (_ENDLESS if len(pool.rays) else ""),
         "names": record.names,
         "sense": record.sense,
         "variables": list(record.variable_names or (f"x{j}" for j in range(record.x.shape[1]))),

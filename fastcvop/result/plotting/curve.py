@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...geometry.cones import ON_BOUNDARY
 from ...geometry.polyhedron import Polyhedron
+from ..decisions.pool import are_efficient_rays
 from ..record import Record
 from .text import legend, tidy_ticks, use_log_scale
 from .view import MOST_VECTOR_MARKS, View, projected_hull
@@ -21,6 +23,7 @@ _RAY_MARGIN = 0.15  # around the vertices of an exact result, so that its rays s
 _FEW, _MANY = 60, 600  # points, at which marks shrink
 _LARGE_MARK, _PROJECTED_ALPHA = 16, 0.45
 _BAND = {"alpha": 0.25, "lw": 0}
+_DOMINATED = {"linewidth": 0.8, "linestyle": "--"}
 _OUTER = {"color": "0.25", "lw": 0.8, "ls": "--"}
 
 
@@ -54,11 +57,12 @@ def draw_curve(view: View, ax: Any) -> None:
     sides, data_limits = np.abs(np.diff([ax.get_xlim(), ax.get_ylim()])).T, ax.dataLim.frozen()
     if is_whole:
         reach = _RAY_REACH / np.abs(record.rays[:, shown] / sides).max(axis=1)
-        inner = _as_drawn(ax, _boundary(record.inner, record.rays, shown, reach))
+        chain = _boundary(record.inner, record.rays, shown, reach)
         style = {"color": color, "linewidth": 1.1} | style
         if view.is_exact:
-            ax.plot(*inner.T, label=key("exact frontier"), **style)
+            _draw_exact(ax, chain, are_efficient_rays(record), style, key)
         else:
+            inner = _as_drawn(ax, chain)
             outer = _as_drawn(ax, _boundary(_without_slice(record), record.rays, shown, reach))
             band = np.vstack([inner, outer[::-1]])
             ax.fill(*band.T, color=color, label=key(f"{measure} ≤ {record.error:.2g}"), **_BAND)
@@ -79,6 +83,19 @@ def draw_curve(view: View, ax: Any) -> None:
         right, upper = record.ordering.signs[shown] > 0
         corner = f"{'upper' if upper else 'lower'} {'right' if right else 'left'}"
         legend(ax, loc="best" if view.is_log.any() else corner)
+
+
+def _draw_exact(
+    ax: Any, chain: Array, is_efficient: Array, style: dict[str, Any], key: Callable[[str], Any]
+) -> None:
+    """A ray of the ordering cone bounds the upper image, but is no part of the frontier."""
+    frontier = chain[int(not is_efficient[0]) : len(chain) - int(not is_efficient[1])]
+    if len(frontier) > 1:
+        ax.plot(*_as_drawn(ax, frontier).T, label=key("exact frontier"), **style)
+    style, label = style | _DOMINATED, key("dominated edge")
+    for ray in np.array([chain[1::-1], chain[-2:]])[~is_efficient]:
+        ax.plot(*_as_drawn(ax, ray).T, label=label, **style)
+        label = None
 
 
 def _as_drawn(ax: Any, chain: Array) -> Array:

@@ -290,3 +290,11 @@ def test_choices_keep_to_the_frontier_of_a_wide_cone():
         assert_allclose(end.weights, [0.8, -0.2], atol=1e-5)
     _, y = result.best_ratio(1, 0, refine=True)
     assert y[1] / y[0] == pytest.approx((4 + np.sqrt(7)) / 3, 1e-8)  # the tangent from the origin
+
+
+def test_refining_does_not_waste_an_objective_that_was_left_out():
+    x, z = cp.Variable(2), cp.Variable()
+    goals = [cp.Minimize(x[0]), cp.Maximize(x[1]), cp.Maximize(z)]
+    problem = fc.from_cvxpy(goals, [cp.norm(x - 2) <= 1, z >= -9, z <= x[1]], backend="cvxpy")
+    point = fc.solve(problem, rtol=0.2).best_under(0, {1: 2.5}, refine=True)
+    assert_allclose(point.y, [2 - np.sqrt(0.75), 2.5, 2.5], atol=2e-4)

@@ -46,8 +46,7 @@ def best_mix(pool: Pool, costs: Array, ceilings: Array) -> Mix:
         raise InfeasibleError(f"no {what} meets the limits{alone}")
     if excess and pool.refines:  # so far, its price has hidden the costs from the weighted sums
         mix, _ = _generated(pool, costs, ceilings + excess + _ROUNDING)
-    # A tie-break is no trade-off, and a price per such a weight would be noise.
-    return mix._replace(direction=mix.direction * (np.abs(mix.direction) > _FROM_TIES))
+    return mix
 
 
 def _generated(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
@@ -88,4 +87,8 @@ def _program(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
         raise endless("the best point lies on an unbounded edge, for which the result holds no x")
     direction = costs.copy()
     direction[limited] -= multipliers[:rows]
-    return Mix(shares, direction / direction.sum(), shares @ scaled), excess
+    direction /= direction.sum()
+    if not len(pool.rays):
+        # A solver cannot resolve so small a weight, but breaks the ties of a zero in its own way.
+        direction *= np.abs(direction) > _FROM_TIES
+    return Mix(shares, direction, shares @ scaled), excess

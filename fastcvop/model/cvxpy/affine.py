@@ -108,6 +108,14 @@ def stacked(forms: list[Affine]) -> Affine:
     return Affine(rows + starts, columns, slopes, np.concatenate(offsets))
 
 
+def plus_mapped(base: Affine, outer: Entries, form: Affine, width: int) -> Affine:
+    """Return a vector's form plus a sparse map of another form; both have `width` columns."""
+    targets, sources, weights = outer
+    moved = np.bincount(targets, weights * form.constants()[sources], len(base.offset))
+    mapped = _composed(outer, form, width) if len(form.rows) else _NOTHING
+    return Affine(*_summed([base[:3], mapped], width), base.offset + moved)
+
+
 def assign(variables: list[Any], x: Array) -> None:
     for variable, part in zip(variables, split(variables, x), strict=True):
         variable.save_value(part)

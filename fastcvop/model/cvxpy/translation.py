@@ -10,13 +10,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from ...arrays import Array, as_array, check_size
 from ..algebra import Function, Inequality
-from ..matrices import NARROW, Matrix, entries_of, from_entries
-from .affine import Affine, Reader, Untranslatable, dense, repeated, stacked
+from ..matrices import NARROW, Matrix, from_entries
+from .affine import Affine, Reader, Untranslatable, dense, plus_mapped, repeated, stacked
 from .atoms import domain_floor, match, pieces_of
 from .snapshot import brief, set_attributes
 
@@ -163,15 +162,11 @@ class Translator:
         sign, arguments = pieces_of(atom)
         if not arguments or (np.diff(rows) == 0).any() or (sign * weights < 0).any():
             return []
-        spread = sparse.csr_array((weights, (rows, columns - start)), (len(b), atom.size))
-        own = _without(form, form.columns >= self.n)
-        base = sparse.csr_array((own.slopes, (own.rows, own.columns)), (len(b), self.n))
+        own = _without(form, form.columns >= self.n)._replace(offset=b)
         pieces = []
         for argument in arguments:
-            A, offsets = self._rows(argument)
-            at = repeated(argument.shape, atom.shape)
-            total = (base + spread @ sparse.csr_array(A)[at]).sorted_indices()
-            pieces.append(Affine(*entries_of(total), b + spread @ offsets[at]))
+            picked = rows, repeated(argument.shape, atom.shape)[columns - start], weights
+            pieces.append(plus_mapped(own, picked, self._affine(argument), self.n))
         return pieces
 
     def _matrix(self, form: Affine, height: int, is_array: bool = False) -> Matrix:
@@ -186,7 +181,9 @@ class Translator:
         return matrix
 
     def _arrays(self, form: Affine, is_array: bool = False) -> tuple[Matrix, Array]:
-        b = as_array(form.constants(), "a constant of the CVXPY model")
+        if np.isinf(b := form.constants()).any():  # as in norm(x) <= inf, or maximum(x, -inf)
+            raise Untranslatable("it has an infinite constant outside the linear constraints")
+        b = as_array(b, "a constant of the CVXPY model")
         return self._matrix(form, len(b), is_array), b
 
     def _rows(self, expression: Any) -> tuple[Matrix, Array]:

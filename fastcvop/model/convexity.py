@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotrf
 
 from ..arrays import MAX_DENSE_VARIABLES, MAX_ENTRIES, Array, check_dense_size
 from ..blas import quiet_blas
@@ -17,7 +18,9 @@ _WRONG_SIGN = 1e-6
 _ROUNDING = 1e-14  # relative to the largest entry, eigenvalue or weight
 _CANCELLED = 100 * _ROUNDING  # a sum of equal atoms' weights, relative to the one last added
 _LEAST_DIAGONAL = 1e-8  # relative to the largest entry: below it, a row is not scaled up further
-_SHIFTS = (1e-13, 1e-10, 1e-8, _WRONG_SIGN)  # of a unit diagonal, to make a singular Q definite
+_LEAST_CURVATURE = 1e-8  # of a Gram matrix with a unit diagonal, in any direction
+# Of a unit diagonal, to make a singular Q definite. A shift changes Q, so they rise in small steps.
+_SHIFTS = (1e-13, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, _WRONG_SIGN)
 
 
 def square_terms(matrix: Matrix, noise: float = 0.0) -> tuple[Term, ...]:
@@ -92,6 +95,13 @@ def _factor(symmetric: Array, scale: Array) -> tuple[Array, Array]:
     keep = (relative > _ROUNDING) | (relative < -_WRONG_SIGN)
     # A variable that Q does not mention must stay out of the rows exactly.
     return vectors.T[keep] * np.where(symmetric.any(axis=0), scale, 0.0), values[keep]
+
+
+def is_well_conditioned(gram: Array) -> bool:
+    """Squaring a matrix squares its condition number, and rounding then loses whole directions."""
+    shifted = gram.copy()
+    shifted.flat[:: len(gram) + 1] *= 1 - _LEAST_CURVATURE
+    return bool(dpotrf(shifted.T, overwrite_a=True)[1] == 0)
 
 
 def convex_form(function: Formula, fault: str) -> Formula:

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpotrf
 
 from ..arrays import Array
 from .algebra import Formula
 from .catalogue import Catalogue
 from .conic import ConicForm
+from .convexity import is_well_conditioned
 from .expressions import ConeRows, Expression, joined
 from .matrices import suits_an_array
 from .ordering import Ordering
 from .terms import Kind, SparseForm, Term
 
 _TALL_BLOCK = 2  # the most entries that a Gram matrix may have for each of its rows' entries
-_LEAST_CURVATURE = 1e-8  # of a Gram matrix with a unit diagonal, in any direction
 _DOMAIN_SLACK = 1e-7  # how far a solver may leave a domain, relative to the largest of 1 and x
 
 Squares = list[tuple[Expression, Array]]  # entries to be squared, and their weights
@@ -155,16 +154,9 @@ def _gram(u: Expression, weights: Array) -> tuple[Array, Array, Array] | None:
         root, (u.rows, (is_used.cumsum() - 1)[u.columns]), np.sqrt(weights)[u.rows] * u.slopes
     )
     gram = root.T @ root
-    if not _is_well_conditioned(gram):
+    if not is_well_conditioned(gram):
         return None
     return used.repeat(len(used)), np.tile(used, len(used)), 2 * gram.ravel()
-
-
-def _is_well_conditioned(gram: Array) -> bool:
-    """Squaring a matrix squares its condition number, and rounding then loses whole directions."""
-    shifted = gram.copy()
-    shifted.flat[:: len(gram) + 1] *= 1 - _LEAST_CURVATURE
-    return bool(dpotrf(shifted.T, overwrite_a=True)[1] == 0)
 
 
 def _hessian(parts: list[Any], size: int) -> Any:

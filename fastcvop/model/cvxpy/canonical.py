@@ -8,6 +8,7 @@ rows that hold the map x = R ξ, however CVXPY has reduced a symmetric or a comp
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -22,6 +23,7 @@ from .affine import Reader, Untranslatable, linear_excess, stacked
 from .dcp import along_cone
 from .evaluation import PointReader
 from .model import CvxpyModel
+from .restating import restated
 from .snapshot import copy_model
 
 
@@ -46,6 +48,7 @@ def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> Conic
     trees, variables = model.trees[:q] + others, model.variables
     if model.has_foreign_ids:
         trees, _, variables = copy_model(trees, variables)
+    trees = [restated(tree, has_hessian=quadratic and i < q) for i, tree in enumerate(trees)]
     totals = along_cone(trees[:q], ordering)
     weights = [cp.Parameter(nonneg=True, value=1.0) for _ in totals]
     goal = sum(w * cp.sum(total) for w, total in zip(weights, totals, strict=True))
@@ -85,11 +88,18 @@ def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> Conic
     P = tuple(_hessian(program, place, kept) for place in places)
     if not all(np.isfinite(part).all() for part in (A.data, b, linear)):
         raise ModelError("the CVXPY model has an infinite coefficient")
-    floors = np.array([0.0 if total.is_nonneg() else -np.inf for total in totals])
+    floors = np.array(list(map(_floor, totals)))
     own = np.bincount(to_x.indices, minlength=len(kept)) > 0
-    read = PointReader(model, ordering, to_x)
+    read = PointReader(replace(model, trees=trees, variables=variables), ordering, to_x)
     c = np.ascontiguousarray(linear[:, kept])
     return ConicForm(A, b, cones, P, c, linear[:, -1].copy(), floors, own, read)
+
+
+def _floor(total: Any) -> float:
+    """CVXPY calls every geometric mean nonnegative, though that of one entry is the entry."""
+    if not total.is_nonneg() or any(issubclass(kind, cp.atoms.GeoMean) for kind in total.atoms()):
+        return -np.inf
+    return 0.0
 
 
 def _linear_rows(constraints: list[Any], variables: list[Any]) -> tuple[_Rows, _Rows, list[Any]]:
@@ -136,7 +146,9 @@ def _problem_data(problem: Any, quadratic: bool) -> dict[str, Any]:
             data: dict[str, Any] = problem.get_problem_data(
                 cp.CLARABEL, enforce_dpp=True, solver_opts=options
             )[0]
-    except (ValueError, NotImplementedError, cp.SolverError, cp.error.DPPError) as error:
+    except cp.DCPError as error:
+        raise ModelError("the model is not convex: a quad_form has the wrong sign") from error
+    except (ValueError, NotImplementedError, cp.SolverError, cp.DPPError) as error:
         raise ModelError(f"CVXPY cannot put the model in conic form: {error}") from error
     return data
 

@@ -23,13 +23,12 @@ _ROUNDING = 1e-7
 
 # The places of the arguments that must be nonnegative, beside those that `domain_floor` knows.
 _NONNEGATIVE = {
-    cp.atoms.GeoMean: (0,),
     cp.rel_entr: (0, 1),
     cp.kl_div: (0, 1),
     cp.xexp: (0,),
     cp.quad_over_lin: (1,),
 }
-_SEMIDEFINITE = {cp.log_det: 0, cp.tr_inv: 0, cp.von_neumann_entr: 0, cp.atoms.MatrixFrac: 1}
+SEMIDEFINITE = {cp.log_det: 0, cp.tr_inv: 0, cp.von_neumann_entr: 0, cp.atoms.MatrixFrac: 1}
 NEEDS_A_SOLVE = (cp.perspective, SuppFuncAtom)  # CVXPY evaluates these by assigning to variables
 
 
@@ -96,7 +95,7 @@ def _bounds(variables: list[Any]) -> tuple[Array, Array]:
 
 # A node, where its arguments are among the values, and the floors of some of them. The values are
 # the variables' and then the steps'. A node without arguments is a value, or a variable's place.
-Step = tuple[Any, list[int] | None, list[tuple[int, float]]]
+Step = tuple[Any, list[int] | None, list[tuple[int, Any]]]
 
 
 def _unrolled(tree: Any, variables: list[Any]) -> tuple[list[Step], int]:
@@ -118,14 +117,24 @@ def _unrolled(tree: Any, variables: list[Any]) -> tuple[list[Step], int]:
     return steps, visit(tree)
 
 
-def _floors(node: Any) -> list[tuple[int, float]]:
+def _floors(node: Any) -> list[tuple[int, Any]]:
     if is_linear(node):  # also the powers 0 and 1, which have no domain
         return []
     if (floor := domain_floor(node)) is not None:
         return [(0, floor)]
     if isinstance(node, cp.atoms.Pnorm) and node.p < 1:
         return [(0, 0.0)]
+    if isinstance(node, cp.atoms.GeoMean):
+        return [(0, _mean_floors(node))] if len(node.w) > 1 else []  # a mean of one entry is affine
     return [(i, 0.0) for kind in type(node).__mro__ for i in _NONNEGATIVE.get(kind, ())]
+
+
+def _mean_floors(mean: Any) -> Array:
+    """An entry with no weight in a geometric mean may be negative."""
+    shape = mean.args[0].shape
+    axes = range(len(shape)) if mean.axis is None else np.atleast_1d(mean.axis).tolist()
+    floors = np.where(mean._keep, 0.0, -np.inf).reshape([shape[i] for i in axes], order="F")
+    return np.moveaxis(floors[(..., *[None] * (len(shape) - len(axes)))], range(len(axes)), axes)
 
 
 def _run(
@@ -140,8 +149,8 @@ def _run(
         for i, floor in floors:
             arguments[i] = _on_domain(arguments[i], floor, size, is_strict)
         try:
-            if (i := _SEMIDEFINITE.get(type(node), -1)) >= 0:
-                arguments[i] = _semidefinite(arguments[i], size)
+            if (i := SEMIDEFINITE.get(type(node), -1)) >= 0:
+                arguments[i] = _semidefinite(arguments[i], size, type(node) is cp.atoms.MatrixFrac)
             values.append(evaluate(node, arguments))
         except (ValueError, np.linalg.LinAlgError):  # a matrix that is singular, or holds NaN
             values.append(np.full(node.shape, np.nan))
@@ -149,7 +158,7 @@ def _run(
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
-def _on_domain(argument: Any, floor: float, size: float, is_strict: bool = True) -> Any:
+def _on_domain(argument: Any, floor: Any, size: float, is_strict: bool = True) -> Any:
     """Undo rounding. What is farther outside raises or, unless `is_strict`, stays."""
     argument = np.real(argument.toarray() if hasattr(argument, "toarray") else argument)
     if not (argument < floor).any():
@@ -160,10 +169,19 @@ def _on_domain(argument: Any, floor: float, size: float, is_strict: bool = True)
     return np.where(is_outside, argument, np.maximum(argument, floor))
 
 
-def _semidefinite(matrix: Any, size: float) -> Any:
+def symmetric_part(matrix: Any) -> Any:
+    """Return what a solver sees of an argument in `SEMIDEFINITE`."""
+    return (matrix + matrix.conj().swapaxes(-1, -2)) / 2
+
+
+def _semidefinite(matrix: Any, size: float, is_inverted: bool) -> Any:
     if hasattr(matrix, "toarray"):
         return matrix  # a constant
-    spectrum, basis = np.linalg.eigh((matrix + matrix.conj().swapaxes(-1, -2)) / 2)
+    matrix = symmetric_part(matrix)  # tr_inv is inf at 1e-8 of asymmetry
+    spectrum, basis = np.linalg.eigh(matrix)
     if spectrum.min() >= 0:
         return matrix
-    return (basis * _on_domain(spectrum, 0.0, size)[..., None, :]) @ basis.conj().swapaxes(-1, -2)
+    spectrum = _on_domain(spectrum, 0.0, size)
+    if is_inverted:  # rounding would give the inverse a huge eigenvalue of either sign
+        raise np.linalg.LinAlgError
+    return (basis * spectrum[..., None, :]) @ basis.conj().swapaxes(-1, -2)

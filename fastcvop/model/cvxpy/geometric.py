@@ -41,7 +41,10 @@ def in_logarithms(
                 added.extend(constraints)
         return known[id(node)]
 
-    converted = [convert(tree) for tree in trees] + added
+    try:
+        converted = [convert(tree) for tree in trees] + added
+    except ValueError as error:  # as for a sum along an axis of three or more
+        raise ModelError(f"CVXPY cannot take the model's logarithm: {error}") from error
     ordered = variables_of([*logs.values(), *converted])
     copies, _, fresh = copy_model(converted, variables=ordered)
     return copies, fresh

@@ -18,7 +18,7 @@ from ...errors import FastcvopError
 from ..ordering import Ordering
 from .affine import dense, evaluate, is_linear, split
 from .atoms import domain_floor
-from .evaluation import NEEDS_A_SOLVE
+from .evaluation import NEEDS_A_SOLVE, SEMIDEFINITE, symmetric_part
 from .snapshot import brief
 from .translation import bounds_of
 
@@ -158,6 +158,8 @@ class _Point:
             floor = domain_floor(node)
             if floor is not None and (values[0] + margins[0] < floor).any():
                 raise _OutsideDomain(node)
+            if (i := SEMIDEFINITE.get(type(node))) is not None and not node.args[i].is_constant():
+                values[i], margins[i] = symmetric_part(values[i]), symmetric_part(margins[i])
             try:
                 return _curved(node, values, margins)
             except (ValueError, np.linalg.LinAlgError):  # a matrix atom at its domain's edge

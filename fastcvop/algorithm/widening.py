@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..arrays import Array
 from ..backends.base import Backend
@@ -20,6 +19,7 @@ from ..backends.highs.backend import LinearBackend
 from ..backends.highs.solver import HighsSolver, mixed_cost
 from ..errors import UnboundedError
 from ..model.conic import ConicForm
+from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
 from ..model.terms import Kind
 from .exact.recession import recession_cone
@@ -35,14 +35,14 @@ def widened_backend(statement: Statement, cause: UnboundedError) -> Backend:
     form = Forms(model, ordering)(quadratic=True)
     if has_chosen_solver(model) or not form.is_linear:
         raise cause
-    dual, wider = ordering.cone.inequalities, copy.copy(ordering)
+    wider = copy.copy(ordering)
     try:
-        wider.cone = recession_cone(_Directions(form, dual, cause), ordering.cone)
+        wider.cone = recession_cone(_Directions(form, ordering, cause), ordering.cone)
     except UnboundedError as error:
         raise (cause if error is cause else UnboundedError(f"{cause} ({error})")) from None
     if wider.cone is ordering.cone:
         raise cause
-    mixes = np.array([_mix(dual, weights) for weights in wider.cone.inequalities])
+    mixes = ordering.multipliers(wider.cone.inequalities * ordering.signs)
     costs = np.array([mixed_cost(mix, form.c) for mix in mixes])
     floors = np.vecdot(np.where(mixes > 0, form.floors, 0.0), mixes)
     form = form._replace(P=(None,) * len(mixes), c=costs, d=mixes @ form.d, floors=floors)
@@ -53,23 +53,20 @@ def _same(form: ConicForm, **_: Any) -> ConicForm:
     return form
 
 
-def _mix(dual: Array, weights: Array) -> Array:
-    return nnls(dual.T, weights)[0]
-
-
 class _Directions:
     """Tells which weighted sums of a linear form are bounded, for `recession_cone`."""
 
-    def __init__(self, form: ConicForm, dual: Array, cause: UnboundedError) -> None:
-        self._form, self._dual, self._cause = Frame.guessed(form).scaled, dual, cause
+    def __init__(self, form: ConicForm, ordering: Ordering, cause: UnboundedError) -> None:
+        self._form, self._ordering, self._cause = Frame.guessed(form).scaled, ordering, cause
         self._solver = HighsSolver(self._form, is_scaled=True)
         self._basis = self._solver.minimise(np.zeros(len(form.own))).basis
 
     def minimise(self, weights: Array) -> tuple[Array, bool]:
-        costs = self._form.c
-        found = self._solver.minimise(mixed_cost(_mix(self._dual, weights), costs), self._basis)
+        costs, ordering = self._form.c, self._ordering
+        (mix,) = ordering.multipliers(weights[None] * ordering.signs)
+        found = self._solver.minimise(mixed_cost(mix, costs), self._basis)
         if found.ray is not None:
-            return np.linalg.lstsq(self._dual, costs @ found.ray)[0], False
+            return np.linalg.lstsq(ordering.cone.inequalities, costs @ found.ray)[0], False
         if found.point is None:
             raise self._cause
         self._basis = found.basis

@@ -42,10 +42,10 @@ _SAMPLE = 1000  # nodes, about, from which the share of degenerate ones is taken
 
 
 def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> Outcome:
-    image, status = _Enumeration(statement, options.max_vertices), None
+    image, status = _Enumeration(statement, options.max_vertices, monitor.must_stop), None
     with monitor:
         while not status:
-            fitted, search = image.run_round(monitor.must_stop), image.search
+            fitted, search = image.run_round(), image.search
             counts = image.space.graph.vertex_count, search.count, search.solves
             error = 0.0 if search.is_complete else image.first_error
             status = monitor.end_round(error, image.tolerance, counts, (0.0, image.seconds))
@@ -59,9 +59,12 @@ def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> O
 class _Enumeration:
     """The hull of the vertices found so far, in weight space, and the LP that tests its facets."""
 
-    def __init__(self, statement: Statement, max_vertices: int | None) -> None:
+    def __init__(
+        self, statement: Statement, max_vertices: int | None, must_stop: Callable[[], bool]
+    ) -> None:
         ordering, q = statement.ordering, statement.ordering.q
-        self.lp = lp = linear_program(statement)
+        self.lp = lp = linear_program(statement, must_stop)
+        self._must_stop = must_stop
         self.has_own_limit = max_vertices is None
         self.cone = recession_cone(lp, ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
@@ -92,7 +95,7 @@ class _Enumeration:
     def _distance(self, vertices: Array, points: Array) -> float:
         return max(distance_to_hull(vertex, points, self.cone.generators) for vertex in vertices)
 
-    def run_round(self, must_stop: Callable[[], bool]) -> bool:
+    def run_round(self) -> bool:
         """Solve about as many LPs as all earlier rounds; say whether every cut fitted."""
         began, graph, search, lp = perf_counter(), self.space.graph, self.search, self.lp
         goal, outcome = 2 * search.solves + 2 * graph.q, CUT
@@ -100,30 +103,30 @@ class _Enumeration:
             if isinstance(lp, LinearProgram):
                 outcome = kernel.enumerate_image(graph, lp.compiled, search, goal, _WORK_PER_CALL)
             else:
-                outcome = self._test_facet(lp, must_stop)
+                outcome = self._test_facet(lp)
             if outcome == NO_ROOM and search.count == len(search.found):
                 search.found = enlarged(search.found, search.count, 4 * search.count)
             elif outcome == NO_ROOM:
                 grow(graph)
-            if must_stop():
+            if self._must_stop():
                 break
         self.seconds += perf_counter() - began
         return bool(outcome != TOO_MANY)
 
-    def _test_facet(self, lp: SparseProgram, must_stop: Callable[[], bool]) -> int:
+    def _test_facet(self, lp: SparseProgram) -> int:
         """Take one step of the kernel's loop, with an LP solver that it cannot call."""
         graph, search, q = self.space.graph, self.search, self.space.graph.q
         exchange = kernel.Exchange(weights=np.zeros(q), outcome=np.zeros(q), value=np.zeros(0))
         if (outcome := kernel.ask(graph, search, exchange)) != CUT or search.is_complete:
             return int(outcome)
-        vertex = lp.optimum(exchange.weights, must_stop)
+        vertex = lp.optimum(exchange.weights, self._must_stop)
         if vertex is not None:
             exchange.outcome[:] = vertex.point / lp.size
             if kernel.is_new(graph, search, exchange):
-                vertex = lp.break_tie(vertex, exchange.weights, must_stop)
+                vertex = lp.break_tie(vertex, exchange.weights, self._must_stop)
             exchange.outcome[:] = vertex.point / lp.size
             exchange.update(value=vertex.values, is_solved=1)
-        elif must_stop():
+        elif self._must_stop():
             return CUT
         return int(kernel.take(graph, search, exchange))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ...backends.simplex import LinearProgram, suits_tableau
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
 _POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
 
 
-def linear_program(statement: Statement) -> LinearProgram | SparseProgram:
+def linear_program(
+    statement: Statement, must_stop: Callable[[], bool]
+) -> LinearProgram | SparseProgram:
     """Return the problem's LP; raise `ModelError` if it is not linear or piecewise linear."""
     ordering, form = statement.ordering, statement.form
     if isinstance(form, Catalogue):
@@ -33,7 +36,7 @@ def linear_program(statement: Statement) -> LinearProgram | SparseProgram:
         raise _refusal("this one is solved by an oracle")
     from ...backends.highs.program import SparseProgram  # small solves need not load HiGHS
 
-    return SparseProgram(ordering, conic)
+    return SparseProgram(ordering, conic, must_stop)
 
 
 def _check_terms(ordering: Ordering, catalogue: Catalogue) -> None:

@@ -27,8 +27,9 @@ class SparseProgram:
     name = "highs"
     resolution = 1e-9  # relative to the objectives' ranges; it is HiGHS's tolerance of feasibility
 
-    def __init__(self, ordering: Ordering, form: ConicForm) -> None:
-        self._read, self._width = form.read, form.A.shape[1]
+    def __init__(self, ordering: Ordering, form: ConicForm, must_stop: Callable[[], bool]) -> None:
+        """`must_stop` ends the anchors' tie-breaks, which a valid result can do without."""
+        self._read, self._width, self._must_stop = form.read, form.A.shape[1], must_stop
         form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
         self._solver, self._known = VertexSolver(form, self._objectives), Vertices(ordering.q)
         sizes = np.abs(self._objectives).max(axis=1)
@@ -36,7 +37,6 @@ class SparseProgram:
         self._tie_weights = np.zeros(ordering.q)
         self.gap = 0.0  # the most by which an answer may miss its minimum, relative to `size`
         self._anchors: list[tuple[Array, Vertex]] = []
-        # From cold, the dual simplex can stall on degenerate costs, so it gets none.
         self._solve(np.zeros(ordering.q), [])
 
     def rescale(self, size: Array, origin: Array) -> Array:
@@ -58,7 +58,8 @@ class SparseProgram:
         if not isinstance(answer, Vertex):
             return answer, False
         self._anchors.append((weights, answer))
-        return self.break_tie(answer, weights * self.size, bool, _ANCHOR_PIVOTS).values, True
+        answer = self.break_tie(answer, weights * self.size, self._must_stop, _ANCHOR_PIVOTS)
+        return answer.values, True
 
     def _solve(self, weights: Array, near: list[Vertex]) -> Vertex | Array:
         """Return an optimum or a ray of the image, for an LP that no result can do without."""

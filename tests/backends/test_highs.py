@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
@@ -51,6 +52,18 @@ def test_a_solve_stops_between_pivots_and_the_next_is_whole():
     assert stopped.pivots < whole.pivots / 2
 
 
+def test_values_that_drifted_during_the_pivots_are_computed_afresh(monkeypatch):
+    form, optimum = form_of(problem_of(*network(3))), HighsSolver._optimum
+
+    def drifting(solver, *arguments):
+        found = optimum(solver, *arguments)
+        pivots = solver._highs.getInfo().simplex_iteration_count
+        return found._replace(point=found.point + 1e-8 * pivots)
+
+    monkeypatch.setattr(HighsSolver, "_optimum", drifting)
+    assert (form.A @ HighsSolver(form).minimise(form.c[0]).point - form.b).max() < 1e-9
+
+
 def test_a_sparse_surface_is_sandwiched_alike_by_any_workers():
     F, A, b = network(3)
     problem = problem_of(F, A, b)
@@ -70,6 +83,16 @@ def test_an_infeasible_network_is_reported():
     F, A, b = network(3)
     with pytest.raises(fc.InfeasibleError):
         fc.solve(problem_of(F, A, b + 1e3))
+
+
+def test_limits_far_out_of_reach_are_infeasible():
+    returns, x = np.random.default_rng(0).normal(0.01, 0.05, (60, 12)), cp.Variable(12)
+    goals = [
+        cp.Maximize(returns.mean(axis=0) @ x),
+        cp.Minimize(cp.sum_largest(-returns @ x, 2) + 3),
+    ]
+    with pytest.raises(fc.InfeasibleError, match="no point meets the limits"):
+        fc.solve(fc.from_cvxpy(goals, [cp.sum(x) == 1]), limits={0: 1e3, 1: -1e3})
 
 
 @pytest.mark.parametrize("strategy", ["auto", "full"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,20 @@ import numpy as np
 from fastcvop_kernels.batch import Batch
 
 from ...arrays import Array
+from ...errors import INFEASIBLE_MESSAGE, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
 from ..conic.backend import ConicBackend
 from ..conic.certificate import Iterate
+from ..conic.diagnosis import check_feasible
 from ..conic.minimiser import FEASIBLE, Answer, better
 from ..conic.ties import Task
 from ..cost import fills_in, suits_simplex
-from .solver import HighsSolver, Solution, mixed_cost
+from .solver import HighsSolver, Solution, Status, mixed_cost
 
 _SLACK = 1e-2  # of the gap allowed, for each reduced cost: several may add up
 _ZOOM = 1024.0  # of all variables: sizes guessed from loose bounds would hide small ones
+_ROUNDING = 1e-12  # of the objectives' nominal sizes: an interior point will not narrow such a gap
 _PER_COLUMN = 8  # places of a basis, as bytes, in one private column of the table
 
 
@@ -88,6 +92,8 @@ class LinearBackend(ConicBackend):
         if not self._landmarks:
             balanced = Task(1 / self._ranges)
             (solution,) = self._map(self._solution, [balanced])
+            if solution.status is Status.INFEASIBLE:  # before Clarabel tries every anchor in vain
+                self._map(partial(check_feasible, engine=self._minimiser.engine), [self._frame])
             self._landmarks = [(balanced.mix, self._packed(solution.basis))]
             self._counts.update(kernel_solves=1, pivots=solution.pivots)
         tasks = [
@@ -130,7 +136,8 @@ class LinearBackend(ConicBackend):
         is_constant = not task.mix @ self._guessed.nominal
         allowed = task.allowed or (np.inf if is_constant else 0.0)
         answer = minimiser.judged(self._guessed, task.mix, allowed, iterate, is_vertex=True)
-        falls_back = not (task.is_met_by(answer) or self._is_ray(found) or self._crew.is_stopping())
+        is_final = task.is_met_by(answer) or answer.gap <= _ROUNDING * task.mix @ self._nominal
+        falls_back = not (is_final or self._is_ray(found) or self._crew.is_stopping())
         if falls_back:
             answer = better(answer, minimiser.minimise(task.mix, task.allowed))
         counts = {"kernel_solves": 1, "pivots": found.pivots, "fallbacks": int(falls_back)}
@@ -150,6 +157,9 @@ class LinearBackend(ConicBackend):
                 (found,) = self._map(self._solution, [Task(mix, start=self._nearest(mix))])
                 if self._is_ray(found):
                     raise self.unbounded(mix)
+                # HiGHS's tolerance is the stricter, so any point of Clarabel's overrules it.
+                if found.status is Status.INFEASIBLE and all(a.x is None for a in answers):
+                    raise InfeasibleError(INFEASIBLE_MESSAGE)
         super()._diagnose(mixes, answers)
 
     def _packed(self, basis: Array | None) -> Array | None:

@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...model.conic import ConicForm
 
 _TOLERANCE = 1e-9  # of feasibility, and of reduced costs relative to the largest cost
+_DRIFT = 2 * _TOLERANCE  # of a row past its limit: more than HiGHS would knowingly leave
 _MOST_MAGNIFIED = 1e4  # a cost: beyond this the tolerance would meet the rounding of its sums
 _OPTIONS = {
     "output_flag": False,
@@ -90,7 +91,8 @@ class HighsSolver:
         self._lower = np.append(limits[0], np.where(is_equality, b, -np.inf)[self._rows])
         self._upper = np.append(limits[1], b[self._rows])
         self.basis_size, self._columns = len(self._lower), np.arange(n, dtype=np.int32)
-        self._highs = _loaded(sparse.csc_array(A[self._rows]), self._lower, self._upper)
+        self._matrix = A[self._rows]
+        self._highs = _loaded(sparse.csc_array(self._matrix), self._lower, self._upper)
         if is_scaled:
             self._highs.setOptionValue("simplex_scale_strategy", 0)
         self._unwatched = max(int(_UNWATCHED / (A.nnz + n)), 1)
@@ -108,6 +110,12 @@ class HighsSolver:
         A reduced cost of the wrong sign passes only within `slack`, as far as rounding allows.
         """
         size, pivots = float(np.abs(cost).max()) or 1.0, 0
+        if basis is None and cost.any():
+            # From cold, the dual method can stall on degenerate costs, so it gets none.
+            feasible = self.minimise(np.zeros(len(cost)), None, must_stop, most_pivots)
+            if feasible.status in (Status.STOPPED, Status.INFEASIBLE):
+                return feasible
+            basis, pivots = feasible.basis, feasible.pivots
         size = float(np.clip(slack / _TOLERANCE, size / _MOST_MAGNIFIED, size))
         self._highs.changeColsCost(len(cost), self._columns, cost / size)
         # A new cost leaves a basis feasible, which suits the primal method. Presolve shortens a
@@ -117,6 +125,13 @@ class HighsSolver:
             self._start(start, method, presolve)
             status, used = self._run(start is not None, must_stop, most_pivots - pivots)
             pivots += used
+            if status is Status.OPTIMAL:
+                found = self._optimum(size, pivots)
+                if not (used and self._has_drifted(found)):
+                    return found
+                self._start(found.basis, _PRIMAL, "off")  # fresh factors give the true values
+                status, used = self._run(True, must_stop, most_pivots - pivots)
+                pivots += used
             if status is Status.OPTIMAL:
                 return self._optimum(size, pivots)
             if status is Status.STOPPED:
@@ -187,6 +202,12 @@ class HighsSolver:
             basic = self._highs.getBasicVariables()[1]
             basis[np.where(basic >= 0, basic, n - 1 - basic)] = _BASIC
         return Solution(Status.OPTIMAL, pivots, values[:n], multiplier, basis.astype(np.int8))
+
+    def _has_drifted(self, found: Solution) -> bool:
+        """HiGHS updates its values at each pivot, and does not check them against the rows."""
+        rows, n = self._matrix @ found.point, len(self._columns)
+        excess = np.maximum(self._lower[n:] - rows, rows - self._upper[n:])
+        return bool((excess > _DRIFT + _CANCELLED * np.abs(rows)).any())
 
     @property
     def _has_entries(self) -> bool:

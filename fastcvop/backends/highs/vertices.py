@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import Array
 from ...model.conic import ConicForm
@@ -44,8 +43,7 @@ class VertexSolver(HighsSolver):
     def __init__(self, form: ConicForm, objectives: Array) -> None:
         super().__init__(form)
         self._highs.setOptionValue("dual_feasibility_tolerance", _FINEST)
-        self._objectives, self._matrix = objectives, sparse.csr_array(form.A)[self._rows]
-        self._magnitudes = abs(self._matrix)
+        self._objectives, self._magnitudes = objectives, abs(self._matrix)
         self._transposes = self._matrix.T.tocsr(), self._magnitudes.T.tocsr()
 
     def solve(

@@ -189,3 +189,21 @@ def test_a_run_that_degeneracy_stops_says_so(monkeypatch):
     monkeypatch.setattr(enumeration, "most_vertices", lambda q: 300)
     with pytest.warns(UserWarning, match="in 12 objectives the upper image is so degenerate"):
         assert fc.solve(cube, exact=True).status == "vertex_limit"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_units_of_variables_and_rows_change_no_vertex(kernel, seed):
+    rng, m, n = np.random.default_rng(seed), 200, 80
+    A = rng.integers(-2, 3, (m, n)) * (rng.random((m, n)) < 0.05)
+    F, b = rng.integers(-2, 3, (2, n)), A @ rng.integers(3, size=n) + rng.integers(3, size=m)
+
+    def solved(rows, columns):
+        limits = [
+            LinearConstraint(rows[:, None] * A * columns, ub=rows * b),
+            Bounds(0, 5 / columns),
+        ]
+        return fc.solve(fc.Problem(F * columns, limits), exact=True)
+
+    mixed = solved(10.0 ** rng.integers(-6, 7, m), 10.0 ** rng.integers(-6, 7, n))
+    assert mixed.status == "optimal"
+    assert mixed.y == pytest.approx(solved(np.ones(m), np.ones(n)).y, abs=1e-7)

@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
+from ..conic.frame import Frame
 from .solver import Status
 from .vertices import PROVED, Vertex, VertexSolver, Vertices
 
@@ -18,6 +19,7 @@ from .vertices import PROVED, Vertex, VertexSolver, Vertices
 _NUDGE = 1e-5  # of the weights that break ties: far above HiGHS's tolerance, yet seldom felt
 _SAME_HEIGHT = 1e-12  # a point that is worse by no more is tied
 _CONSISTENT = 1e-13  # of each variable's costs: the rounding of their sums along the cone
+_ORDINARY = 7  # powers of 2 from 1: within this, the user's unit is a better guide than a guess
 _ANCHOR_PIVOTS = 500  # to break an anchor's tie; a whole run finds the vertices without that
 
 
@@ -29,6 +31,7 @@ class SparseProgram:
 
     def __init__(self, ordering: Ordering, form: ConicForm, must_stop: Callable[[], bool]) -> None:
         """`must_stop` ends the anchors' tie-breaks, which a valid result can do without."""
+        form = _in_even_units(form)
         self._read, self._width, self._must_stop = form.read, form.A.shape[1], must_stop
         form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
         self._solver, self._known = VertexSolver(form, self._objectives), Vertices(ordering.q)
@@ -106,6 +109,26 @@ class SparseProgram:
         """Return x and the minimised objectives for rows of values of all variables."""
         x, y = self._read(values[:, : self._width])
         return x, np.where(np.isfinite(y), y, values @ self._objectives.T + self._constants)
+
+
+def _in_even_units(form: ConicForm) -> ConicForm:
+    """HiGHS's tolerances are absolute, so rescale the variables and rows that are far off."""
+    sizes = Frame.guessed(form).sizes
+    sizes = _correction(sizes / max(np.median(sizes), 1.0))  # large sizes may be loose bounds
+    A = form.A @ sparse.diags_array(sizes)
+    widths = _correction(abs(A).max(axis=1).toarray().ravel())
+    return form._replace(
+        A=sparse.csr_array(sparse.diags_array(1 / widths) @ A),
+        b=form.b / widths,
+        c=form.c * sizes,
+        read=lambda points: form.read(points * sizes),
+    )
+
+
+def _correction(sizes: Array) -> Array:
+    """Return the nearest powers of 2, which round nothing; 1 for a size of zero or about 1."""
+    powers = np.log2(np.where(sizes > 0, sizes, 1.0)).round()
+    return np.exp2(np.where(np.abs(powers) > _ORDINARY, powers, 0.0))
 
 
 def _with_objectives(form: ConicForm, dual: Array) -> tuple[ConicForm, Array, Array]:

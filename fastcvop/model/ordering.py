@@ -136,7 +136,7 @@ class Ordering:
         """Return checked weights in the user's signs; a maximised objective's may be positive."""
         vector = self.vector(weights, "weights", default=0.0)[None]
         # Under a narrow cone a positive weight can be valid as it stands, and then it is meant so.
-        if self._are_wrong(vector).any():
+        if self.cone.is_orthant or self._are_wrong(vector).any():
             vector = np.where(self.signs < 0, 0.0 - np.abs(vector), vector)
         self.check_weights(vector, "at least 0 for minimised objectives")
         return vector[0]

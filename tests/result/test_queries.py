@@ -298,3 +298,9 @@ def test_refining_does_not_waste_an_objective_that_was_left_out():
     problem = fc.from_cvxpy(goals, [cp.norm(x - 2) <= 1, z >= -9, z <= x[1]], backend="cvxpy")
     point = fc.solve(problem, rtol=0.2).best_under(0, {1: 2.5}, refine=True)
     assert_allclose(point.y, [2 - np.sqrt(0.75), 2.5, 2.5], atol=2e-4)
+
+
+def test_a_tiny_positive_weight_on_a_maximised_objective_counts():
+    problem = fc.Problem(np.diag([1e-5, 1e5]), [fc.Ball([2, 2], 1)], sense=["min", "max"])
+    x = fc.solve(problem).best([1e5, 1e-5], refine=True).x
+    assert x == pytest.approx([2 - 0.5**0.5, 2 + 0.5**0.5])

@@ -1,5 +1,7 @@
 """Each kernel, in each norm, against CVXPY."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -189,3 +191,12 @@ def test_medium_models_match_cvxpy_on_any_number_of_threads(kind, solver, monkey
         total = cp.Minimize(weights[0] * goals[0] + weights[1] * goals[1])
         least = cp.Problem(total, constraints).solve(cp.SCIPY if kind == "linear" else cp.CLARABEL)
         assert weights @ result.y[i] == pytest.approx(least, rel=1e-6, abs=1e-6)
+
+
+def test_a_minimum_a_million_sizes_away_is_not_called_unbounded():
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    slope = np.array([1, 1e-6]) @ turn
+    goals = [fc.SumSquares(turn[:1]), fc.Linear(-slope)]
+    with warnings.catch_warnings(action="ignore"):  # the tolerance is at its floor
+        result = fc.solve(fc.Problem(goals, LinearConstraint(slope, ub=1)))
+    assert result.y[0] == pytest.approx([0, -1], abs=1e-5)

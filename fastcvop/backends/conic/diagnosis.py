@@ -55,4 +55,5 @@ def is_unbounded(minimiser: Minimiser, mix: Array) -> bool:
             return False
         minima.append(answer.bound + answer.gap)
         last = answer.iterate.point * answer.frame.sizes
-    return bool(keeps_falling(np.array(minima) / size))
+    assert last is not None
+    return bool(keeps_falling(np.array(minima) / size, np.abs(last[own]).max() / (box * reach)))

@@ -19,7 +19,7 @@ from ...model.algebra import Formula
 from ...model.catalogue import Catalogue
 from ...model.feasible import contradiction
 from ...model.ordering import Ordering
-from ..accuracy import NEGLIGIBLE
+from ..accuracy import NEGLIGIBLE, keeps_falling
 from ..base import Backend, Geometry
 from .feasibility import relaxed
 from .lowering import Lowering
@@ -40,8 +40,6 @@ _LEEWAY = 1e-6  # what a tie-break may cost a projection, relative to a typical 
 _OFF_CENTER_NOISE = 1e-14  # more noise, for each scale of x that the frame lies from the origin
 # Telling an unbounded sum: its minima in ever larger boxes.
 _BOXES = (1e3, 1e5, 1e7)  # relative to the largest scaled bound or offset
-_REAL_FALL = 1e-3  # from the first box to the second, relative to the nominal size
-_STEADY_FALL = 0.9  # the next fall, relative to that one
 # Judging a frame, by the anchors' x in units of its scale.
 _FAR_OUT = 1e4  # an entry this large calls for a wider frame
 _HUDDLED = 1e-2  # ranges all below this call for a narrower one
@@ -126,9 +124,8 @@ class DenseBackend(Backend):
                 table = self._attempt(batch.inputs[suspects]).table
                 minima.append(table[:, self.columns.offset])
             program.lower[:n], program.upper[:n] = lower, upper
-            # Even a logarithm, the slowest way down, falls as far again with each step.
-            first, second = minima[0] - minima[1], minima[1] - minima[2]
-            is_unbounded[suspects] = (first > _REAL_FALL) & (second > _STEADY_FALL * first)
+            scaled = (table[:, self.columns.x] - program.center) / program.scale[:n]
+            is_unbounded[suspects] = keeps_falling(minima, np.abs(scaled).max(axis=1) / radius)
         if is_unbounded.any():
             self._feasible_point()  # far out, any violation looks small
             raise self.unbounded(batch.inputs[is_unbounded][0])

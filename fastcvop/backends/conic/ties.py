@@ -32,8 +32,9 @@ _NEGLECTED = 1e-9  # a weight's effect, relative to the whole sum's, that counts
 _NUDGE = 10.0  # the tie-breaking weight, relative to the gap allowed,
 _NUDGES = 1e-6, 1e-3  # within these limits; both are relative to the objectives' ranges
 _RESOLUTION = 1e-2  # of a neglected objective's range: how well its tie is broken
+_OF_LEEWAY = 0.1  # of the gap allowed: the most that the nudged sum's own gap may use up
 _TIE = 1e-7  # a loss, relative to the range, that is none when full accuracy is asked for
-_ANCHOR_NUDGE = 1e-5
+_ANCHOR_NUDGE, _ANCHOR_GAP = 1e-5, 1e-8  # so that an end is efficient to a thousandth of the ranges
 _REAL_GAIN = 1e-3  # of a range: an anchor that would gain less stays the frontier's exact end
 _SETTLED = 2.0  # ranges that shrink by less than this are final
 _PASSES = 4  # each finds a range a hundred times smaller
@@ -48,9 +49,8 @@ def minimise_efficiently(
         size = float(mix @ ranges)
         if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
             nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
-            first[i] = Task(
-                mix + nudge * is_neglected / ranges, _RESOLUTION * nudge, start, is_nudged=True
-            )
+            gap = min(_RESOLUTION * nudge, _OF_LEEWAY * (allowed or np.inf))
+            first[i] = Task(mix + nudge * is_neglected / ranges, gap, start, is_nudged=True)
             tied.append(i)
     answers = solve(first)
     exact = [_after(answers[i], tasks[i], dual) for i in tied]
@@ -88,11 +88,14 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
     """Break the ties of each objective's optimum, whose ranges may be far too large until then."""
     count, bounds = len(plain), np.array([answer.bound for answer in plain])
     ranges = _ranges(plain, bounds, nominal, dual)
-    left_out = np.zeros(count)
+    left_out, answers = np.zeros(count), plain
     for _ in range(_PASSES):
-        mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE) / ranges
+        # An end keeps its own weight of 1, so that it can start from its last answer.
+        sizes, starts = np.append(ranges, 1.0), [*(a.state for a in answers[:count]), None]
+        mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE * ranges[:, None] / ranges)
         mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
-        answers = solve([Task(mix, _RESOLUTION * _ANCHOR_NUDGE, is_nudged=True) for mix in mixes])
+        tasks = zip(mixes, (_ANCHOR_GAP * sizes).tolist(), starts, strict=True)
+        answers = solve([Task(*task, is_nudged=True) for task in tasks])
         earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)
@@ -104,7 +107,8 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
     for k, (exact, nudged) in enumerate(zip(plain, answers, strict=False)):
         heights = _heights(nudged, bounds, dual)
         gains = _heights(exact, bounds, dual) - heights
-        is_tie = heights[k] <= _TIE * min(ranges[k], nominal[k]) + max(exact.gap, 0.0)
+        # A nudge costs at most its own share of what it gains, so a larger loss shows a far end.
+        is_tie = heights[k] <= _ANCHOR_NUDGE * min(ranges[k], nominal[k]) + max(exact.gap, 0.0)
         if (
             exact.y is None
             or not np.isfinite(exact.y).all()
@@ -121,7 +125,8 @@ def _are_settled(
     nudged: list[Answer], shrinks: Array, ranges: Array, bounds: Array, dual: Array
 ) -> bool:
     """Say whether the sums were fine enough, and their nudges small enough, for the new ranges."""
-    blur = max(answer.gap for answer in nudged) * shrinks.max() / _ANCHOR_NUDGE
+    gaps = [answer.gap for answer in nudged] / (shrinks * ranges)
+    blur = gaps.max() * shrinks.max() / _ANCHOR_NUDGE
     losses = np.array([_heights(answer, bounds, dual) for answer in nudged]).diagonal()
     is_gentle = (shrinks <= _SETTLED) | (losses <= _TIE * ranges)
     return bool(shrinks.max() <= _SETTLED or (blur <= _RESOLUTION and is_gentle.all()))

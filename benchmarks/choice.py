@@ -54,6 +54,16 @@ def deviations_with_slacks(n: int, random: np.random.Generator) -> fc.Problem:
     return fc.Problem([fc.Linear(np.repeat([0, 1], [A.shape[1], n])), size], [rows])
 
 
+def worst_deviation(n: int, random: np.random.Generator) -> fc.Problem:
+    A, b = _tall_data(n, random)
+    return fc.Problem([fc.Norm(A, -b, p=np.inf), fc.SumSquares(np.eye(A.shape[1]))])
+
+
+def entropy(n: int, random: np.random.Generator) -> fc.Problem:
+    goals = [fc.Entropy(sparse.eye_array(n)), fc.Linear(random.uniform(size=n))]
+    return fc.Problem(goals, [LinearConstraint(np.ones(n), 1, 1)], sense="max")
+
+
 def _wide_data(n: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     A = random.normal(size=(min(n // 2, 40), n))
     return A, A[:, :5].sum(axis=1) + 0.3 * random.normal(size=len(A))
@@ -90,6 +100,8 @@ FAMILIES: dict[str, tuple[Callable[..., fc.Problem], int]] = {
     "dense: polytope": (polytope, 300),
     "tall: deviations": (deviations, 10_000),
     "tall: with slacks": (deviations_with_slacks, 10_000),
+    "tall: worst deviation": (worst_deviation, 10_000),
+    "wide: entropy": (entropy, 10_000),
     "wide: lasso": (lasso, 10_000),
     "wide: with slacks": (lasso_with_slacks, 10_000),
     "banded: trend": (trend, 10_000),

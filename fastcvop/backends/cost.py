@@ -6,13 +6,15 @@ ratio of the two estimates matters.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import MAX_ENTRIES
 from ..model.catalogue import Catalogue
 from ..model.conic import ConicForm
 from ..model.matrices import row_lengths
-from ..model.terms import CONIC_KINDS, Kind
+from ..model.terms import CONIC_KINDS, Kind, Term
 
 _TINY_MODEL = 40  # variables, and rows: the sparse kernel's set-up alone would take longer
 _KINKED = (Kind.ABS, Kind.HINGE, Kind.HUBER, Kind.NORMS)  # a lifted variable for each row
@@ -20,16 +22,19 @@ _OTHER_CONES = (Kind.POWER, Kind.EXP, Kind.LOGISTIC, Kind.NEG_LOG, Kind.X_LOG_X,
 
 # The dense kernels pay for:
 _FREE_CUBED = 1.4e-9  # factoring the free variables' Hessian
+_BENT_CUBED = 4e-8  # the same where it is not constant, so that each step factors it anew
 _STORED = 5e-8  # each entry of an n × n array, and of one more for each lifted row
 _MET_CUBED = 1e-7  # a step for each row that the active set meets
 _ROW_CHECK = 4e-9  # each entry of the rows, at each such step
+_ROW_PASSED = 2e-5  # times the root of n: each row, as many are met and left again
 _KINK, _KINK_SQUARED = 3e-4, 5e-7  # a kink in one variable
 _LIFT = 2.3e-4  # a kink in several
 
 # The sparse kernel pays for:
 _SET_UP = 0.018
 _NODE, _NONZERO, _PRODUCT = 3e-5, 8e-7, 1e-8  # a row or variable; an entry; one multiplication
-_CLARABEL = 10  # times as much, where it must solve instead
+_NODES_PER_CONE = 4  # for a row of a term that is neither linear nor quadratic
+_CLARABEL = 10  # times as much, where it must project instead
 
 # A linear model suits the interior point if:
 _FULL = 0.25  # its rows are this full, so that the factors are no fuller than a basis's; or
@@ -64,14 +69,13 @@ def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:
         return False
     if max(n, rows) <= _TINY_MODEL:
         return True
-    needs_clarabel = projecting or not kinds.isdisjoint(_OTHER_CONES)
-    return _dense_cost(catalogue) <= _sparse_cost(catalogue) * (_CLARABEL if needs_clarabel else 1)
+    return _dense_cost(catalogue) <= _sparse_cost(catalogue) * (_CLARABEL if projecting else 1)
 
 
 def _dense_cost(catalogue: Catalogue) -> float:
     n, rows, curved, kinks, lifts = catalogue.feasible.n, len(catalogue.feasible.row_lower), 0, 0, 0
-    for term in (term for formula in catalogue.formulas() for term in formula.terms):
-        if term.kind in _KINKED:
+    for term in _terms(catalogue):
+        if _is_lifted(term):
             single = int(np.count_nonzero(row_lengths(term.A) <= 1))
             kinks, lifts = kinks + single, lifts + len(term.b) - single
         elif term.kind is Kind.MAX:
@@ -81,8 +85,10 @@ def _dense_cost(catalogue: Catalogue) -> float:
     free, met = min(n, curved), min(n, rows)
     return float(
         _FREE_CUBED * free**3
+        + _BENT_CUBED * min(n, _bent_rows(catalogue)) ** 3
         + _STORED * n * n * (1 + lifts)
         + met * (_MET_CUBED * met * met + _ROW_CHECK * rows * n)
+        + _ROW_PASSED * rows * n**0.5
         + kinks * (_KINK + _KINK_SQUARED * kinks)
         + _LIFT * lifts
     )
@@ -93,4 +99,19 @@ def _sparse_cost(catalogue: Catalogue) -> float:
     n, nonzeros, long_rows = catalogue.feasible.n, lengths.sum(), np.count_nonzero(lengths > 1)
     # Either the rows are eliminated into a block of the variables, or the other way round.
     products = min(lengths @ lengths, nonzeros * long_rows)
-    return float(_SET_UP + _NODE * (n + len(lengths)) + _NONZERO * nonzeros + _PRODUCT * products)
+    nodes = n + len(lengths) + _NODES_PER_CONE * _bent_rows(catalogue)
+    return float(_SET_UP + _NODE * nodes + _NONZERO * nonzeros + _PRODUCT * products)
+
+
+def _terms(catalogue: Catalogue) -> Iterator[Term]:
+    return (term for formula in catalogue.formulas() for term in formula.terms)
+
+
+def _bent_rows(catalogue: Catalogue) -> int:
+    return sum(len(term.b) for term in _terms(catalogue) if term.kind in _OTHER_CONES)
+
+
+def _is_lifted(term: Term) -> bool:
+    if term.kind in (Kind.NEG_LOG, Kind.X_LOG_X):
+        return bool((row_lengths(term.A) > 1).any())
+    return term.kind in _KINKED or (term.kind is Kind.POWER and term.parameter < 2)

@@ -1,4 +1,4 @@
-"""SciPy's BLAS, for kernels to call by address. Its matrices lie column by column."""
+"""SciPy's BLAS and LAPACK, for kernels to call by address. Matrices lie column by column."""
 
 from __future__ import annotations
 
@@ -10,6 +10,6 @@ PLAIN, TRANSPOSED, LOWER, UPPER = map(ord, "NTLU")
 
 
 @cache
-def address_of(routine: str) -> int:
+def address_of(routine: str, library: str = "blas") -> int:
     """Return where a routine such as "dgemm" is in this process; a struct must carry it."""
-    return int(get_cython_function_address("scipy.linalg.cython_blas", routine))
+    return int(get_cython_function_address(f"scipy.linalg.cython_{library}", routine))

@@ -6,6 +6,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
@@ -19,7 +20,7 @@ from fastcvop.backends.conic.certificate import conic_values
 from fastcvop.backends.conic.crew import Crew
 from fastcvop.backends.conic.engines import ClarabelEngine
 from fastcvop.backends.conic.frame import Frame
-from fastcvop.backends.conic.membership import into_cone
+from fastcvop.backends.conic.membership import into_cone, triangle
 from fastcvop.backends.conic.minimiser import Minimiser
 from fastcvop.backends.conic.ties import Task
 from fastcvop.model.conic import Cones, ConicForm
@@ -36,10 +37,15 @@ def force_the_kernel(monkeypatch):
 class Planted:
     """Two objectives in conic form. `point` minimises the first, and both are bounded below."""
 
-    def __init__(self, seed, zero=8, linear=60, cones=(), flaw=None, decades=0):
+    def __init__(self, seed, zero=8, linear=60, cones=(), flaw=None, decades=0, **others):
         self.rng = rng = np.random.default_rng(seed)
-        n, self.cones = 30, Cones(zero, linear, cones)
-        m = zero + linear + sum(cones)
+        n, self.cones = 30, Cones(zero, linear, cones, **others)
+        sizes = [1] * (zero + linear) + [
+            *cones,
+            *(d * (d + 1) // 2 for d in self.cones.semidefinite),
+        ]
+        sizes += [3] * (self.cones.exponential + len(self.cones.power))
+        m = sum(sizes)
         A = rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.12)
         A[np.arange(m), rng.integers(n, size=m)] = rng.choice([-1, 1], m)
         slack, multiplier = self.complementary(flaw)
@@ -60,14 +66,13 @@ class Planted:
             P[0], c[0] = 0 * P[0], 0
         self.plain = self.form_of(A, A @ self.point + slack, P, c)
         self.unit = 10 ** rng.uniform(-decades, decades, n)
-        rows = 10 ** rng.uniform(-decades, decades, zero + linear + len(cones))
-        rows = rows.repeat([1] * (zero + linear) + list(cones))
+        rows = 10 ** rng.uniform(-decades, decades, len(sizes)).repeat(sizes)
         P = [Q / np.outer(self.unit, self.unit) for Q in P]
         A = rows[:, None] * A / self.unit
         self.form = self.form_of(A, rows * self.plain.b, P, c / self.unit)
 
     def complementary(self, flaw):
-        rng, (zero, linear, cones, *_) = self.rng, self.cones
+        rng, (zero, linear, cones, orders, exponential, powers) = self.rng, self.cones
         is_tight = rng.random(linear) < (0.8 if flaw == "degenerate" else 0.35)
         is_pushed = is_tight & (rng.random(linear) < (0.6 if flaw == "degenerate" else 1))
         slack = [np.zeros(zero), rng.uniform(0.1, 2, linear) * ~is_tight]
@@ -80,6 +85,18 @@ class Planted:
             heads, reach = places[rng.integers(2 if flaw == "rotated" else 3)]
             slack.append(heads[0] * np.append(1, reach * tail))
             multiplier.append(heads[1] * np.append(1, -reach * tail))
+        for order in orders:
+            basis, rank = np.linalg.qr(rng.normal(size=(order, order)))[0], rng.integers(order + 1)
+            for parts, kept in ((slack, basis[:, :rank]), (multiplier, basis[:, rank:])):
+                matrix = kept * rng.uniform(0.1, 2, kept.shape[1]) @ kept.T
+                parts.append(matrix[np.tril_indices(order)] * triangle(order * (order + 1) // 2)[1])
+        for slope, is_tight in zip(*rng.normal(size=(2, exponential)), strict=True):
+            slack.append([slope, 1, np.exp(slope) + (is_tight < 0)])
+            multiplier.append((is_tight > 0) * np.array([-1, slope - 1, np.exp(-slope)]))
+        for alpha, beta in powers:  # on the boundary, on its edge x = 0, or inside
+            x, sign, place = rng.uniform(0.2, 3), rng.choice([-1, 1]), rng.integers(3)
+            slack.append([[x, 1, sign * x**alpha], [0, 1, 0], [x, 1, 0]][place])
+            multiplier.append([[alpha / x, beta, -sign / x**alpha], [1, 0, 0], [0, 0, 0]][place])
         return np.concatenate(slack), np.concatenate(multiplier)
 
     def form_of(self, A, b, P, c):
@@ -114,6 +131,18 @@ FAMILIES = {
     "rotated cones": {"linear": 20, "cones": (3, 3, 4, 9, 20), "flaw": "rotated"},
     "only cones": {"zero": 0, "linear": 0, "cones": (3, 6, 20, 30)},
     "cones in mixed units": {"linear": 30, "cones": (3, 4, 15), "decades": 6},
+    "exponential cones": {"linear": 20, "exponential": 25},
+    "only exponential cones": {"zero": 0, "linear": 0, "exponential": 40},
+    "semidefinite cones": {"linear": 20, "semidefinite": (1, 2, 3, 6)},
+    "one large matrix": {"zero": 0, "linear": 0, "semidefinite": (14,)},
+    "power cones": {"linear": 20, "power": ((2 / 3, 1 / 3), (0.1, 0.9), (0.5, 0.5)) * 8},
+    "all cones in mixed units": {
+        "cones": (3, 7),
+        "semidefinite": (4, 5),
+        "exponential": 8,
+        "power": ((0.25, 0.75),) * 4,
+        "decades": 6,
+    },
     "only equalities": {"linear": 0},
     "no constraints": {"zero": 0, "linear": 0},
 }
@@ -140,9 +169,7 @@ def test_the_kernel_alone_finds_planted_optima_and_agrees_with_clarabel(family):
     assert np.quantile(gaps, 0.75) <= 1e-6
 
 
-def test_random_frontiers_keep_their_promises_and_seldom_fall_back(monkeypatch):
-    kinds = ["linear", "quadratic", "squares", "norm1", "norm2", "norminf", "max"]
-    monkeypatch.setattr(random_problems, "KINDS", kinds)
+def test_random_frontiers_keep_their_promises_and_seldom_fall_back():
     counts = Counter()
     for seed in range(16):
         case = random_problems.random_case(seed)
@@ -338,3 +365,37 @@ def test_a_small_model_loads_no_conic_kernel(python):
     code = "import sys, fastcvop as fc; fc.solve(fc.problems.ap1()); print(*sys.modules)"
     modules = python("-c", code).stdout
     assert "fastcvop_kernels.runtime" in modules and "fastcvop_kernels.conic" not in modules
+
+
+def test_water_filling_reaches_the_closed_form():
+    gains = np.random.default_rng(0).exponential(size=30)
+    rate = fc.Log(np.diag(gains), np.ones(30))
+    problem = fc.Problem([rate, fc.Linear(np.ones(30))], [Bounds(0, 5)], sense=["max", "min"])
+    result = on_the_kernel(problem)
+    assert result.stats["fallbacks"] == 0
+    for y, (on_rate, on_power) in zip(result.y, np.abs(result.weights), strict=True):
+        power = np.clip(on_rate / max(on_power, 1e-300) - 1 / gains, 0, 5)
+        best = on_rate * np.log1p(gains * power).sum() - on_power * power.sum()
+        assert -1e-7 <= best - (on_rate * y[0] - on_power * y[1]) <= 1e-2 * result.tolerance
+
+
+def test_the_nuclear_norm_shrinks_singular_values():
+    given, X = np.random.default_rng(0).normal(size=(6, 4)), cp.Variable((6, 4))
+    goals = [cp.Minimize(cp.sum_squares(X - given)), cp.Minimize(cp.normNuc(X))]
+    result, singular = on_the_kernel(fc.from_cvxpy(goals)), np.linalg.svd(given)[1]
+    assert result.stats["fallbacks"] == 0
+    for y, weights in zip(result.y, result.weights, strict=True):
+        shrink = np.minimum(singular, weights[1] / max(2 * weights[0], 1e-300))
+        least = weights @ [shrink @ shrink, (singular - shrink).sum()]
+        assert -1e-7 <= weights @ y - least <= 1e-2 * result.tolerance
+
+
+def test_a_small_matrix_of_many_variables_is_left_to_clarabel():
+    directions, w = np.random.default_rng(0).normal(size=(600, 2)), cp.Variable(600, nonneg=True)
+    sums = [np.prod(directions[:, pair], axis=1) @ w for pair in ([0, 0], [0, 1], [1, 1])]
+    goals = [cp.Minimize(sums[0]), cp.Minimize(sums[2])]
+    result = fc.solve(
+        fc.from_cvxpy(goals, [cp.bmat([sums[:2], sums[1:]]) >> 0, sums[1] == 1, w <= 1])
+    )
+    assert (result.status, result.stats["kernel"]) == ("optimal", "cvxpy")
+    assert result.y.prod(axis=1).min() >= 1 - 1e-6  # the determinant

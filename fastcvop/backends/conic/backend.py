@@ -22,9 +22,9 @@ from .crew import Crew
 from .diagnosis import check_feasible, is_unbounded
 from .engines import ClarabelEngine, Engine, NamedEngine
 from .frame import Frame
+from .inequalities import suits_kernel
 from .kernel import SparseKernel
 from .minimiser import FEASIBLE, Answer, Minimiser, better
-from .program import has_kernel_cones
 from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently
 
@@ -63,7 +63,7 @@ class ConicBackend(Backend):
     ) -> None:
         """`forms(quadratic=...)` gives the form, with or without quadratic objectives."""
         form = forms(quadratic=True)
-        self._use_kernel = use_kernel and has_kernel_cones(form.cones)
+        self._use_kernel = use_kernel and suits_kernel(form)
         self.name = "sparse" if self._use_kernel else "cvxpy"
         super().__init__(ordering, n, sum(form.A.shape) if self._use_kernel else 0)
         self._counts: Counter[str] = Counter()
@@ -120,10 +120,11 @@ class ConicBackend(Backend):
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"failed_subproblems": self._failures}
+        if self._cause:
+            notes["fallback_cause"] = self._cause
         if self._kernel:
             return notes | {name: self._counts[name] for name in _KERNEL_COUNTS}
-        notes["solver"] = self._solver or "CLARABEL"
-        return notes | ({"fallback_cause": self._cause} if self._cause else {})
+        return notes | {"solver": self._solver or "CLARABEL"}
 
     def _map(self, solve: Callable[[Any], Any], tasks: Any) -> list[Any]:
         threads = self._workers if self._minimiser.engine.is_threadsafe else 1

@@ -11,13 +11,12 @@ from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram, Rows
 
 from ...arrays import Array
 from ...model.conic import Cones
-from .analysis import analyse
+from .analysis import Analysis, analyse
 from .frame import Frame
+from .inequalities import Terms, matrix_starts, runs, unpacked
 from .kinks import Kinks
 
-
-def has_kernel_cones(cones: Cones) -> bool:
-    return not (cones.semidefinite or cones.exponential or cones.power)
+_EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
 
 
 def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
@@ -25,25 +24,30 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
     form, cones = frame.scaled, frame.scaled.cones
     (m, n), A = form.A.shape, form.A
     pattern, curvatures = frame.curvatures
-    p_rows = _row_numbers(pattern)
-    is_above = p_rows < pattern.indices
-    starts = cones.linear_rows + np.cumsum([0, *cones.second_order])
-    cone_heads, cone_tails, extras = _cone_entries(n + starts, n + m)
+    starts, matrices = np.cumsum([cones.linear_rows, *cones.second_order]), matrix_starts(form)
+    terms, triples = Terms.of(form), np.arange(matrices[-1], m + 1, 3)
+    *of_norms, extras = _cone_entries(n + starts, n + m)
+    of_triples = _cone_entries(n + triples, 0)[:2]
 
+    # The semidefinite cones' rows are left out of the system, and add to P in their place.
+    is_kept = np.ones(A.nnz, bool)
+    is_kept[A.indptr[matrices[0]] : A.indptr[matrices[-1]]] = False
+    of_rows = n + _row_numbers(A)[is_kept], A.indices[is_kept]
+    coupling = _Coupling(pattern, terms)
     signs = np.concatenate([np.ones(n), -np.ones(m), np.tile([1.0, -1.0], extras)])
     is_weak = np.zeros(len(signs), bool)
-    is_weak[: n + cones.zero], is_weak[p_rows] = True, False
-    heads = np.concatenate([n + _row_numbers(A), p_rows[is_above], cone_heads], dtype=np.int32)
-    tails = np.concatenate([A.indices, pattern.indices[is_above], cone_tails], dtype=np.int32)
+    is_weak[: n + cones.zero], is_weak[coupling.rows] = True, False
+    parts = of_rows, coupling.edges, of_norms, of_triples
+    heads, tails = (np.concatenate(side, dtype=np.int32) for side in zip(*parts, strict=True))
     analysis = analyse(heads, tails, signs, is_weak)
-    of_a, of_p, of_cones = np.split(analysis.targets, np.cumsum([A.nnz, is_above.sum()]))
+    of_a, of_p, of_cones = np.split(analysis.targets, np.cumsum([len(p[0]) for p in parts[:2]]))
     template = np.zeros(analysis.size + 1)
-    template[of_a] = A.data
-    p_targets = np.where(p_rows == pattern.indices, analysis.place[p_rows], analysis.size)
-    p_targets[is_above] = of_p
+    template[of_a] = A.data[is_kept]
+    p_targets, of_matrices = np.split(coupling.targets(analysis, of_p), [pattern.nnz])
 
     is_pinned = ((kinks.rows >= cones.zero) & (kinks.rows < cones.linear_rows)).all(axis=1)
     columns = kinks.columns[is_pinned]
+    axis = _axis(cones, starts, matrices)
     program = ConicProgram(
         layout=analysis.layout,
         A=_rows(A),
@@ -51,19 +55,55 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
         zero=cones.zero,
         linear=cones.linear_rows,
         cones=starts.astype(np.int32),
+        matrices=matrices.astype(np.int32),
+        triples=matrices[-1],
+        exponents=np.array([0.0] * cones.exponential + [alpha for alpha, _ in cones.power]),
+        inequalities=terms.data,
+        axis=axis,
+        degree=max(axis @ axis, 1.0),
         costs=np.ascontiguousarray(form.c),
         curvatures=curvatures,
         lower=frame.bounds[0],
         upper=frame.bounds[1],
         place=analysis.place,
         template=template,
-        p_targets=p_targets.astype(np.int32),
-        cone_targets=of_cones,
+        p_targets=p_targets,
+        cone_targets=np.concatenate([of_cones, of_matrices]),
         kink_rows=kinks.rows[is_pinned].astype(np.int32),
         kink_columns=columns.astype(np.int32),
         kink_values=kinks.values[is_pinned] / frame.sizes[columns],
     )
     return program, _rows(pattern), analysis.work
+
+
+class _Coupling:
+    """The entries that P and then the semidefinite cones put among the variables."""
+
+    def __init__(self, pattern: Any, terms: Terms) -> None:
+        n, (later, earlier) = pattern.shape[0], terms.pairs()
+        self.rows = np.concatenate([_row_numbers(pattern), earlier])
+        self._columns = np.concatenate([pattern.indices, later])
+        self._is_above = self.rows < self._columns
+        keys = self.rows[self._is_above] * n + self._columns[self._is_above]
+        self._edge_of: Any = slice(None)
+        if len(later):  # they may repeat each other's entries
+            keys, self._edge_of = np.unique(keys, return_inverse=True)
+        self.edges = np.divmod(keys, n)
+
+    def targets(self, analysis: Analysis, of_edges: Array) -> Array:
+        """Return each entry's place in the factor; below the diagonal, that of a spare value."""
+        targets = np.where(self.rows == self._columns, analysis.place[self.rows], analysis.size)
+        targets[self._is_above] = of_edges[self._edge_of]
+        return targets.astype(np.int32)
+
+
+def _axis(cones: Cones, starts: Array, matrices: Array) -> Array:
+    rows, columns = unpacked(runs(0 * matrices[1:], np.diff(matrices)))
+    axis = np.zeros(starts[-1])
+    axis[cones.zero : cones.linear_rows] = axis[starts[:-1]] = 1.0
+    exponential = np.tile(_EXPONENTIAL_AXIS, cones.exponential)
+    power = np.sqrt([(1 + alpha, 1 + beta, 0.0) for alpha, beta in cones.power]).ravel()
+    return np.concatenate([axis, rows == columns, exponential, power])
 
 
 def _row_numbers(matrix: Any) -> Array:
@@ -90,5 +130,4 @@ def _cone_entries(starts: Array, first_extra: int) -> tuple[Array, Array, int]:
     # A row meets the earlier rows of a small cone, or the two unknowns of a large one.
     counts = np.where(is_large.repeat(sizes), 2, rows - firsts)
     others = np.where(is_large, extras, starts[:-1]).repeat(sizes)
-    offsets = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-    return rows.repeat(counts), others.repeat(counts) + offsets, int(is_large.sum())
+    return rows.repeat(counts), runs(others, counts), int(is_large.sum())

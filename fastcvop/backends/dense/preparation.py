@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
-from numba.extending import get_cython_function_address
 from scipy.linalg.lapack import dpotrf
 
 from fastcvop_kernels.blas import address_of
@@ -40,8 +37,8 @@ def prepare(
     """Return a program that is ready for weighted sums, and a workspace for it."""
     program = lowering.program(center, scale)
     if program.core >= _BLAS_FROM:
-        lapack = partial(get_cython_function_address, "scipy.linalg.cython_lapack")
-        program.update(dsyrk=address_of("dsyrk"), dgetrf=lapack("dgetrf"), dgetrs=lapack("dgetrs"))
+        program.dsyrk = address_of("dsyrk")
+        program.update(dgetrf=address_of("dgetrf", "lapack"), dgetrs=address_of("dgetrs", "lapack"))
     work = new_workspace(program)
     scaling.equilibrate(program, work)
     q, start = program.q, np.zeros(len(program.lower))

@@ -98,7 +98,7 @@ def from_cvxpy(
     model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp), ids)
 
     cause = "it is a geometric program" if gp else 'backend="cvxpy" was asked for'
-    if backend != "cvxpy":
+    if backend != "cvxpy" and not gp:
         # A translation proves convexity by itself, also of some models that are not DCP.
         try:
             parts = _translate(model, q, _AUTO_ENTRIES if backend == "auto" else MAX_ENTRIES)
@@ -137,7 +137,7 @@ def _implied_backend(backend: Backend, solver: Any, options: Any, gp: Any) -> Ba
         if is_given:
             if backend == "native":
                 raise ModelError(f'{name} needs backend="cvxpy", but backend="native" was given')
-            return "cvxpy"
+            return backend if name == "gp=True" else "cvxpy"
     return backend
 
 

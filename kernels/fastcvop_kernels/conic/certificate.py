@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from ..runtime import Vector, kernel, vectorised
-from .cones import tail_dot
+from .cones import are_inside
 from .rows import multiply, multiply_both_ways
 from .storage import ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
@@ -72,11 +72,7 @@ def is_feasible(program: ConicProgram, work: ConicWork, x: Vector, tolerance: fl
         excess = product[i] - b[i] if i >= program.zero else abs(product[i] - b[i])
         if not excess <= tolerance * (1.0 + abs(b[i]) + abs(product[i])):
             return False
-    for k in range(len(program.cones) - 1):
-        first, stop = program.cones[k], program.cones[k + 1]
-        allowed = tolerance * (1.0 + abs(b[first]) + abs(product[first]))
-        for i in range(first, stop):
-            product[i] -= b[i]
-        if not math.sqrt(tail_dot(product, product, first, stop)) + product[first] <= allowed:
-            return False
-    return True
+    for i in range(program.linear, len(b)):
+        allowed = tolerance * (1.0 + abs(b[i]) + abs(product[i]))
+        product[i] = b[i] - product[i] + allowed * program.axis[i]
+    return are_inside(program, work, product)

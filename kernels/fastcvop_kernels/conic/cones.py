@@ -1,110 +1,112 @@
-"""The algebra of one second-order cone, whose rows are [a, b), in Nesterov and Todd's scaling.
-
-W = η [w₀, w₁'; w₁, I + w₁w₁' / (1 + w₀)] maps z, and its inverse maps s, to one point λ.
-"""
+"""Each step of the method, over all the cones: nonnegative rows, and the three curved kinds."""
 
 from __future__ import annotations
 
-import math
-
-from ..runtime import Vector, kernel
+from ..runtime import Vector, kernel, vectorised
+from . import second_order, semidefinite, triples
 from .storage import SMALL_CONE, ConicProgram, ConicWork
+from .vectors import set_at
 
-_THINNEST = 1e-15  # of a point's head: rounding cannot show that it is any nearer the boundary
 
-
-@kernel
-def tail_dot(u: Vector, v: Vector, a: int, b: int) -> float:
-    total = 0.0
-    for i in range(a + 1, b):
-        total += u[i] * v[i]
-    return total
+@vectorised
+def _divide(out: Vector, u: Vector, v: Vector, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        out[i] = u[i] / v[i]
 
 
 @kernel
-def _determinant(u: Vector, a: int, b: int) -> float:
-    tail = math.sqrt(tail_dot(u, u, a, b))
-    return max(u[a] - tail, _THINNEST * u[a]) * (u[a] + tail)
+def update_scaling(program: ConicProgram, work: ConicWork) -> None:
+    _divide(work.scaling, work.s, work.z, program.zero, program.linear)
+    for k in range(len(program.cones) - 1):
+        second_order.scale(work, k, program.cones[k], program.cones[k + 1])
+    for k in range(len(program.matrices) - 1):
+        semidefinite.scale(work, k, program.matrices[k])
 
 
 @kernel
-def scale_cone(work: ConicWork, k: int, a: int, b: int) -> None:
-    s, z, w = work.s, work.z, work.scaling
-    s_size, z_size = math.sqrt(_determinant(s, a, b)), math.sqrt(_determinant(z, a, b))
-    cosine = max((s[a] * z[a] + tail_dot(s, z, a, b)) / (s_size * z_size), 1.0)
-    half = 1.0 / math.sqrt(2.0 + 2.0 * cosine)
-    of_s, of_z = half / s_size, half / z_size
-    for i in range(a + 1, b):
-        w[i] = of_s * s[i] - of_z * z[i]
-    w[a] = math.sqrt(1.0 + tail_dot(w, w, a, b))
-    work.stretch[k] = math.sqrt(s_size / z_size)
-    _apply(w, work.stretch[k], 1.0, z, work.scaled, a, b)
+def add_hessians(program: ConicProgram, work: ConicWork) -> None:
+    values, place, n = work.factor.values, program.place, len(work.x)
+    for i in range(program.zero, program.linear):
+        values[place[n + i]] -= work.scaling[i]
+    entry, extra = 0, n + len(work.s)
+    for k in range(len(program.cones) - 1):
+        entry = second_order.add_hessian(program, work, k, entry, extra)
+        extra += 2 * (program.cones[k + 1] - program.cones[k] > SMALL_CONE)
+    for k in range(len(program.exponents)):
+        entry = triples.add_hessian(program, work, k, entry)
+    for k in range(len(program.matrices) - 1):
+        entry = semidefinite.add_hessian(program, work, k, entry)
 
 
 @kernel
-def _apply(w: Vector, factor: float, sign: float, u: Vector, out: Vector, a: int, b: int) -> None:
-    """Write W u, for a factor η and sign 1; or W⁻¹ u, for 1 / η and −1. `out` may be u."""
-    along = sign * tail_dot(w, u, a, b)
-    lift = sign * (u[a] + along / (1.0 + w[a]))
-    out[a] = factor * (w[a] * u[a] + along)
-    for i in range(a + 1, b):
-        out[i] = factor * (u[i] + lift * w[i])
+def aim_at_optimum(program: ConicProgram, work: ConicWork) -> None:
+    """Set the predictor's ξ."""
+    first = program.matrices[0]
+    set_at(work.shift, 0, 1.0, work.s, 0, len(work.s))
+    set_at(work.shift, first, 1.0, work.z, first, program.triples - first)
+
+
+@vectorised
+def _correct_rows(work: ConicWork, start: int, stop: int, target: float, share: float) -> None:
+    s, z, ds, dz, shift = work.s, work.z, work.ds, work.dz, work.shift
+    for i in range(start, stop):
+        shift[i] = s[i] + (share * ds[i] * dz[i] - target) / z[i]
 
 
 @kernel
-def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int, extra: int) -> int:
-    """Subtract W² from the system, from this entry of `cone_targets` on; return the next."""
-    a, b, w, values = program.cones[k], program.cones[k + 1], work.scaling, work.factor.values
-    rows, stretch, targets = len(work.x), work.stretch[k], program.cone_targets
-    square = stretch * stretch
-    if b - a <= SMALL_CONE:  # W² = η² (2 w w' − J)
-        for i in range(a, b):
-            values[program.place[rows + i]] -= square * (
-                2.0 * w[i] * w[i] + (1.0 if i > a else -1.0)
-            )
-            for j in range(a, i):
-                values[targets[entry]] = -2.0 * square * w[i] * w[j]
-                entry += 1
-        return entry
-    # W² = η² (I + u u' − v v') along its two eigenvectors, which leaves no row a tiny pivot.
-    tail = math.sqrt(tail_dot(w, w, a, b))
-    u = stretch * math.sqrt(tail * (w[a] + tail))
-    v, inverse = u / (w[a] + tail), 1.0 / tail if tail > 0.0 else 0.0
-    values[program.place[extra]] += 1.0
-    values[program.place[extra + 1]] -= 1.0
-    for i in range(a, b):
-        values[program.place[rows + i]] -= square
-        values[targets[entry]] = u * inverse * w[i] if i > a else u
-        values[targets[entry + 1]] = -v * inverse * w[i] if i > a else v
-        entry += 2
-    return entry
+def aim_at_path(program: ConicProgram, work: ConicWork, target: float, share: float) -> None:
+    """Set the corrector's ξ, for products of `target`, with this share of the second-order term."""
+    _correct_rows(work, program.zero, program.linear, target, share)
+    for k in range(len(program.cones) - 1):
+        second_order.correct(work, k, program.cones[k], program.cones[k + 1], target, share)
+    for k in range(len(program.matrices) - 1):
+        semidefinite.correct(work, k, program.matrices[k], program.matrices[k + 1], target, share)
+    for k in range(len(program.exponents)):
+        triples.correct(program, work, k, target, share)
 
 
 @kernel
-def correct_cone(work: ConicWork, k: int, a: int, b: int, target: float, share: float) -> None:
-    """Set ξ = s + W (λ ∖ (share · W⁻¹Δs ∘ WΔz − target · e)), from the predictor's step."""
-    w, scaled, u, v, stretch = work.scaling, work.scaled, work.shift, work.spare, work.stretch[k]
-    _apply(w, share / stretch, -1.0, work.ds, u, a, b)
-    _apply(w, stretch, 1.0, work.dz, v, a, b)
-    head = u[a] * v[a] + tail_dot(u, v, a, b) - target
-    for i in range(a + 1, b):
-        u[i] = u[a] * v[i] + v[a] * u[i]
-    u[a] = (scaled[a] * head - tail_dot(scaled, u, a, b)) / _determinant(scaled, a, b)
-    inverse = 1.0 / scaled[a]
-    for i in range(a + 1, b):
-        u[i] = inverse * (u[i] - u[a] * scaled[i])
-    _apply(w, stretch, 1.0, u, u, a, b)
-    for i in range(a, b):
-        u[i] += work.s[i]
+def room(
+    program: ConicProgram, work: ConicWork, u: Vector, du: Vector, most: float, is_dual: bool
+) -> float:
+    """Return how far u can go along du inside the cones, up to `most`."""
+    for i in range(program.zero, program.linear):
+        if u[i] + most * du[i] < 0.0:
+            most = -u[i] / du[i]
+    for k in range(len(program.cones) - 1):
+        most = second_order.room(u, du, program.cones[k], program.cones[k + 1], most)
+    for k in range(len(program.exponents)):
+        most = triples.room(program, k, u, du, most, is_dual)
+    for k in range(len(program.matrices) - 1):
+        most = semidefinite.room(work, k, u, du, program.matrices[k], most)
+    return most
 
 
 @kernel
-def room(u: Vector, du: Vector, a: int, b: int, most: float) -> float:
-    """Return how far u can go along du inside the cone, up to `most`."""
-    tail, cross, bend = tail_dot(u, u, a, b), tail_dot(u, du, a, b), tail_dot(du, du, a, b)
-    head = u[a] + most * du[a]
-    if head > 0.0 and head * head > tail + most * (2.0 * cross + most * bend):
-        return most
-    level, slope, bend = _determinant(u, a, b), u[a] * du[a] - cross, du[a] * du[a] - bend
-    root = math.sqrt(max(slope * slope - level * bend, 0.0))
-    return min(most, level / (root - slope) if slope <= 0.0 else -(slope + root) / min(bend, -0.0))
+def are_inside(program: ConicProgram, work: ConicWork, u: Vector) -> bool:
+    """Say whether slacks are in the curved cones."""
+    for k in range(len(program.cones) - 1):
+        if not second_order.is_inside(u, program.cones[k], program.cones[k + 1]):
+            return False
+    for k in range(len(program.exponents)):
+        if not triples.margin(program, k, u, u, 0.0, False) >= 0.0:
+            return False
+    for k in range(len(program.matrices) - 1):
+        if not semidefinite.is_inside(work, k, u, program.matrices[k]):
+            return False
+    return True
+
+
+@kernel
+def lift(program: ConicProgram, work: ConicWork, least: float, z_floor: float) -> None:
+    """Raise each product s z to at least this. Where both are small, z goes up to its floor."""
+    s, z = work.s, work.z
+    for i in range(program.zero, program.linear):
+        s[i] = max(s[i], least / max(z[i], z_floor))
+        z[i] = max(z[i], least / s[i])
+    for k in range(len(program.cones) - 1):
+        second_order.lift(work, program.cones[k], program.cones[k + 1], least, z_floor)
+    for k in range(len(program.matrices) - 1):
+        semidefinite.lift(work, k, program.matrices[k], program.matrices[k + 1], least, z_floor)
+    for k in range(len(program.exponents)):
+        triples.lift(program, work, k, least, z_floor)

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from ..runtime import kernel
 from .certificate import is_feasible
-from .newton import factor_system, find_direction, update_scaling
+from .cones import update_scaling
+from .newton import factor_system, find_direction
 from .rows import multiply
 from .storage import ConicProgram, ConicWork
 from .vectors import add_at, set_at

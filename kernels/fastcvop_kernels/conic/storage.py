@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..blas import address_of
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
 from .factor import Factor, Layout, new_factor
 
 SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two more unknowns
 ITERATIONS, RESTARTS = range(2)
+THINNEST = 1e-15  # of a margin's terms: rounding cannot show a point any nearer a cone's boundary
+FIRM = 1 + 2e-15  # times a Hessian's diagonal, so that rounding its entries leaves it definite
 
 
 class Rows(Struct):
@@ -20,6 +23,39 @@ class Rows(Struct):
     runs: IndexMatrix
 
 
+class Inequalities(Struct):
+    """The semidefinite cones' part of A. A term is one variable's matrix in one cone.
+
+    That matrix is the sum of value · (E + E') over its entries; E has a 1 at (row, column).
+    """
+
+    orders: Indices  # (cones,)
+    squares: Indices  # (cones + 1,): the running sum of their squares
+    firsts: Indices  # (cones + 1,): a cone's first term
+    starts: Indices  # (terms + 1,): a term's first entry
+    owners: Indices  # (entries,): an entry's term
+    rows: Indices
+    columns: Indices
+    values: Vector
+
+
+class Spectra(Struct):
+    """One thread's matrices for the semidefinite cones."""
+
+    roots: Vector  # each cone's G
+    scalings: Vector  # and V
+    first: Vector  # scratch from here on: three matrices of the largest order
+    second: Vector
+    spare: Vector
+    values: Vector  # its eigenvalues
+    column: Vector  # (terms,)
+    reals: Vector  # LAPACK's
+    integers: Indices
+    gemm: int  # addresses in BLAS and LAPACK
+    potrf: int
+    sygvd: int
+
+
 class ConicProgram(Struct):
     """Read-only during a batch. Sizes: N variables, M rows, J objectives."""
 
@@ -28,7 +64,13 @@ class ConicProgram(Struct):
     b: Vector
     zero: int  # rows [0, zero) are equalities, and [zero, linear) inequalities
     linear: int
-    cones: Indices  # where each second-order cone starts, and then M
+    cones: Indices  # where each second-order cone starts, and the last one ends
+    matrices: Indices  # likewise for the semidefinite cones
+    triples: int  # the rows from here on are exponential and power cones,
+    exponents: Vector  # with these first exponents; 0 for an exponential one
+    inequalities: Inequalities
+    axis: Vector  # (M,): the point of the cones that is its own shadow, such as 1 or I
+    degree: float  # its square, the number of products s z; at least 1
     costs: Matrix  # (J, N)
     curvatures: Matrix  # (J, entries of the workspace's P)
     lower: Vector  # (N,): the bounds that rows with one entry set
@@ -60,6 +102,9 @@ class Sums(Struct):
 
 class ConicWork(Struct):
     factor: Factor
+    inequalities: Inequalities  # the program's
+    spectra: Spectra
+    triples: Matrix  # (4, 3): scratch for an exponential or power cone
     P: Rows  # of the mix in hand, over `size`
     cost: Vector  # (N,): likewise
     x: Vector
@@ -72,7 +117,7 @@ class ConicWork(Struct):
     primal_residual: Vector  # (M,): A x + s − b
     bend: Vector  # (N,): P x
     scaling: Vector  # (M,): s / z in a linear row; in a cone, the Nesterov-Todd point w
-    scaled: Vector  # (M,): λ = W z in a cone
+    scaled: Vector  # (M,): λ = W z in a symmetric cone
     shift: Vector  # (M,): ξ, with Δs = −ξ − W² Δz
     spare: Vector  # (M,)
     is_tight: Vector  # (M,): 1 for a linear row that is on its way to tight
@@ -89,6 +134,25 @@ class ConicWork(Struct):
     violation: float
     primal_step: float
     dual_step: float
+
+
+def _new_spectra(data: Inequalities) -> Spectra:
+    order = int(data.orders.max(initial=0))
+    first, second, spare = np.empty((3, order * order))
+    return Spectra(
+        roots=np.empty(data.squares[-1]),
+        scalings=np.empty(data.squares[-1]),
+        first=first,
+        second=second,
+        spare=spare,
+        values=np.empty(order),
+        column=np.empty(len(data.starts)),
+        reals=np.empty(1 + 6 * order + 2 * order * order),  # as dsygvd asks
+        integers=np.empty(4 + 5 * order, np.int32),
+        gemm=address_of("dgemm"),
+        potrf=address_of("dpotrf", "lapack"),
+        sygvd=address_of("dsygvd", "lapack"),
+    )
 
 
 def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
@@ -116,6 +180,9 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
     )
     return ConicWork(
         factor=new_factor(program.layout, len(program.template)),
+        inequalities=program.inequalities,
+        spectra=_new_spectra(program.inequalities),
+        triples=np.empty((4, 3)),
         P=P,
         stretch=np.empty(len(program.cones)),
         **{name: np.zeros(n) for name in by_variable},

@@ -65,7 +65,7 @@ def _pose(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> None:
 def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool:
     """Step until the answer is within its goal, or progress ends; say whether to accept that."""
     goal, tries = sums.goals[i] / work.size, 0
-    best_gap, best_violation, waited = math.inf, math.inf, 0
+    best_gap, best_violation, waited, was_near = math.inf, math.inf, 0, False
     for iteration in range(_MOST_ITERATIONS):
         measure(program, work)
         if not work.gap < math.inf or fetch_and_add(sums, "is_cancelled", 0):
@@ -77,13 +77,15 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             best_violation, waited = work.violation, 0
         is_near = work.gap <= _NEARLY * goal and work.violation <= _POLISHABLE
         # While the products s z make up the gap, slow progress is short steps, and will pick up.
-        is_rounding = is_near and work.products < _PROGRESS * work.gap
+        was_near = was_near or is_near
+        is_rounding = was_near and work.products < _PROGRESS * work.gap
         has_stalled = waited > (_NEAR_PATIENCE if is_rounding else _PATIENCE)
         if is_near or not sums.needs_point[i]:
             sums.bounds[i] = max(sums.bounds[i], work.size * work.bound)
         if not sums.needs_point[i] and sums.values[i] - sums.bounds[i] <= sums.goals[i]:
             return True
-        if is_near and iteration and (work.gap <= goal or has_stalled):
+        may_worsen = has_stalled or (is_rounding and waited > 0)
+        if is_near and iteration and (work.gap <= goal or may_worsen):
             note_trends(program, work)
             if _keep(program, sums, work, i, True):
                 return True

@@ -64,6 +64,8 @@ def numba_type(annotation: Any) -> Any:
 
 
 def _resolved(name: str, names: dict[str, Any]) -> Any:
+    if name.startswith("tuple[float"):
+        return types.UniTuple(types.float64, name.count("float"))
     return numba_type(name if name in _SCALARS or name in ARRAY_KINDS else names[name])
 
 

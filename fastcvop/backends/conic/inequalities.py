@@ -1,0 +1,82 @@
+"""The semidefinite cones' rows, as the kernel takes them: a sparse matrix for each variable."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcvop_kernels.conic.storage import Inequalities
+
+from ...arrays import Array
+from ...model.conic import ConicForm
+
+# The kernel couples all of a cone's variables; Clarabel couples its rows, which may be far fewer.
+_FEW_VARIABLES, _PER_ROW = 500, 3
+_MOST_PAIRS = 20_000_000  # of coupled variables, each of which takes 50 bytes to analyse
+
+
+class Terms(NamedTuple):
+    data: Inequalities
+    variables: Array  # (terms,)
+
+    @classmethod
+    def of(cls, form: ConicForm) -> Terms:
+        starts, orders = matrix_starts(form), np.array(form.cones.semidefinite, int)
+        A, n = form.A, form.A.shape[1]
+        entries = slice(A.indptr[starts[0]], A.indptr[starts[-1]])
+        rows = np.arange(starts[0], starts[-1]).repeat(
+            np.diff(A.indptr[starts[0] : starts[-1] + 1])
+        )
+        cones = starts.searchsorted(rows, "right") - 1
+        keys = cones * n + A.indices[entries]
+        order = keys.argsort(kind="stable")
+        terms, firsts, owners = np.unique(keys[order], return_index=True, return_inverse=True)
+        row, column = unpacked((rows - starts[cones])[order])
+        indices = {
+            "orders": orders,
+            "squares": np.cumsum([0, *orders**2]),
+            "firsts": terms.searchsorted(n * np.arange(len(starts))),
+            "starts": np.append(firsts, len(keys)),
+            "owners": owners,
+            "rows": row,
+            "columns": column,
+        }
+        values = A.data[entries][order] * np.where(row == column, 0.5, np.sqrt(0.5))
+        arrays = {name: array.astype(np.int32) for name, array in indices.items()}
+        return cls(Inequalities(values=values, **arrays), terms % n)
+
+    def pairs(self) -> tuple[Array, Array]:
+        """Return the variables of each entry that the cones add to P, in the kernel's order."""
+        firsts = self.data.firsts[:-1].repeat(np.diff(self.data.firsts))
+        terms = np.arange(len(firsts))
+        counts = terms - firsts + 1
+        return self.variables.repeat(counts), self.variables[runs(firsts, counts)]
+
+
+def suits_kernel(form: ConicForm) -> bool:
+    if any(len(exponents) > 2 for exponents in form.cones.power):
+        return False
+    if not form.cones.semidefinite:
+        return True
+    variables = np.diff(Terms.of(form).data.firsts).astype(float)
+    is_few = variables <= np.maximum(_PER_ROW * np.diff(matrix_starts(form)), _FEW_VARIABLES)
+    return bool(is_few.all() and variables @ variables / 2 <= _MOST_PAIRS)
+
+
+def matrix_starts(form: ConicForm) -> Array:
+    """Return where each semidefinite cone's rows start, and where the last one's end."""
+    cones = form.cones
+    sizes = [order * (order + 1) // 2 for order in cones.semidefinite]
+    return np.cumsum([cones.linear_rows + sum(cones.second_order), *sizes])
+
+
+def unpacked(places: Array) -> tuple[Array, Array]:
+    """Return the row and column of these places in an upper triangle, packed by columns."""
+    columns = ((np.sqrt(8 * places + 1) - 1) // 2).astype(int)
+    return places - columns * (columns + 1) // 2, columns
+
+
+def runs(firsts: Array, counts: Array) -> Array:
+    """Return, one after another, the runs of this many integers from each first."""
+    return np.arange(counts.sum()) + (firsts - (counts.cumsum() - counts)).repeat(counts)

@@ -207,3 +207,10 @@ def test_the_units_of_variables_and_rows_change_no_vertex(kernel, seed):
     mixed = solved(10.0 ** rng.integers(-6, 7, m), 10.0 ** rng.integers(-6, 7, n))
     assert mixed.status == "optimal"
     assert mixed.y == pytest.approx(solved(np.ones(m), np.ones(n)).y, abs=1e-7)
+
+
+def test_rays_that_are_opposite_but_for_rounding_count_as_a_line():
+    G = np.random.default_rng(0).uniform(0.1, 1, (8, 2))
+    problem = fc.Problem(np.diag([1, 1e10]), [LinearConstraint(G, lb=-np.linalg.norm(G, axis=1))])
+    with pytest.raises(fc.UnboundedError, match="contains a line"):
+        fc.solve(problem, exact=True)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ...arrays import Array
-from ...errors import UnboundedError
+from ...errors import ModelError, UnboundedError
 from ...geometry.cones import Cone, Order, order_of
 from ...geometry.graphs import add_to_graph, build_graph, generators_of
 
@@ -23,7 +23,7 @@ class WeightedSums(Protocol):
 
 def recession_cone(lp: WeightedSums, cone: Order) -> Order:
     """Cut unbounded weights off the dual cone until all of its generators are bounded."""
-    q, weights, graph = cone.inequalities.shape[1], cone.inequalities, None
+    weights, graph = cone.inequalities, None
     bounded: set[bytes] = set()
     while True:
         for w in weights:
@@ -44,6 +44,7 @@ def recession_cone(lp: WeightedSums, cone: Order) -> Order:
         return cone
     if not len(weights):
         raise UnboundedError("the upper image is the whole space: every weighted sum is unbounded")
-    if np.linalg.matrix_rank(weights, _TOLERANCE) < q:
-        raise UnboundedError("the upper image has no vertex: it contains a line")
-    return order_of(Cone(inequalities=weights))
+    try:
+        return order_of(Cone(inequalities=weights))
+    except ModelError:  # it holds the solid order, so it can only fail to be pointed
+        raise UnboundedError("the upper image has no vertex: it contains a line") from None

@@ -1,5 +1,6 @@
 """The `fastcvop` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -31,9 +32,16 @@ def _import_commands() -> Callable[[Sequence[str] | None], int]:
     )
     if is_ours:
         signal.signal(signal.SIGINT, lambda *_: os._exit(_report_interrupt()))
+    # What imports make lives to the end, yet searching it for garbage is a fifth of a short run.
+    is_first = gc.isenabled() and f"{__name__}.commands" not in sys.modules
     try:
+        if is_first:
+            gc.disable()
         from .commands import run
     finally:
+        if is_first:
+            gc.freeze()
+            gc.enable()
         if is_ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
     return run

@@ -8,22 +8,21 @@ optimised.
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import compiler, cpu, targetconfig, typed_passes, untyped_passes
+from numba.core import compiler, cpu, targetconfig
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from .numba_types import signature_of
+from .pipeline import PlainCompiler, remembering_lookups
 
 # Kernels neither allocate nor raise: they report through status codes.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False}
@@ -70,28 +69,6 @@ class _UnoptimisedLibrary(JITCodeLibrary):
         return libraries
 
 
-class _PlainCompiler(compiler.CompilerBase):
-    """Only the passes that plain loops need."""
-
-    def define_pipelines(self) -> list[Any]:
-        passes = PassManager("plain")
-        for stage in (
-            untyped_passes.TranslateByteCode,
-            untyped_passes.FixupArgs,
-            untyped_passes.IRProcessing,
-            untyped_passes.ReconstructSSA,
-            typed_passes.NopythonTypeInference,
-            typed_passes.PreLowerStripPhis,
-            typed_passes.IRLegalization,
-            typed_passes.AnnotateTypes,
-            typed_passes.NativeLowering,
-            typed_passes.NoPythonBackend,
-        ):
-            passes.add_pass(stage)
-        passes.finalize()
-        return [passes]
-
-
 @cache
 def declare_step(function: Callable[..., Any], fastmath: frozenset[str]) -> None:
     """Let kernels call this function; it compiles when the first of them does."""
@@ -125,43 +102,21 @@ def _compile_step(function: Callable[..., Any], fastmath: frozenset[str]) -> Any
             flags,
             locals={},
             library=library,
-            pipeline_class=_PlainCompiler,
+            pipeline_class=PlainCompiler,
         )
-
-
-_call_types: dict[tuple[Any, ...], Any] = {}
-
-
-@contextmanager
-def _remembering_calls() -> Iterator[None]:
-    """Numba tries every overload of `+` afresh at each use; kernels have few distinct calls."""
-    context = cpu_target.typing_context
-    resolve = context.resolve_function_type
-
-    def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords:
-            return resolve(function, arguments, keywords)
-        key = (function, *arguments)
-        if _call_types.get(key) is None:
-            _call_types[key] = resolve(function, arguments, keywords)
-        return _call_types[key]
-
-    context.resolve_function_type = remembered
-    try:
-        yield
-    finally:
-        del context.resolve_function_type
 
 
 def compile_entry(function: Callable[..., Any], options: dict[str, Any]) -> tuple[str, Any]:
     """Return the C symbol of an entry and the library that defines it."""
     signature = signature_of(function)
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options)
+    pipeline = compiler.Compiler if options.get("parallel") else PlainCompiler
+    declared = signature.args, signature.return_type
+    compiled = CFunc(function, declared, {}, _OPTIONS | options, pipeline)
     # The compiler makes millions of short-lived objects; collecting them costs a tenth of its time.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        with _remembering_calls():
+        with remembering_lookups():
             compiled.compile()
     finally:
         if was_collecting:

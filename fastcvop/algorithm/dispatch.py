@@ -9,6 +9,7 @@ from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.runtime import parallel
 
 from ..backends.base import Backend, Geometry
+from .anchors import Anchors
 from .monitor import Monitor
 from .strategies.base import Request
 
@@ -39,6 +40,14 @@ class Dispatcher:
         self._solved += 1
         if self._monitor is not None:
             self._monitor.tick(self.count + self._solved)
+
+    def find_anchors(self) -> Anchors:
+        """Past a limit, a backend may leave out what a valid result can do without."""
+        self._may_stop = True
+        try:
+            return Anchors(self._backend, self._workers)
+        finally:
+            self._may_stop = False
 
     def serve(self, requests: Iterable[Request]) -> None:
         for batch, size, geometry, is_essential in requests:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from ..backends.base import Backend, Norms
 from ..geometry.metric import Metric
 from ..result.record import Record, Status
-from .anchors import Anchors
 from .dispatch import Dispatcher
 from .frontier import efficient_points, tolerance_of_weights
 from .gauge import Gauge
@@ -26,7 +25,7 @@ class Approximation:
         self._backend, self._options, self._monitor = backend, options, monitor
         check_strategy(options, backend)
         self._dispatcher = Dispatcher(backend, options.workers, monitor)
-        self._anchors = anchors = Anchors(backend, options.workers)
+        self._anchors = anchors = self._dispatcher.find_anchors()
         scale = anchors.ranges if isinstance(options.scale, str) else options.scale
         level = options.slice_level
         metric = Metric(

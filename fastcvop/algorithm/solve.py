@@ -181,7 +181,7 @@ def _run(
     except UnboundedError as error:
         from .widening import widened_backend
 
-        approximation = begin(widened_backend(within, error))
+        approximation = begin(widened_backend(within, backend, error))
     with monitor:
         return to_record(approximation.run(earlier), statement, options, monitor)
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..backends.base import Backend
 from ..backends.choice import Forms, has_chosen_solver, variable_count
+from ..backends.conic.backend import ConicBackend
 from ..backends.conic.frame import Frame
 from ..backends.highs.backend import LinearBackend
 from ..backends.highs.solver import HighsSolver, mixed_cost
@@ -25,14 +26,15 @@ from ..model.terms import Kind
 from .exact.recession import recession_cone
 
 
-def widened_backend(statement: Statement, cause: UnboundedError) -> Backend:
+def widened_backend(statement: Statement, first: Backend, cause: UnboundedError) -> Backend:
     """Return a backend in the order of the recession cone; raise if that is of no help."""
     model, ordering = statement.form, statement.ordering
     if not isinstance(model, Catalogue | CvxpyModel) or (
         isinstance(model, Catalogue) and Kind.SMOOTH in model.kinds()
     ):
         raise cause
-    form = Forms(model, ordering)(quadratic=True)
+    forms = first.forms if isinstance(first, ConicBackend) else Forms(model, ordering)
+    form = forms(quadratic=True)
     if has_chosen_solver(model) or not form.is_linear:
         raise cause
     wider = copy.copy(ordering)

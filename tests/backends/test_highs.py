@@ -79,6 +79,18 @@ def test_a_sparse_surface_is_sandwiched_alike_by_any_workers():
             assert np.array_equal(fc.solve(problem, rtol=0.05, **options).x, result.x)
 
 
+def test_past_the_time_limit_only_the_optima_are_solved():
+    F, A, b = network(3)
+    F = np.abs(F) * (np.arange(700) % 10 == np.arange(3)[:, None])  # so that the optima have ties
+    late = fc.solve(problem_of(F, A, b), time_limit=1e-9)
+    first_round = fc.solve(problem_of(F, A, b), max_iterations=1)
+    assert late.status == "time_limit"
+    assert late.stats["pivots"] < first_round.stats["pivots"]
+    assert late.y.min(axis=0) == pytest.approx(first_round.y.min(axis=0))
+    for w in np.random.default_rng(1).dirichlet(np.ones(3), 5):
+        assert (late.y @ w).min() - (first_round.y @ w).min() <= late.error * np.linalg.norm(w)
+
+
 def test_an_infeasible_network_is_reported():
     F, A, b = network(3)
     with pytest.raises(fc.InfeasibleError):

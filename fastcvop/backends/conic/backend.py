@@ -67,7 +67,7 @@ class ConicBackend(Backend):
         self.name = "sparse" if self._use_kernel else "cvxpy"
         super().__init__(ordering, n, sum(form.A.shape) if self._use_kernel else 0)
         self._counts: Counter[str] = Counter()
-        self._forms, self._solver, self._options, self._cause = forms, solver, options, cause
+        self.forms, self._solver, self._options, self._cause = forms, solver, options, cause
         self._dual, self._failures = ordering.cone.inequalities, 0
         self._frame = self._guessed = Frame.guessed(form)
         self._nominal = self._frame.nominal  # never raised: a far end must not blur the middle
@@ -97,7 +97,7 @@ class ConicBackend(Backend):
     @cached_property
     def _projector(self) -> Minimiser:
         is_linear = all(P is None for P in self._frame.form.P)
-        frame = self._frame if is_linear else Frame.guessed(self._forms(quadratic=False))
+        frame = self._frame if is_linear else Frame.guessed(self.forms(quadratic=False))
         return self._new_minimiser(frame)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -181,13 +181,17 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers, alone = workers, multipliers[:-1]
-        plain = self._minimise(list(map(Task, alone)))
-        self._diagnose(alone, plain)
-        if self._kernel and self._suit(plain, may_widen=False):
+        with self._crew.to_the_end():  # a valid result needs these, but not their ties broken
             plain = self._minimise(list(map(Task, alone)))
+            self._diagnose(alone, plain)
+            if self._kernel and self._suit(plain, may_widen=False):
+                plain = self._minimise(list(map(Task, alone)))
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._frame.nominal, self._dual
         )
+        if self._crew.must_stop() and not answers[-1].is_accurate:
+            with self._crew.to_the_end():  # the balanced sum sets the initial error
+                answers[-1:] = self._minimise([Task(mixes[-1])])
         if self._suit(answers[-1:]):
             answers = [answer._replace(state=None) for answer in answers]
         return self._rows(mixes, answers)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -22,6 +23,15 @@ class Crew:
         self.is_stopping = self._stop.is_set
         self._pool: ThreadPoolExecutor | None = None
         self._size = 0
+
+    @contextmanager
+    def to_the_end(self) -> Iterator[None]:
+        """Let no limit stop these solves; Ctrl-C still raises."""
+        must_stop, self.must_stop = self.must_stop, bool
+        try:
+            yield
+        finally:
+            self.must_stop = must_stop
 
     def watch(self, run: Callable[[], None], sums: Any) -> None:
         """Run a batch kernel, which polls `is_cancelled` and counts in `finished`."""
@@ -45,6 +55,8 @@ class Crew:
         if self._pool is None or threads != self._size:
             self._pool, self._size = ThreadPoolExecutor(threads, "fastcvop"), threads
         self._stop.clear()
+        if self.must_stop():
+            self._stop.set()
         futures = [self._pool.submit(solve, task) for task in tasks]
         running = set(futures)
         try:

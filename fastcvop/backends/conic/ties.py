@@ -95,7 +95,8 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
         mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE * ranges[:, None] / ranges)
         mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
         tasks = zip(mixes, (_ANCHOR_GAP * sizes).tolist(), starts, strict=True)
-        answers = solve([Task(*task, is_nudged=True) for task in tasks])
+        # The balanced sum is cold and the longest, so a thread should begin on it at once.
+        answers = solve([Task(*task, is_nudged=True) for task in tasks][::-1])[::-1]
         earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)

@@ -20,6 +20,8 @@ from .vectors import add_at, dot_at, set_at
 FIRST, WIDTH, BLOCK, START, COUNT, OFFSET = range(6)
 PANEL = 16  # columns of a block that are factored between two matrix products
 CHUNK = 32  # columns of an update that one matrix product gives
+_TILE = 20_000  # entries of a supernode that stay in the cache from one such product to the next
+_LEAST_TILE = 128  # columns, so that scattering a product costs little beside making it
 _PRODUCT_FROM = 600  # multiplications, from which calling BLAS beats scattering each
 
 
@@ -88,7 +90,9 @@ def factorise(layout: Layout, factor: Factor) -> None:
             else:
                 _invert(layout, factor, first + k, values[first + k])
         if width * count * count >= _PRODUCT_FROM:
-            _spread_product(layout, factor, own)
+            tile = max(_TILE // count, _LEAST_TILE) if count * count < _TILE else width
+            for k in range(0, width, tile):
+                _spread_product(layout, factor, own, k, min(tile, width - k))
             continue
         for k in range(width):
             shift = own[OFFSET] + k * (inner + count) + inner - start
@@ -139,15 +143,16 @@ def _factor_block(layout: Layout, factor: Factor, first: int, offset: int, own: 
 
 
 @kernel
-def _spread_product(layout: Layout, factor: Factor, own: Indices) -> None:
+def _spread_product(layout: Layout, factor: Factor, own: Indices, first: int, width: int) -> None:
+    """Subtract the outer products of this many of a supernode's columns, from its `first` on."""
     values, product, start = factor.values, factor.product, own[START]
     stride, stop = inner_rows(own) + own[COUNT], start + own[COUNT]
     for begin in range(start, stop, CHUNK):
         count, height = min(CHUNK, stop - begin), stop - begin
-        at = own[OFFSET] + stride - height
-        _scale_rows(factor, own[FIRST], at, stride, own[WIDTH], count)
+        at = own[OFFSET] + (first + 1) * stride - height
+        _scale_rows(factor, own[FIRST] + first, at, stride, width, count)
         call_fortran(
-            layout.gemm, PLAIN, TRANSPOSED, height, count, own[WIDTH], 1.0, pointer_to(values, at),
+            layout.gemm, PLAIN, TRANSPOSED, height, count, width, 1.0, pointer_to(values, at),
             stride, pointer_to(factor.scaled, 0), count, 0.0, pointer_to(product, 0), height,
         )  # fmt: skip
         for p in range(begin, begin + count):

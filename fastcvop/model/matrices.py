@@ -74,6 +74,11 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
     return np.arange(len(matrix)).repeat(is_used.sum(axis=1)), columns, matrix[is_used]
 
 
+def row_numbers(matrix: Any) -> Array:
+    """Return the row of each entry of a CSR matrix."""
+    return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+
+
 def row_lengths(matrix: Matrix) -> Array:
     return np.diff(matrix.indptr) if is_sparse(matrix) else np.count_nonzero(matrix, axis=1)
 

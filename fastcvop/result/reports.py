@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..geometry.hull import FLAT_RANGE
 from .record import Record
 
+_ROUNDED = 1e-14  # of the widest range: an objective that spans less is a rounded zero
 _DWARFED = 100  # the ratio of two objectives' ranges at which the smaller hardly counts
 _HEADER = ("objective", "sense", "best", "worst")
 _SHOWN_AS_ZERO = 1e-8  # an end of a range, relative to the objective's median size
@@ -95,7 +96,7 @@ def _advice(record: Record) -> list[str]:
             "bounds, or a kink or an overflow in a Smooth function"
         ]
     spans = np.ptp(record.y, axis=0)
-    varies = spans > FLAT_RANGE * np.abs(record.y).max(axis=0)
+    varies = spans > np.maximum(FLAT_RANGE * np.abs(record.y).max(axis=0), _ROUNDED * spans.max())
     is_balanced = record.stats["scale"] is not None or record.stats["norm"] == "matrix"
     is_balanced |= "range_error" in record.stats
     if is_balanced or record.stats["strategy"] == "exact" or not varies.any():

@@ -238,21 +238,30 @@ class ConicBackend(Backend):
             self._failures += int(np.isnan(rows[:, 0]).sum())
 
     def _starts(self, batch: Batch) -> list[Array | None]:
-        """Mix the sources' multipliers as their weights mix, and their points in proportion."""
-        starts: list[Array | None] = [None] * (batch.stop - batch.start)
-        first, variables = self.columns.x.stop, len(self._frame.sizes)
-        for i in range(batch.start, batch.stop) if self._kernel else ():
-            rows, shares = batch.sources[i], batch.shares[i]
-            is_usable = (rows >= 0) & (shares > 0) & ~np.isnan(batch.table[rows, first])
-            if is_usable.any():
-                sources, shares = batch.table[rows[is_usable]], shares[is_usable]
-                sizes = shares * (sources[:, self.columns.normal] @ self._spans)
-                whole = batch.inputs[i] @ self._ranges
-                start = np.empty(self.width - first)
-                start[:variables] = sizes / sizes.sum() @ sources[:, first : first + variables]
-                start[variables:] = whole / sizes.sum() * shares @ sources[:, first + variables :]
-                starts[i - batch.start] = start
-        return starts
+        """Return where each sum may start, from those of its sources that have a state."""
+        span, first, table = slice(batch.start, batch.stop), self.columns.x.stop, batch.table
+        rows, shares = batch.sources[span], batch.shares[span]
+        if first == self.width:
+            return [None] * len(rows)
+        is_usable = (rows >= 0) & (shares > 0) & ~np.isnan(table[rows, first])
+        with np.errstate(all="ignore"):  # the rows that are not usable hold anything
+            sizes = shares * np.vecdot(table[rows, self.columns.normal], self._spans)
+            totals = np.where(is_usable, sizes, 0.0).sum(axis=1, keepdims=True)
+            wholes = np.vecdot(batch.inputs[span], self._ranges)[:, None]
+            of_points, of_weights = sizes / totals, wholes / totals * shares
+        return [
+            self._start_from(table[own[used], first:], points[used], weights[used])
+            if used.any()
+            else None
+            for own, used, points, weights in zip(
+                rows, is_usable, of_points, of_weights, strict=True
+            )
+        ]
+
+    def _start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:
+        """Mix the multipliers as their weights mix, and the points in proportion."""
+        n = len(self._frame.sizes)
+        return np.concatenate([of_points @ states[:, :n], of_weights @ states[:, n:]])
 
     @cached_property
     def _spans(self) -> Array:

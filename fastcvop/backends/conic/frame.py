@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...model.conic import ConicForm
+from ...model.matrices import row_numbers
 from .equilibration import guess_sizes
 from .symmetry import Symmetry
 
@@ -73,10 +74,7 @@ class Frame:
     def curvatures(self) -> tuple[Any, Array]:
         """The pattern of all P together, as CSR, and each one's entries in it, (J, entries)."""
         size, empty = len(self.sizes), np.empty(0, int)
-        keys = [
-            empty if P is None else size * np.arange(size).repeat(np.diff(P.indptr)) + P.indices
-            for P in self.scaled.P
-        ]
+        keys = [empty if P is None else size * row_numbers(P) + P.indices for P in self.scaled.P]
         places = np.sort(np.concatenate(keys), kind="stable")
         places = places[np.diff(places, prepend=-1) > 0]
         values = np.zeros((len(keys), len(places)))

@@ -89,18 +89,19 @@ class SparseKernel:
         n, answers = len(frame.sizes), []
         # Below the finest gap, only a narrower frame would let another solver do better.
         narrowest = np.minimum(frame.nominal, (minimiser.spare or frame).nominal)
+        bounds, radii = (sums.bounds + constants).tolist(), _ON_KINK * frame.sizes
+        roughs = (CONVERGED * (np.vecdot(sums.mixes, frame.nominal) + abs(sums.values))).tolist()
+        finests = (_FINEST * np.vecdot(sums.mixes, narrowest)).tolist()
         for i, task in enumerate(tasks):
-            bound, state = float(sums.bounds[i] + constants[i]), sums.iterates[i]
+            bound, state = bounds[i], sums.iterates[i]
             x, y, iterate, gap = None, None, None, task.known - bound
             if found[i]:
                 iterate = Iterate(state[:n], state[n:])
-                point = minimiser.kinks.snapped(iterate.point * frame.sizes, _ON_KINK * frame.sizes)
+                point = minimiser.kinks.snapped(iterate.point * frame.sizes, radii)
                 (x,), (y,) = minimiser.values(frame, point[None])  # alone, to round alike anywhere
                 gap = minimiser.mixed(task.mix, y) - bound
-            rough = CONVERGED * (task.mix @ frame.nominal + abs(sums.values[i]))
-            has_converged = gap <= max(task.allowed, rough) < np.inf
-            enough = max(task.allowed, _FINEST * (task.mix @ narrowest))
-            is_accurate = gap <= enough if task.allowed else has_converged
+            has_converged = gap <= max(task.allowed, roughs[i]) < np.inf
+            is_accurate = gap <= max(task.allowed, finests[i]) if task.allowed else has_converged
             verdicts = is_accurate, has_converged
             answers.append(Answer(x, y, bound, gap, *verdicts, frame, iterate, iterate and state))
         return answers

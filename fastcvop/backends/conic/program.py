@@ -11,6 +11,7 @@ from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram, Rows
 
 from ...arrays import Array
 from ...model.conic import Cones
+from ...model.matrices import row_numbers
 from .analysis import Analysis, analyse
 from .frame import Frame
 from .inequalities import Terms, matrix_starts, runs, unpacked
@@ -32,7 +33,7 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
     # The semidefinite cones' rows are left out of the system, and add to P in their place.
     is_kept = np.ones(A.nnz, bool)
     is_kept[A.indptr[matrices[0]] : A.indptr[matrices[-1]]] = False
-    of_rows = n + _row_numbers(A)[is_kept], A.indices[is_kept]
+    of_rows = n + row_numbers(A)[is_kept], A.indices[is_kept]
     coupling = _Coupling(pattern, terms)
     signs = np.concatenate([np.ones(n), -np.ones(m), np.tile([1.0, -1.0], extras)])
     is_weak = np.zeros(len(signs), bool)
@@ -81,7 +82,7 @@ class _Coupling:
 
     def __init__(self, pattern: Any, terms: Terms) -> None:
         n, (later, earlier) = pattern.shape[0], terms.pairs()
-        self.rows = np.concatenate([_row_numbers(pattern), earlier])
+        self.rows = np.concatenate([row_numbers(pattern), earlier])
         self._columns = np.concatenate([pattern.indices, later])
         self._is_above = self.rows < self._columns
         keys = self.rows[self._is_above] * n + self._columns[self._is_above]
@@ -104,10 +105,6 @@ def _axis(cones: Cones, starts: Array, matrices: Array) -> Array:
     exponential = np.tile(_EXPONENTIAL_AXIS, cones.exponential)
     power = np.sqrt([(1 + alpha, 1 + beta, 0.0) for alpha, beta in cones.power]).ravel()
     return np.concatenate([axis, rows == columns, exponential, power])
-
-
-def _row_numbers(matrix: Any) -> Array:
-    return np.arange(matrix.shape[0], dtype=np.int32).repeat(np.diff(matrix.indptr))
 
 
 def _rows(matrix: Any) -> Rows:

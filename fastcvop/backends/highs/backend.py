@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fastcvop_kernels.batch import Batch
-
 from ...arrays import Array
 from ...errors import INFEASIBLE_MESSAGE, InfeasibleError
 from ...model.conic import ConicForm
@@ -170,16 +168,8 @@ class LinearBackend(ConicBackend):
         state.view(np.int8)[: len(basis)] = basis
         return state
 
-    def _starts(self, batch: Batch) -> list[Array | None]:
-        """Take the basis of the source that has the largest share in each sum."""
+    def _start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:
+        """Take the basis of the source that has the largest share in the sum."""
         if self._kernel:
-            return super()._starts(batch)
-        starts: list[Array | None] = []
-        first = self.columns.x.stop
-        for i in range(batch.start, batch.stop):
-            rows, shares = batch.sources[i], batch.shares[i]
-            is_usable = (rows >= 0) & (shares > 0) & ~np.isnan(batch.table[rows, first])
-            rows, shares = rows[is_usable], shares[is_usable]
-            sizes = shares * np.vecdot(batch.table[rows, self.columns.normal], self._spans)
-            starts.append(batch.table[rows[sizes.argmax()], first:].copy() if len(rows) else None)
-        return starts
+            return super()._start_from(states, of_points, of_weights)
+        return states[of_points.argmax()]

@@ -27,6 +27,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...errors import ModelError
+from ..matrices import row_numbers
 from .model import width_of
 
 # Atoms whose every entry is an entry of an argument, or zero.
@@ -251,8 +252,10 @@ def _summed(parts: list[Entries], width: int) -> Entries:
     keys = rows * width + columns
     if (keys[1:] > keys[:-1]).all():
         return rows, columns, slopes
-    keys, places = np.unique(keys, return_inverse=True)
-    return keys // width, keys % width, np.bincount(places, slopes)
+    order = keys.argsort(kind="stable")  # which merges the parts, each sorted already
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    kept = order[firsts]
+    return rows[kept], columns[kept], np.add.reduceat(slopes[order], firsts)
 
 
 def _selected(node: Any, arguments: list[Affine]) -> Entries:
@@ -325,8 +328,9 @@ def _composed(outer: Entries, form: Affine, width: int) -> Entries:
         at, columns, slopes = _gathered(form, sources)
         return _summed([(targets[at], columns, weights[at] * slopes)], width)
     size = form.offset.size
+    if len(form.rows) == size and (np.diff(form.rows) == 1).all():  # one entry a row, as a variable
+        return _summed([(targets, form.columns[sources], weights * form.slopes[sources])], width)
     left = sparse.csr_array((weights, (targets, sources)), (targets.max() + 1, size))
     product = left @ sparse.csr_array((form.slopes, (form.rows, form.columns)), (size, width))
     product.sort_indices()
-    rows = np.arange(product.shape[0]).repeat(np.diff(product.indptr))
-    return rows, product.indices.astype(int), product.data
+    return row_numbers(product), product.indices.astype(int), product.data

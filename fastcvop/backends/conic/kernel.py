@@ -20,6 +20,7 @@ from .ties import Task
 
 _ACCURACY = 1e-9  # the gap of a sum at full accuracy, relative to the objectives' nominal sizes
 _FINEST = 1e-13  # likewise, the least gap worth asking for
+_NUDGED_MISS = 10.0  # times its goal: a nudged sum that stalls this near would do so from cold too
 _ON_KINK = 1e-14  # relative to a variable's size: what unscaling can have moved it by
 _BRIEF = 0.1  # seconds: a batch that should end sooner need not be watched
 _FIRST_GUESS = 1e-7  # seconds that a solve takes, for each multiplication and entry of a factor
@@ -44,9 +45,11 @@ class SparseKernel:
         floors = np.where(frame.nominal > 0, frame.form.floors - frame.form.d, 0.0)
         allowed = np.array([task.allowed for task in tasks])
         known = np.array([task.known for task in tasks]) - constants
+        goals = np.where(allowed > 0, np.maximum(allowed, _FINEST * sizes), _ACCURACY * sizes)
         sums = Sums(
             mixes=mixes,
-            goals=np.where(allowed > 0, np.maximum(allowed, _FINEST * sizes), _ACCURACY * sizes),
+            goals=goals,
+            passable=goals * [_NUDGED_MISS if task.is_nudged else 1.0 for task in tasks],
             is_warm=np.array([task.start is not None for task in tasks], np.int32),
             needs_point=(known == np.inf).astype(np.int32),
             iterates=np.empty((count, sum(frame.form.A.shape))),

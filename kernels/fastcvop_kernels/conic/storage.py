@@ -89,6 +89,7 @@ class Sums(Struct):
 
     mixes: Matrix  # (m, J)
     goals: Vector  # (m,): the gaps to reach
+    passable: Vector  # (m,): gaps that are not worth a cold restart
     is_warm: Indices  # (m,)
     needs_point: Indices  # (m,): or else only a bound, near enough to `values`
     iterates: Matrix  # (m, N + M): x and z; a start if warm, and then the answer

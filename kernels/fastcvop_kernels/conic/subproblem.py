@@ -100,7 +100,7 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             soften_proximal(work)
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
-    return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.goals[i]
+    return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.passable[i]
 
 
 @kernel

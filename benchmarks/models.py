@@ -117,11 +117,68 @@ def isotonic_quantiles() -> Model:
     return [loss, cp.sum_squares(cp.diff(curve))], [cp.diff(curve) >= 0]
 
 
+def tomography() -> Model:
+    """A robust fit to sums along rows, columns and diagonals, against roughness, of 30² pixels."""
+    random, image = _random(), cp.Variable((30, 30))
+    i, j = np.indices((30, 30)).reshape(2, -1)
+    rays = np.concatenate([i, 30 + j, 60 + i + j, 148 + i - j])
+    scan = sparse.csr_array((np.ones(3600), (rays, np.tile(np.arange(900), 4))))
+    seen = scan @ (np.hypot(i - 13, j - 17) < 9) + random.standard_t(2, scan.shape[0])
+    misfit = cp.sum(cp.huber(scan @ cp.vec(image, order="C") - seen))
+    roughness = sum(cp.sum_squares(cp.diff(image, axis=axis)) for axis in (0, 1))
+    return [misfit, roughness], [image >= 0, image <= 1]
+
+
+def landing() -> Model:
+    """Fuel against the miss of a rocket that lands in 400 steps, with limited thrust and speed."""
+    place, speed, thrust = cp.Variable((401, 3)), cp.Variable((401, 3)), cp.Variable((400, 3))
+    rules = [
+        place[0] == [900, -400, 1500],
+        speed[0] == [40, 25, -60],
+        speed[1:] == speed[:-1] + 0.1 * (thrust - np.tile([0, 0, 3.7], (400, 1))),
+        place[1:] == place[:-1] + 0.05 * (speed[1:] + speed[:-1]),
+        cp.norm(thrust, axis=1) <= 12,
+        cp.norm(speed, axis=1) <= 90,
+        place[:, 2] >= 0,
+        place[-1, 2] == 0,
+        speed[-1] == 0,
+    ]
+    return [0.1 * cp.sum(cp.norm(thrust, axis=1)), cp.norm(place[-1, :2])], rules
+
+
+def power_control() -> Model:
+    """The loss of rate against the power of 300 radio links, in logarithms; each hears 5 others."""
+    random, power = _random(), cp.Variable(300)
+    heard = (np.arange(300)[:, None] + random.integers(1, 12, (300, 5))) % 300
+    noise = cp.hstack([power[heard] + random.normal(-4, 1, (300, 5)), np.full((300, 1), -3.0)])
+    goals = [cp.sum(cp.log_sum_exp(noise, axis=1) - power), cp.sum(cp.exp(power))]
+    return goals, [power >= -4, power <= 2]
+
+
+def covering_ellipsoid() -> Model:
+    """The volume of an ellipsoid in 6 dimensions against how far 500 points stick out of it."""
+    points = _random().standard_t(4, (500, 6))
+    shape, shift = cp.Variable((6, 6), PSD=True), cp.Variable((1, 6))
+    reach = cp.norm(points @ shape + np.ones((500, 1)) @ shift, axis=1)
+    return [-cp.log_det(shape), cp.sum(cp.pos(reach - 1))], [cp.trace(shape) <= 3]
+
+
+def fleet_charging() -> Model:
+    """The bill, the peak load and the wear in charging 60 vehicles over 96 quarter-hours."""
+    random, rate, hours = _random(), cp.Variable((60, 96)), np.arange(96) / 4
+    arrival = random.uniform(0, 10, (60, 1))
+    is_parked = (hours >= arrival) & (hours <= arrival + random.uniform(8, 14, (60, 1)))
+    load, price = cp.sum(rate, axis=0), 0.2 + 0.1 * np.sin(hours / 3) + random.normal(0, 0.02, 96)
+    rules = [rate >= 0, rate <= 11 * is_parked, cp.sum(rate, axis=1) == random.uniform(60, 200, 60)]
+    return [price @ load, cp.max(load), cp.sum_squares(rate)], rules
+
+
 def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
     return {build.__name__.replace("_", " "): build for build in builders}
 
 
-# The solver was tuned on models of the first kinds, and on none like the others.
+# The solver was tuned on the first models or their like, and on none like the others.
 FAMILIAR = _by_name(downside_portfolio, dispatch, denoising, tracking, lasso, matrix_completion)
-HELD_OUT = _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
+FAMILIAR |= _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
+HELD_OUT = _by_name(tomography, landing, power_control, covering_ellipsoid, fleet_charging)
 WORKING = FAMILIAR | HELD_OUT

@@ -17,6 +17,10 @@ _SLICE_SECONDS = 0.2  # how long a batch runs between looks at the clock and at 
 _MEMORY = 0.25  # of the last duration: the next subproblems may be harder than a few lucky ones
 
 
+def _nothing() -> None:
+    return
+
+
 class Dispatcher:
     """Feeds batches to a backend in slices, on as many threads as their duration justifies.
 
@@ -40,6 +44,10 @@ class Dispatcher:
         self._solved += 1
         if self._monitor is not None:
             self._monitor.tick(self.count + self._solved)
+
+    def release(self) -> None:
+        """End the cycle of references, or a large model's factors would outlive the run."""
+        self._backend.watch(bool, _nothing)
 
     def find_anchors(self) -> Anchors:
         """Past a limit, a backend may leave out what a valid result can do without."""

@@ -49,6 +49,7 @@ class Approximation:
             second = self._refine()
             status = status if second == Status.OPTIMAL else second
             standings.append(self._outer.standing())
+        self._dispatcher.release()
         return self._outcome(standings, status)
 
     def _refine(self) -> Status:

@@ -1,5 +1,6 @@
 """The sparse interior-point kernel, against planted optima, Clarabel and closed forms."""
 
+import gc
 import os
 import signal
 import threading
@@ -399,3 +400,13 @@ def test_a_small_matrix_of_many_variables_is_left_to_clarabel():
     )
     assert (result.status, result.stats["kernel"]) == ("optimal", "cvxpy")
     assert result.y.prod(axis=1).min() >= 1 - 1e-6  # the determinant
+
+
+def test_the_factors_are_freed_as_soon_as_the_run_ends():
+    gc.collect()
+    gc.disable()
+    try:
+        on_the_kernel(ball(2))
+        assert not any(isinstance(held, kernel.SparseKernel) for held in gc.get_objects())
+    finally:
+        gc.enable()

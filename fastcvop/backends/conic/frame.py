@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Frame:
             b=rows[:, [-1]].toarray().ravel(),
             P=tuple(None if P is None else _congruent(P, sizes) for P in form.P),
             c=form.c * sizes,
-            read=self._read,
+            read=partial(_read_scaled, form, sizes),
         )
         curvatures = [0.0 if P is None else P.diagonal().sum() / 2 for P in self.scaled.P]
         self.nominal = np.abs(self.scaled.c).sum(axis=1) + curvatures
@@ -66,9 +66,6 @@ class Frame:
 
     def unscaled_multiplier(self, multiplier: Array) -> Array:
         return self._symmetry.unscaled_multiplier(self._theta, multiplier)
-
-    def _read(self, points: Array) -> tuple[Array, Array]:
-        return self.form.read(points * self.sizes)
 
     @cached_property
     def curvatures(self) -> tuple[Any, Array]:
@@ -99,6 +96,10 @@ class Frame:
         np.maximum.at(lower, columns, np.where(is_fixed | (slopes < 0), ends, -np.inf))
         np.minimum.at(upper, columns, np.where(is_fixed | (slopes > 0), ends, np.inf))
         return lower, upper
+
+
+def _read_scaled(form: ConicForm, sizes: Array, points: Array) -> tuple[Array, Array]:
+    return form.read(points * sizes)
 
 
 def _with_columns(matrix: Any, factors: Array) -> Any:

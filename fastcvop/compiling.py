@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from fastcvop_kernels.runtime import on_compile
 
@@ -17,19 +16,21 @@ _PARTS = {
 _SHARED = "the kernels that all solves share"
 
 
-@contextmanager
-def announcing_compilation(say: Callable[[str], None]) -> Iterator[None]:
-    """Name each part once, when it starts to compile; unless someone else is doing so."""
-    said: set[str] = set()
+class Announcer:
+    """A context that names each part once, as it starts to compile; unless another is doing so."""
 
-    def announce(entry: str) -> None:
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+        self._said: set[str] = set()
+
+    def __call__(self, entry: str) -> None:
         part = _PARTS.get(entry.partition(".")[0], _SHARED)
-        if part not in said and on_compile[0] is announce:
-            said.add(part)
-            say(f"compiling {part}; later runs will find the code in the cache")
+        if part not in self._said and on_compile[0] is self:
+            self._said.add(part)
+            self._say(f"compiling {part}; later runs will find the code in the cache")
 
-    on_compile.append(announce)
-    try:
-        yield
-    finally:
-        on_compile.remove(announce)
+    def __enter__(self) -> None:
+        on_compile.append(self)
+
+    def __exit__(self, *_: object) -> None:
+        on_compile.remove(self)

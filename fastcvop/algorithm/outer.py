@@ -187,8 +187,8 @@ class Outer:
     def _fit_lists(self) -> None:
         if self._slots < len(self.graph.state):
             self._slots = slots = len(self.graph.state)
-            nodes, rows = np.empty((2, slots), np.int32)
-            self._step.update(nodes=nodes, rows=rows, keys=np.empty(slots))
+            nodes, rows, order = np.empty((3, slots), np.int32)
+            self._step.update(nodes=nodes, rows=rows, order=order, keys=np.empty(slots))
 
     def list_open(self, above: float = -1.0) -> int:
         """List the unsolved vertices whose bound exceeds `above`; return their number."""
@@ -260,7 +260,7 @@ class Outer:
         keys = step.keys[: self.candidates]
         order = keys.argmin(0, keepdims=True) if batch_size == 1 else keys.argsort()
         count = len(order) if isinstance(batch_size, str) else min(batch_size, len(order))
-        step.update(order=order.astype(np.int32), done=0, skip_removed=batch_size == "auto")
+        step.order[: len(order)], step.done, step.skip_removed = order, 0, batch_size == "auto"
         self.cut_with(kernel.apply_cuts, count, step)
 
     def cut_with(self, apply: Entry, count: int, *work: Struct) -> None:

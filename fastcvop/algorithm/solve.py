@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..backends.base import Backend
 from ..backends.choice import choose_backend
 from ..backends.remote.backend import RemoteBackend
-from ..compiling import announcing_compilation
+from ..compiling import Announcer
 from ..errors import InfeasibleError, ModelError, UnboundedError
 from ..model.limits import as_ceilings, as_limits
 from ..model.statement import AnyProblem, Statement, statement_of
@@ -139,7 +139,7 @@ def solve(
     earlier = None if warm_start is None else record_of(warm_start)
     ceilings = None if limits is None else as_ceilings(statement.ordering, limits)
     try:
-        with announcing_compilation(monitor.note):
+        with Announcer(monitor.note):
             record = _run(statement, ceilings, options, monitor, earlier, executor)
     except InfeasibleError:
         if ceilings is None:

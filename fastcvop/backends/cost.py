@@ -65,10 +65,12 @@ def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:
     if Kind.SMOOTH in kinds:
         return True
     rows = sum(A.shape[0] for A in catalogue.matrices())
-    if not (kinds.isdisjoint(CONIC_KINDS) and n * rows <= MAX_ENTRIES and catalogue.fits_arrays()):
+    if not kinds.isdisjoint(CONIC_KINDS):
         return False
     if max(n, rows) <= _TINY_MODEL:
         return True
+    if n * rows > MAX_ENTRIES or not catalogue.fits_arrays():
+        return False
     return _dense_cost(catalogue) <= _sparse_cost(catalogue) * (_CLARABEL if projecting else 1)
 
 

@@ -20,7 +20,7 @@ from fastcvop_kernels import everything
 from .. import problems
 from ..algorithm.solve import solve
 from ..atomic import check_writable, naming, replacing
-from ..compiling import announcing_compilation
+from ..compiling import Announcer
 from ..errors import FastcvopError, ModelError
 from ..extras import require
 from ..result.loading import load
@@ -43,7 +43,7 @@ def run(argv: Sequence[str] | None) -> int:
     command = commands[arguments.command]
 
     try:
-        with warnings.catch_warnings(), announcing_compilation(_say):
+        with warnings.catch_warnings(), Announcer(_say):
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             return command(arguments)
     except OSError as error:

@@ -30,10 +30,7 @@ class Rows(NamedTuple):
 
 
 class FeasibleSet:
-    """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero.
-
-    The rows are also kept as pairs (A, b): `equalities` A x + b = 0, `inequalities` A x + b ≤ 0.
-    """
+    """Bounds, rows `row_lower ≤ rows x ≤ row_upper`, and convex functions that are at most zero."""
 
     def __init__(self, n: int, constraints: Any) -> None:
         self.n = n
@@ -59,21 +56,21 @@ class FeasibleSet:
         self.ellipsoid: Body | None = body_of(given[0]) if is_ellipsoid else None
 
     @cached_property
-    def _sides(self) -> tuple[tuple[Matrix, Array], ...]:
+    def sides(self) -> tuple[tuple[Matrix, Array], ...]:
+        """The rows as two pairs (A, b): those with A x + b = 0, and those with A x + b ≤ 0."""
         return one_sided(self.rows, self.row_lower, self.row_upper)
 
-    @cached_property
+    @property
     def equalities(self) -> tuple[Matrix, Array]:
-        return self._sides[0]
+        return self.sides[0]
 
-    @cached_property
+    @property
     def inequalities(self) -> tuple[Matrix, Array]:
-        return self._sides[1]
+        return self.sides[1]
 
     def in_arrays(self) -> FeasibleSet:
         twin = copy.copy(self)
-        for name in ("_sides", "equalities", "inequalities"):
-            vars(twin).pop(name, None)
+        vars(twin).pop("sides", None)
         twin.rows, twin.functions = as_dense(self.rows), [f.in_arrays() for f in self.functions]
         return twin
 

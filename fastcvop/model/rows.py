@@ -19,12 +19,15 @@ def one_sided(rows: Matrix, lower: Array, upper: Array) -> tuple[tuple[Matrix, A
     Parallel rows are merged first: an equality written as two inequalities leaves the feasible set
     no interior, which costs an interior-point method its accuracy.
     """
+    if not len(lower):
+        return (rows, lower), (rows, lower)
     if len(lower) > 1:
         rows, lower, upper = _merge_parallel(rows, lower, upper)
-    is_fixed = (lower == upper) & np.isfinite(upper)
-    has_upper, has_lower = ~is_fixed & np.isfinite(upper), ~is_fixed & np.isfinite(lower)
+    is_bounded = np.isfinite(upper)
+    is_fixed = (lower == upper) & is_bounded
+    has_upper, has_lower = is_bounded ^ is_fixed, np.isfinite(lower) ^ is_fixed
     inequalities = stack([rows[has_upper], -rows[has_lower]])
-    offsets = np.append(-upper[has_upper], lower[has_lower])
+    offsets = np.concatenate([-upper[has_upper], lower[has_lower]])
     return (rows[is_fixed], -upper[is_fixed]), (inequalities, offsets)
 
 

@@ -35,8 +35,8 @@ def relaxed(
 
     result = copy.copy(feasible)
     result.n = feasible.n + 1
-    result.equalities = np.empty((0, result.n)), np.empty(0)
-    result.inequalities = np.column_stack([rows, -row_sizes]), -limits
+    no_rows = np.empty((0, result.n)), np.empty(0)
+    result.sides = no_rows, (np.column_stack([rows, -row_sizes]), -limits)
     result.lower, result.upper = np.append(feasible.lower, -1.0), np.append(feasible.upper, np.inf)
     result.functions = [
         Formula(np.append(f.linear, -size), f.constant, tuple(map(_padded, f.terms)))

@@ -81,7 +81,7 @@ class Lowering:
         self._hinges: list[int] = []  # blocks of inequalities
         self._single_hinges = 0  # their rows that have one variable
         self._log_edges: list[tuple[Any, Array]] = []  # variables, and values that they must avoid
-        self._kinks: list[Any] = [(np.empty(0, np.int32), np.empty(0))]  # variables, and values
+        self._kinks: list[Any] = []  # variables, and values
         for k, function in enumerate(objectives):
             self._add_function(k, function)
         self.is_euclidean = p == 2
@@ -256,7 +256,9 @@ class Lowering:
             upper[columns] = 0.0
         scales[:n], scales[n:core] = 0.0 if scale is None else scale, 1.0
         center = np.zeros(n) if center is None else center
-        kink_columns, kink_values = map(np.concatenate, zip(*self._kinks, strict=True))
+        kink_columns, kink_values = (
+            map(np.concatenate, zip(*self._kinks, strict=True)) if self._kinks else np.empty((2, 0))
+        )
         starts = stops[len(self.equalities) :]
         hinges = [i for block in self._hinges for i in range(starts[block], starts[block + 1])]
         program = Program(

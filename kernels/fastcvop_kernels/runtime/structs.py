@@ -30,7 +30,7 @@ _SCALAR_KINDS = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
 def _array_property(name: str) -> property:
-    return property(lambda self: self._held[name], lambda self, array: self.update(**{name: array}))
+    return property(lambda self: self._held[name], lambda self, new: self._assign({name: new}))
 
 
 if TYPE_CHECKING:
@@ -71,10 +71,13 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
 
     def __init__(self, **fields: Any) -> None:
         self._held: dict[str, Any] = {}
-        self.update(**fields)
+        self._assign(fields)
 
     def update(self, **fields: Any) -> None:
-        """Assign many fields. Kernels index raw memory, so each array's layout is checked."""
+        self._assign(fields)
+
+    def _assign(self, fields: dict[str, Any]) -> None:
+        """Kernels index raw memory, so each array's layout is checked."""
         layouts, held = self._layouts, self._held
         for name, value in fields.items():
             if name not in layouts:
@@ -85,8 +88,7 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
                 held[name] = value
                 setattr(self, address, ctypes.addressof(value))
                 continue
-            is_other_type = value.dtype is not dtype and value.dtype != dtype
-            if is_other_type or value.ndim != ndim or not value.flags.c_contiguous:
+            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
                 raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
             held[name] = value
             setattr(self, address, id(value))
@@ -95,4 +97,4 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
         return type(self), (), {name: getattr(self, name) for name in self.kinds}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.update(**fields)
+        self._assign(fields)

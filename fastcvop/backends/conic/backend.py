@@ -22,9 +22,9 @@ from .crew import Crew
 from .diagnosis import check_feasible, is_unbounded
 from .engines import ClarabelEngine, Engine, NamedEngine
 from .frame import Frame
-from .inequalities import suits_kernel
 from .kernel import SparseKernel
 from .minimiser import FEASIBLE, Answer, Minimiser, better
+from .program import suits_kernel
 from .projection import Nearest, project
 from .ties import Task, efficient_anchors, minimise_efficiently
 

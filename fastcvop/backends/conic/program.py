@@ -10,14 +10,19 @@ from fastcvop_kernels.conic.rows import find_runs
 from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram, Rows
 
 from ...arrays import Array
-from ...model.conic import Cones
+from ...model.conic import Cones, ConicForm
 from ...model.matrices import row_numbers
 from .analysis import Analysis, analyse
 from .frame import Frame
-from .inequalities import Terms, matrix_starts, runs, unpacked
 from .kinks import Kinks
+from .semidefinite import Terms, couples_few, matrix_starts, runs, unpacked
 
 _EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
+
+
+def suits_kernel(form: ConicForm) -> bool:
+    are_triples = all(len(exponents) == 2 for exponents in form.cones.power)
+    return are_triples and (not form.cones.semidefinite or couples_few(form))
 
 
 def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
@@ -59,7 +64,7 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
         matrices=matrices.astype(np.int32),
         triples=matrices[-1],
         exponents=np.array([0.0] * cones.exponential + [alpha for alpha, _ in cones.power]),
-        inequalities=terms.data,
+        terms=terms.data,
         axis=axis,
         degree=max(axis @ axis, 1.0),
         costs=np.ascontiguousarray(form.c),

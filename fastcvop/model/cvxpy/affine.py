@@ -253,9 +253,10 @@ def _summed(parts: list[Entries], width: int) -> Entries:
     if (keys[1:] > keys[:-1]).all():
         return rows, columns, slopes
     order = keys.argsort(kind="stable")  # which merges the parts, each sorted already
-    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    kept = order[firsts]
-    return rows[kept], columns[kept], np.add.reduceat(slopes[order], firsts)
+    is_first = np.diff(keys[order], prepend=-1) > 0
+    # Summed in turn, since a saved result's fingerprint holds every digit.
+    kept, sums = order[is_first], np.bincount(is_first.cumsum() - 1, slopes[order])
+    return rows[kept], columns[kept], sums
 
 
 def _selected(node: Any, arguments: list[Affine]) -> Entries:

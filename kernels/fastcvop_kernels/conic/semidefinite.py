@@ -11,7 +11,7 @@ import math
 
 from ..blas import PLAIN, TRANSPOSED
 from ..runtime import Vector, kernel
-from .storage import FIRM, ConicProgram, ConicWork, Inequalities
+from .storage import FIRM, ConicProgram, ConicWork, MatrixTerms
 from .symmetric import (
     PENCIL,
     PRODUCT,
@@ -32,14 +32,14 @@ _PAIR_COST = 12  # of two entries of A in the Hessian, in multiplications of a m
 @kernel
 def _load(work: ConicWork, k: int, kept: Vector, out: Vector) -> int:
     """Copy the cone's G or V, and return its order."""
-    order = work.inequalities.orders[k]
-    set_at(out, 0, 1.0, kept, work.inequalities.squares[k], order * order)
+    order = work.terms.orders[k]
+    set_at(out, 0, 1.0, kept, work.terms.squares[k], order * order)
     return order
 
 
 @kernel
 def scale(work: ConicWork, k: int, a: int) -> None:
-    spectra, order, at = work.spectra, work.inequalities.orders[k], work.inequalities.squares[k]
+    spectra, order, at = work.spectra, work.terms.orders[k], work.terms.squares[k]
     unpack(spectra.first, order, 1.0, work.s, a)
     unpack(spectra.second, order, 1.0, work.z, a)
     decompose(spectra, order, PRODUCT, spectra.first, spectra.second, True)
@@ -55,7 +55,7 @@ def scale(work: ConicWork, k: int, a: int) -> None:
 @kernel
 def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int) -> int:
     """Add A'(V ⊗ V) A to the system, from this entry of `cone_targets` on; return the next."""
-    data, spectra, values = work.inequalities, work.spectra, work.factor.values
+    data, spectra, values = work.terms, work.spectra, work.factor.values
     V, image, starts = spectra.first, spectra.second, data.starts
     order, first, stop = _load(work, k, spectra.scalings, V), data.firsts[k], data.firsts[k + 1]
     for one in range(first, stop):
@@ -75,7 +75,7 @@ def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int) -> i
 
 @kernel
 def _pair_entries(
-    data: Inequalities, V: Vector, order: int, first: int, one: int, out: Vector
+    data: MatrixTerms, V: Vector, order: int, first: int, one: int, out: Vector
 ) -> None:
     """Write half the Hessian between one term and those up to it, by pairs of their entries."""
     for other in range(first, one + 1):
@@ -89,7 +89,7 @@ def _pair_entries(
 
 
 @kernel
-def _write_coefficients(data: Inequalities, one: int, out: Vector, order: int) -> None:
+def _write_coefficients(data: MatrixTerms, one: int, out: Vector, order: int) -> None:
     for i in range(order * order):
         out[i] = 0.0
     for p in range(data.starts[one], data.starts[one + 1]):
@@ -99,7 +99,7 @@ def _write_coefficients(data: Inequalities, one: int, out: Vector, order: int) -
 
 @kernel
 def _read_image(
-    data: Inequalities, image: Vector, order: int, first: int, one: int, out: Vector
+    data: MatrixTerms, image: Vector, order: int, first: int, one: int, out: Vector
 ) -> None:
     for other in range(first, one + 1):
         total = 0.0
@@ -140,14 +140,14 @@ def correct(work: ConicWork, k: int, a: int, b: int, target: float, share: float
 
 @kernel
 def is_inside(work: ConicWork, k: int, u: Vector, a: int) -> bool:
-    unpack(work.spectra.first, work.inequalities.orders[k], 1.0, u, a)
-    return is_definite(work.spectra, work.inequalities.orders[k], work.spectra.first)
+    unpack(work.spectra.first, work.terms.orders[k], 1.0, u, a)
+    return is_definite(work.spectra, work.terms.orders[k], work.spectra.first)
 
 
 @kernel
 def room(work: ConicWork, k: int, u: Vector, du: Vector, a: int, most: float) -> float:
     """Return how far u can go along du inside the cone, up to `most`."""
-    spectra, order = work.spectra, work.inequalities.orders[k]
+    spectra, order = work.spectra, work.terms.orders[k]
     unpack(spectra.first, order, 1.0, du, a)
     unpack(spectra.second, order, 1.0, u, a)
     set_at(spectra.spare, 0, most, spectra.first, 0, order * order)
@@ -161,7 +161,7 @@ def room(work: ConicWork, k: int, u: Vector, du: Vector, a: int, most: float) ->
 @kernel
 def lift(work: ConicWork, k: int, a: int, b: int, least: float, z_floor: float) -> None:
     """Move to the S and Z with S Z = least · I that keep S − β Z; the floor gives β."""
-    spectra, order, s, z = work.spectra, work.inequalities.orders[k], work.s, work.z
+    spectra, order, s, z = work.spectra, work.terms.orders[k], work.s, work.z
     basis, balance = spectra.first, least / (z_floor * z_floor)
     add_at(s, a, -balance, z, a, b - a)
     unpack(basis, order, 1.0, s, a)

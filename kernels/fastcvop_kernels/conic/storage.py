@@ -23,7 +23,7 @@ class Rows(Struct):
     runs: IndexMatrix
 
 
-class Inequalities(Struct):
+class MatrixTerms(Struct):
     """The semidefinite cones' part of A. A term is one variable's matrix in one cone.
 
     That matrix is the sum of value · (E + E') over its entries; E has a 1 at (row, column).
@@ -68,7 +68,7 @@ class ConicProgram(Struct):
     matrices: Indices  # likewise for the semidefinite cones
     triples: int  # the rows from here on are exponential and power cones,
     exponents: Vector  # with these first exponents; 0 for an exponential one
-    inequalities: Inequalities
+    terms: MatrixTerms
     axis: Vector  # (M,): the point of the cones that is its own shadow, such as 1 or I
     degree: float  # its square, the number of products s z; at least 1
     costs: Matrix  # (J, N)
@@ -103,7 +103,7 @@ class Sums(Struct):
 
 class ConicWork(Struct):
     factor: Factor
-    inequalities: Inequalities  # the program's
+    terms: MatrixTerms  # the program's
     spectra: Spectra
     triples: Matrix  # (4, 3): scratch for an exponential or power cone
     P: Rows  # of the mix in hand, over `size`
@@ -137,7 +137,7 @@ class ConicWork(Struct):
     dual_step: float
 
 
-def _new_spectra(data: Inequalities) -> Spectra:
+def _new_spectra(data: MatrixTerms) -> Spectra:
     order = int(data.orders.max(initial=0))
     first, second, spare = np.empty((3, order * order))
     return Spectra(
@@ -181,8 +181,8 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
     )
     return ConicWork(
         factor=new_factor(program.layout, len(program.template)),
-        inequalities=program.inequalities,
-        spectra=_new_spectra(program.inequalities),
+        terms=program.terms,
+        spectra=_new_spectra(program.terms),
         triples=np.empty((4, 3)),
         P=P,
         stretch=np.empty(len(program.cones)),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcvop_kernels.conic.storage import Inequalities
+from fastcvop_kernels.conic.storage import MatrixTerms
 
 from ...arrays import Array
 from ...model.conic import ConicForm
@@ -17,7 +17,7 @@ _MOST_PAIRS = 20_000_000  # of coupled variables, each of which takes 50 bytes t
 
 
 class Terms(NamedTuple):
-    data: Inequalities
+    data: MatrixTerms
     variables: Array  # (terms,)
 
     @classmethod
@@ -44,7 +44,7 @@ class Terms(NamedTuple):
         }
         values = A.data[entries][order] * np.where(row == column, 0.5, np.sqrt(0.5))
         arrays = {name: array.astype(np.int32) for name, array in indices.items()}
-        return cls(Inequalities(values=values, **arrays), terms % n)
+        return cls(MatrixTerms(values=values, **arrays), terms % n)
 
     def pairs(self) -> tuple[Array, Array]:
         """Return the variables of each entry that the cones add to P, in the kernel's order."""
@@ -54,11 +54,7 @@ class Terms(NamedTuple):
         return self.variables.repeat(counts), self.variables[runs(firsts, counts)]
 
 
-def suits_kernel(form: ConicForm) -> bool:
-    if any(len(exponents) > 2 for exponents in form.cones.power):
-        return False
-    if not form.cones.semidefinite:
-        return True
+def couples_few(form: ConicForm) -> bool:
     variables = np.diff(Terms.of(form).data.firsts).astype(float)
     is_few = variables <= np.maximum(_PER_ROW * np.diff(matrix_starts(form)), _FEW_VARIABLES)
     return bool(is_few.all() and variables @ variables / 2 <= _MOST_PAIRS)

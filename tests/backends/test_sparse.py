@@ -402,6 +402,25 @@ def test_a_small_matrix_of_many_variables_is_left_to_clarabel():
     assert result.y.prod(axis=1).min() >= 1 - 1e-6  # the determinant
 
 
+def test_a_banded_matrix_is_left_to_clarabel():
+    u, band = cp.Variable(50), np.eye(50, k=1) + np.eye(50, k=-1)
+    goals = [cp.Minimize(cp.sum(u)), cp.Minimize(cp.max(u))]
+    result = fc.solve(fc.from_cvxpy(goals, [cp.diag(u) + band >> 0]), rtol=0.1)
+    assert result.stats["kernel"] == "cvxpy"
+    assert result.y.min(axis=0) == pytest.approx([98, 2 * np.cos(np.pi / 51)], rel=1e-5)
+
+
+def test_no_early_bound_cuts_off_a_minimum_far_outside_the_frame():
+    t, u = cp.Variable(), cp.Variable()
+    goals = [cp.Maximize(1e-3 * cp.power(t, 0.1, approx=False) + u), cp.Minimize(u + 1e-4 * t)]
+    problem = fc.from_cvxpy(goals, [cp.bmat([[1, u], [u, 1]]) >> 0, t >= 1, t <= 1e6])
+    outer = on_the_kernel(problem, scale="range").outer
+    t, u = (grid.ravel() for grid in np.meshgrid(np.logspace(0, 6, 4000), [-1, 1]))
+    attained = np.column_stack([1e-3 * t**0.1 + u, u + 1e-4 * t])
+    slacks = (attained @ outer.normals.T - outer.offsets) / (np.abs(outer.normals) @ [2, 100])
+    assert slacks.min() >= -1e-8
+
+
 def test_the_factors_are_freed_as_soon_as_the_run_ends():
     gc.collect()
     gc.disable()

@@ -103,6 +103,8 @@ class SparseKernel:
                 point = minimiser.kinks.snapped(iterate.point * frame.sizes, radii)
                 (x,), (y,) = minimiser.values(frame, point[None])  # alone, to round alike anywhere
                 gap = minimiser.mixed(task.mix, y) - bound
+            if gap < -max(task.allowed, roughs[i]):  # the point refutes the bound
+                bound, gap = -np.inf, np.inf
             has_converged = gap <= max(task.allowed, roughs[i]) < np.inf
             is_accurate = gap <= max(task.allowed, finests[i]) if task.allowed else has_converged
             verdicts = is_accurate, has_converged

@@ -174,9 +174,12 @@ class Minimiser:
 
 
 def better(earlier: Answer, later: Answer) -> Answer:
-    """Prefer the last accurate answer, or else the smaller gap, any point, or any bound."""
+    """Prefer the last accurate answer, a refuting one, the smaller gap, any point, any bound."""
     if later.is_accurate or earlier.is_accurate:
         return later if later.is_accurate else earlier
+    for one, other in ((later, earlier), (earlier, later)):
+        if one.gap < np.inf and one.bound + one.gap < other.bound:
+            return one
     first, second = ((a.gap, a.x is None, a.bound == -np.inf) for a in (earlier, later))
     return later if second < first else earlier
 

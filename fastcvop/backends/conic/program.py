@@ -15,14 +15,15 @@ from ...model.matrices import row_numbers
 from .analysis import Analysis, analyse
 from .frame import Frame
 from .kinks import Kinks
-from .semidefinite import Terms, couples_few, matrix_starts, runs, unpacked
+from .semidefinite import Terms, couples_few, has_large_band, matrix_starts, runs, unpacked
 
 _EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
 
 
 def suits_kernel(form: ConicForm) -> bool:
-    are_triples = all(len(exponents) == 2 for exponents in form.cones.power)
-    return are_triples and (not form.cones.semidefinite or couples_few(form))
+    if any(len(exponents) > 2 for exponents in form.cones.power):
+        return False
+    return not form.cones.semidefinite or (couples_few(form) and not has_large_band(form))
 
 
 def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:

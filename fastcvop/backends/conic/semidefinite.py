@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from fastcvop_kernels.conic.storage import MatrixTerms
 
@@ -14,6 +16,7 @@ from ...model.conic import ConicForm
 # The kernel couples all of a cone's variables; Clarabel couples its rows, which may be far fewer.
 _FEW_VARIABLES, _PER_ROW = 500, 3
 _MOST_PAIRS = 20_000_000  # of coupled variables, each of which takes 50 bytes to analyse
+_SPLITS_FROM = 50  # the order from which Clarabel's splitting of a band beats the kernel's order³
 
 
 class Terms(NamedTuple):
@@ -58,6 +61,20 @@ def couples_few(form: ConicForm) -> bool:
     variables = np.diff(Terms.of(form).data.firsts).astype(float)
     is_few = variables <= np.maximum(_PER_ROW * np.diff(matrix_starts(form)), _FEW_VARIABLES)
     return bool(is_few.all() and variables @ variables / 2 <= _MOST_PAIRS)
+
+
+def has_large_band(form: ConicForm) -> bool:
+    """Tell whether a large matrix can be ordered into a band narrower than the root of its half."""
+    starts = matrix_starts(form)
+    is_used = (np.diff(form.A.indptr) > 0) | (form.b != 0)
+    for order, start, stop in zip(form.cones.semidefinite, starts, starts[1:], strict=False):
+        if order >= _SPLITS_FROM:
+            rows, columns = unpacked(np.flatnonzero(is_used[start:stop]))
+            pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (order, order))
+            places = reverse_cuthill_mckee(pattern).argsort()
+            if 2 * int(np.abs(places[rows] - places[columns]).max(initial=0)) ** 2 <= order:
+                return True
+    return False
 
 
 def matrix_starts(form: ConicForm) -> Array:

@@ -126,6 +126,8 @@ class ConicWork(Struct):
     trial: Vector  # (N,): a polished x
     trial_slack: Vector  # (M,)
     size: float  # the mix's largest coefficient
+    floor: float  # the lower bound that was known before the solve
+    least_gap: float  # of any iterate so far, whose bound is the one to trust
     proximal: float
     is_curved: int
     products: float  # s·z; this and the next describe the current iterate

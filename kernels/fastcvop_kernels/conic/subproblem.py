@@ -27,7 +27,7 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
     i = fetch_and_add(sums, "claimed", 1)
     while i < len(sums.goals):
         _pose(program, sums, work, i)
-        is_warm = sums.is_warm[i] != 0
+        is_warm, work.floor, work.least_gap = sums.is_warm[i] != 0, sums.bounds[i], math.inf
         while True:
             work.proximal = FIRST_PROXIMAL
             if is_warm:
@@ -80,9 +80,11 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
         was_near = was_near or is_near
         is_rounding = was_near and work.products < _PROGRESS * work.gap
         has_stalled = waited > (_NEAR_PATIENCE if is_rounding else _PATIENCE)
-        if is_near or not sums.needs_point[i]:
-            sums.bounds[i] = max(sums.bounds[i], work.size * work.bound)
-        if not sums.needs_point[i] and sums.values[i] - sums.bounds[i] <= sums.goals[i]:
+        # An early bound may be false, if the minimiser is beyond its reach; so keep no maximum.
+        is_refuted = sums.bounds[i] > sums.values[i] + sums.goals[i]
+        if (is_near or not sums.needs_point[i]) and (work.gap < work.least_gap or is_refuted):
+            sums.bounds[i], work.least_gap = max(work.floor, work.size * work.bound), work.gap
+        if not sums.needs_point[i] and abs(sums.values[i] - sums.bounds[i]) <= sums.goals[i]:
             return True
         may_worsen = has_stalled or (is_rounding and waited > 0)
         if is_near and iteration and (work.gap <= goal or may_worsen):
@@ -100,7 +102,7 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             soften_proximal(work)
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
-    return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.passable[i]
+    return sums.is_cancelled != 0 or abs(sums.values[i] - sums.bounds[i]) <= sums.passable[i]
 
 
 @kernel

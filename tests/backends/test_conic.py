@@ -227,3 +227,8 @@ def test_a_sparse_lp_with_many_variables_leaves_the_dense_kernels_and_keeps_its_
     assert whole.stats["kernel"] not in ("active set", "interior point")
     middle = whole.ranges[0].mean()
     assert fc.solve(problem, limits={0: middle}).ranges[0, 1] == pytest.approx(middle)
+
+
+def test_rows_with_no_inside_do_not_keep_points_outside_a_curved_constraint():
+    case = random_case(644, "cvxpy")  # a fixed variable, and a sum of squares under a limit
+    assert not faults(case, fc.solve(case.problem, **case.options), samples=1)

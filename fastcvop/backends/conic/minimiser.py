@@ -142,12 +142,16 @@ class Minimiser:
 
     def _made_feasible(self, frame: Frame, point: Array) -> Array | None:
         """Solvers stall a little outside curved cones; a step towards the inside mends that."""
-        worst = violations(frame, point).max(initial=0.0)
+        broken = violations(frame, point)
+        worst = broken.max(initial=0.0)
         wanted = _MANY_CONES * self._feasible
         if wanted < worst <= _STEPS_INSIDE[-1] and self._inside is not None:
+            # Linear rows may have no inside, and must not hold the curved ones back.
+            goals = np.clip(2 * broken, wanted, self._feasible)
+            goals[frame.form.cones.linear_rows :] = wanted
             for share in _STEPS_INSIDE:
                 mixed = point + share * (self._inside / frame.sizes - point)
-                if violations(frame, mixed).max() <= wanted:
+                if (violations(frame, mixed) <= goals).all():
                     return mixed
         return point if worst <= self._feasible else None
 

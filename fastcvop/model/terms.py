@@ -7,7 +7,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, xlogy
+from scipy.special import xlogy
 
 from ..arrays import Array
 from .matrices import Matrix, are_equal, as_dense, is_sparse
@@ -132,7 +132,7 @@ class Term(NamedTuple):
     def _evaluate_jointly(self, u: Array) -> Array:
         match self.kind:
             case Kind.LOG_SUM_EXP:
-                return logsumexp(u, axis=1)
+                return np.logaddexp.reduce(u, axis=1)
             case Kind.NORM:
                 return np.linalg.norm(u, axis=1)
             case Kind.MAX:

@@ -15,6 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from sklearn.linear_model import Lasso
 
 import fastcvop as fc
+from benchmarks.models import landing
 from fastcvop.backends import choice
 from fastcvop.backends.conic import analysis, kernel
 from fastcvop.backends.conic.certificate import conic_values
@@ -419,6 +420,16 @@ def test_no_early_bound_cuts_off_a_minimum_far_outside_the_frame():
     attained = np.column_stack([1e-3 * t**0.1 + u, u + 1e-4 * t])
     slacks = (attained @ outer.normals.T - outer.offsets) / (np.abs(outer.normals) @ [2, 100])
     assert slacks.min() >= -1e-8
+
+
+def test_a_long_chain_of_free_states_stays_on_the_kernel():
+    goals, rules = landing()
+    result = on_the_kernel(fc.from_cvxpy(list(map(cp.Minimize, goals)), rules), scale="range")
+    assert result.stats["fallbacks"] < 0.2 * result.stats["kernel_solves"]
+    weights = 1 / np.array(result.stats["scale"])
+    least = cp.Problem(cp.Minimize(weights @ cp.hstack(goals)), rules).solve(cp.CLARABEL)
+    assert (result.outer.vertices @ weights).min() - 1e-4 <= least
+    assert (result.y @ weights).min() <= least + 2**0.5 * result.error + 1e-4
 
 
 def test_the_factors_are_freed_as_soon_as_the_run_ends():

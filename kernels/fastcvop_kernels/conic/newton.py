@@ -17,8 +17,10 @@ from .semidefinite import respond
 from .storage import ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
 
-# ρ = δ, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
-FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-5
+# δ, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
+FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-3
+# ρ stays far smaller: its error counts in full in the bound, while polishing removes that of δ.
+_PLAIN_RHO, _RHO_TO_DELTA = 1e-11, 1e-4
 _FIRMER, _SOFTER = 10.0, 0.01
 _LONG_STEP = 0.9
 # Of the way to the boundary: a short step shows an iterate off centre, which needs more room.
@@ -32,11 +34,16 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
     """Factor, with larger proximal terms from now on if rounding has swamped a pivot."""
     while True:
         _assemble(program, work)
-        work.factor.least = 0.5 * work.proximal
+        work.factor.least = 0.5 * _primal_proximal(work)
         factorise(program.layout, work.factor)
         if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
             return
         work.proximal *= _FIRMER
+
+
+@kernel
+def _primal_proximal(work: ConicWork) -> float:
+    return min(work.proximal, max(_PLAIN_RHO, _RHO_TO_DELTA * work.proximal))
 
 
 @kernel
@@ -51,6 +58,9 @@ def _assemble(program: ConicProgram, work: ConicWork) -> None:
     values, place = work.factor.values, program.place
     set_at(values, 0, 1.0, program.template, 0, len(values))
     set_at(values, 0, work.proximal, program.layout.signs, 0, len(place))
+    rho = _primal_proximal(work)
+    for j in range(len(work.x)):
+        values[place[j]] = rho
     for p in range(len(program.p_targets) if work.is_curved else 0):
         values[program.p_targets[p]] += work.P.values[p]
     add_hessians(program, work)

@@ -173,6 +173,29 @@ def fleet_charging() -> Model:
     return [price @ load, cp.max(load), cp.sum_squares(rate)], rules
 
 
+def shared_features() -> Model:
+    """The fit of 6 related regressions against the sum of the norms of 150 features' effects."""
+    random, effects = _random(), cp.Variable((150, 6))
+    X = random.normal(size=(80, 150))
+    Y = X[:, :8] @ random.normal(size=(8, 6)) + random.normal(size=(80, 6))
+    return [cp.sum_squares(X @ effects - Y), cp.sum(cp.norm(effects, axis=1))], []
+
+
+def truss() -> Model:
+    """The compliance against the volume of a cantilever, with bars between 24 × 10 joints."""
+    joints = np.indices((24, 10)).reshape(2, -1).T
+    one, other = np.nonzero(np.triu(np.abs(joints[:, None] - joints).max(axis=2) == 1))
+    lengths = np.linalg.norm(steps := joints[other] - joints[one], axis=1)
+    bars, pulls = np.arange(len(one)), np.zeros((240, 2, len(one)))
+    pulls[one, :, bars], pulls[other, :, bars] = steps / lengths[:, None], -steps / lengths[:, None]
+    load = np.zeros(460)
+    load[-1] = 1.0
+    force, area, strain = (cp.Variable(len(bars)) for _ in range(3))
+    stored = cp.norm(cp.vstack([2 * force, area - strain]), axis=0) <= area + strain
+    balance = sparse.csr_array(pulls[10:].reshape(460, -1)) @ force == load
+    return [lengths @ strain, lengths @ area], [stored, balance, area >= 0.01, area <= 1]
+
+
 def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
     return {build.__name__.replace("_", " "): build for build in builders}
 
@@ -180,5 +203,6 @@ def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
 # The solver was tuned on the first models or their like, and on none like the others.
 FAMILIAR = _by_name(downside_portfolio, dispatch, denoising, tracking, lasso, matrix_completion)
 FAMILIAR |= _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
-HELD_OUT = _by_name(tomography, landing, power_control, covering_ellipsoid, fleet_charging)
+FAMILIAR |= _by_name(landing, power_control)
+HELD_OUT = _by_name(tomography, covering_ellipsoid, fleet_charging, shared_features, truss)
 WORKING = FAMILIAR | HELD_OUT

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from sklearn.linear_model import Lasso
 
 import fastcvop as fc
-from benchmarks.models import landing
+from benchmarks.models import filter_design, landing
 from fastcvop.backends import choice
 from fastcvop.backends.conic import analysis, kernel
 from fastcvop.backends.conic.certificate import conic_values
@@ -422,8 +422,9 @@ def test_no_early_bound_cuts_off_a_minimum_far_outside_the_frame():
     assert slacks.min() >= -1e-8
 
 
-def test_a_long_chain_of_free_states_stays_on_the_kernel():
-    goals, rules = landing()
+@pytest.mark.parametrize("build", [landing, filter_design], ids=["free states", "like columns"])
+def test_models_that_lose_pivots_stay_on_the_kernel(build):
+    goals, rules = build()
     result = on_the_kernel(fc.from_cvxpy(list(map(cp.Minimize, goals)), rules), scale="range")
     assert result.stats["fallbacks"] < 0.2 * result.stats["kernel_solves"]
     weights = 1 / np.array(result.stats["scale"])

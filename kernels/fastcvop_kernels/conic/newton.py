@@ -17,10 +17,10 @@ from .semidefinite import respond
 from .storage import ConicProgram, ConicWork
 from .vectors import add_at, dot_at, set_at
 
-# δ, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
-FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-3
-# ρ stays far smaller: its error counts in full in the bound, while polishing removes that of δ.
-_PLAIN_RHO, _RHO_TO_DELTA = 1e-11, 1e-4
+# Their level, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
+FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-2
+# δ rises first: the error of ρ counts in full in the bound, while polishing removes that of δ.
+_PLAIN_RHO, _RHO_SHARE, _POLISHABLE_DELTA = 1e-11, 1e-3, 1e-6
 _FIRMER, _SOFTER = 10.0, 0.01
 _LONG_STEP = 0.9
 # Of the way to the boundary: a short step shows an iterate off centre, which needs more room.
@@ -34,7 +34,7 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
     """Factor, with larger proximal terms from now on if rounding has swamped a pivot."""
     while True:
         _assemble(program, work)
-        work.factor.least = 0.5 * _primal_proximal(work)
+        work.factor.least = 0.5 * _rho(work)
         factorise(program.layout, work.factor)
         if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
             return
@@ -42,8 +42,13 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
 
 
 @kernel
-def _primal_proximal(work: ConicWork) -> float:
-    return min(work.proximal, max(_PLAIN_RHO, _RHO_TO_DELTA * work.proximal))
+def _rho(work: ConicWork) -> float:
+    return min(work.proximal, max(_PLAIN_RHO, _RHO_SHARE * work.proximal))
+
+
+@kernel
+def _delta(work: ConicWork) -> float:
+    return max(min(work.proximal, _POLISHABLE_DELTA), _rho(work))
 
 
 @kernel
@@ -57,8 +62,8 @@ def soften_proximal(work: ConicWork) -> None:
 def _assemble(program: ConicProgram, work: ConicWork) -> None:
     values, place = work.factor.values, program.place
     set_at(values, 0, 1.0, program.template, 0, len(values))
-    set_at(values, 0, work.proximal, program.layout.signs, 0, len(place))
-    rho = _primal_proximal(work)
+    set_at(values, 0, _delta(work), program.layout.signs, 0, len(place))
+    rho = _rho(work)
     for j in range(len(work.x)):
         values[place[j]] = rho
     for p in range(len(program.p_targets) if work.is_curved else 0):
@@ -85,9 +90,10 @@ def find_direction(program: ConicProgram, work: ConicWork, dual_share: float) ->
         work.ds[i] = -work.shift[i] - work.scaling[i] * change
     # Near a cone's boundary W² would magnify the rounding in Δz, so Δs comes from A Δx instead.
     multiply_from(program.A, work.dx, work.ds, program.linear)
+    delta = _delta(work)
     for i in range(program.linear, m):
         change = work.dz[i] = vector[place[n + i]]
-        work.ds[i] = work.proximal * change - work.primal_residual[i] - work.ds[i]
+        work.ds[i] = delta * change - work.primal_residual[i] - work.ds[i]
     for k in range(len(program.matrices) - 1):
         respond(work, k, program.matrices[k], program.matrices[k + 1], 1.0, work.ds)
 

@@ -128,7 +128,7 @@ class ConicWork(Struct):
     size: float  # the mix's largest coefficient
     floor: float  # the lower bound that was known before the solve
     least_gap: float  # of any iterate so far, whose bound is the one to trust
-    proximal: float  # δ
+    proximal: float  # the level from which ρ and δ follow
     is_curved: int
     products: float  # s·z; this and the next describe the current iterate
     value: float

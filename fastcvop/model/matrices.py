@@ -68,7 +68,7 @@ def from_entries(rows: Array, columns: Array, slopes: Array, shape: tuple[int, i
 def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
     """Return the rows, columns and values of the nonzeros, row by row."""
     if is_sparse(matrix):
-        return np.arange(matrix.shape[0]).repeat(row_lengths(matrix)), matrix.indices, matrix.data
+        return row_numbers(matrix), matrix.indices, matrix.data
     is_used = matrix != 0
     columns = np.broadcast_to(np.arange(matrix.shape[1]), matrix.shape)[is_used]
     return np.arange(len(matrix)).repeat(is_used.sum(axis=1)), columns, matrix[is_used]
@@ -77,6 +77,11 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
 def row_numbers(matrix: Any) -> Array:
     """Return the row of each entry of a CSR matrix."""
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+
+
+def runs(firsts: Array, counts: Array) -> Array:
+    """Return, one after another, the runs of this many integers from each first."""
+    return np.arange(counts.sum()) + (firsts - (counts.cumsum() - counts)).repeat(counts)
 
 
 def row_lengths(matrix: Matrix) -> Array:

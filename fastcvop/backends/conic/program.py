@@ -11,11 +11,11 @@ from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram, Rows
 
 from ...arrays import Array
 from ...model.conic import Cones, ConicForm
-from ...model.matrices import row_numbers
+from ...model.matrices import row_numbers, runs
 from .analysis import Analysis, analyse
 from .frame import Frame
 from .kinks import Kinks
-from .semidefinite import Terms, couples_few, has_large_band, matrix_starts, runs, unpacked
+from .semidefinite import Terms, couples_few, has_large_band, matrix_starts, unpacked
 
 _EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
 

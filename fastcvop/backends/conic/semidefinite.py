@@ -12,6 +12,7 @@ from fastcvop_kernels.conic.storage import MatrixTerms
 
 from ...arrays import Array
 from ...model.conic import ConicForm
+from ...model.matrices import runs
 
 # The kernel couples all of a cone's variables; Clarabel couples its rows, which may be far fewer.
 _FEW_VARIABLES, _PER_ROW = 500, 3
@@ -28,9 +29,8 @@ class Terms(NamedTuple):
         starts, orders = matrix_starts(form), np.array(form.cones.semidefinite, int)
         A, n = form.A, form.A.shape[1]
         entries = slice(A.indptr[starts[0]], A.indptr[starts[-1]])
-        rows = np.arange(starts[0], starts[-1]).repeat(
-            np.diff(A.indptr[starts[0] : starts[-1] + 1])
-        )
+        lengths = np.diff(A.indptr[starts[0] : starts[-1] + 1])
+        rows = np.arange(starts[0], starts[-1]).repeat(lengths)
         cones = starts.searchsorted(rows, "right") - 1
         keys = cones * n + A.indices[entries]
         order = keys.argsort(kind="stable")
@@ -88,8 +88,3 @@ def unpacked(places: Array) -> tuple[Array, Array]:
     """Return the row and column of these places in an upper triangle, packed by columns."""
     columns = ((np.sqrt(8 * places + 1) - 1) // 2).astype(int)
     return places - columns * (columns + 1) // 2, columns
-
-
-def runs(firsts: Array, counts: Array) -> Array:
-    """Return, one after another, the runs of this many integers from each first."""
-    return np.arange(counts.sum()) + (firsts - (counts.cumsum() - counts)).repeat(counts)

@@ -27,7 +27,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...errors import ModelError
-from ..matrices import row_numbers
+from ..matrices import row_numbers, runs
 from .model import width_of
 
 # Atoms whose every entry is an entry of an argument, or zero.
@@ -236,8 +236,7 @@ def _gathered(form: Affine, wanted: Array) -> Entries:
     """Return the matrix whose row i is the form's row wanted[i]."""
     starts = form.rows.searchsorted(wanted)
     counts = form.rows.searchsorted(wanted, "right") - starts
-    rows = np.arange(len(wanted)).repeat(counts)
-    at = np.arange(len(rows)) + (starts + counts - counts.cumsum())[rows]
+    rows, at = np.arange(len(wanted)).repeat(counts), runs(starts, counts)
     return rows, form.columns[at], form.slopes[at]
 
 

@@ -17,6 +17,7 @@ MAX_VARIABLES, MAX_DENSE_VARIABLES = 1_000_000, 5_000
 MAX_ROWS, MAX_DENSE_ROWS = 10_000_000, 1_000_000
 MAX_ENTRIES = 100_000_000  # nonzeros of a sparse matrix, or all entries of an array
 MAX_OBJECTIVES = 32
+NO_BOUND = 1e20  # what solvers and their files write for infinity
 TINY = 1e-300  # a floor for a divisor that may be zero
 RESIDUE = 1e-15  # what rounding leaves of a zero, relative to the numbers beside it
 

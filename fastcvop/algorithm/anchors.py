@@ -16,6 +16,7 @@ _GAP_TO_NOISE = 250  # so that an anchor's own gap passes as a small part of any
 MOST_RISE = 1e4  # of the noise, where a subproblem cannot be solved finely enough
 _PARALLEL = 1e-12  # the distance between two unit normals that are one
 _VARIES = 1e2  # times the noise: a smaller range is none
+_SAME_RANGE = 1 - 1e-9  # of a range: the same but for rounding
 _NOISE_TO_SIZE = 1e10  # about the solvers' accuracy, inverted: sizes a constant objective of zero
 
 
@@ -26,6 +27,7 @@ class Anchors:
     ----------
     answers : the backend's rows: the J anchors first, and a balanced sum last
     minima : (J,), lower bounds on Z y, so that P₀ = {y : Z y ≥ minima}
+    unproven : the places of those that are only the least values found, which steer a run
     heights : (·, J), Z y − minima at each anchor that has a point
     spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
     solver_noise : (J,), that accuracy without the anchors' own gaps
@@ -40,7 +42,10 @@ class Anchors:
         y = answers[:, columns.y]
         alone, dual = answers[: len(mixes) - 1], directions[:-1]
         self.minima = alone[:, columns.offset] / np.vecdot(alone[:, columns.normal], dual)
-        gaps = np.vecdot(alone[:, columns.y], dual) - self.minima
+        values, self.unproven = np.vecdot(alone[:, columns.y], dual), set[int]()
+        if math.isnan(sum(self.minima.tolist())):
+            self._assume(np.isnan(self.minima), values)
+        gaps = values - self.minima
         self.middle, self._backend = directions[-1], backend
         if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
@@ -53,6 +58,20 @@ class Anchors:
         self.solver_noise = own + rounding
         shown = np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.solver_noise)
         self.noise = rounding + backend.assumed_noise * (own + shown)
+
+    def _assume(self, is_unproven: Array, values: Array) -> None:
+        q, places = len(self.cone.interior), np.flatnonzero(is_unproven)
+        self.minima = np.where(is_unproven, values, self.minima)
+        lengths = np.vecdot(self.answers[places, q : 2 * q], self.cone.inequalities[places])
+        self.answers[places, 2 * q] = values[places] * lengths
+        self.unproven.update(places.tolist())
+
+    def revise(self, rows: Array) -> None:
+        """Take a run's rows, theirs first, after the last look has withdrawn some of their cuts."""
+        q, count = len(self.cone.interior), len(self.minima)
+        self.answers[:, : rows.shape[1]] = rows[: len(self.answers)]
+        least = np.nanmin(rows[:, :q] @ self.cone.inequalities.T, axis=0, initial=np.inf)
+        self._assume(np.isnan(rows[:count, 2 * q]), least)
 
     @cached_property
     def least_level(self) -> float:
@@ -73,11 +92,23 @@ class Anchors:
         ranges, varies = self._extent
         return ranges[varies].tolist()
 
+    def narrow(self, y: Array) -> None:
+        """Shrink the ranges to those of the efficient points (m, q), if a tie went unbroken."""
+        (ranges, varies), spans = self._extent, y.max(axis=0) - y.min(axis=0)
+        is_narrower = varies & (spans < _SAME_RANGE * ranges) & (spans > _VARIES * self._noise)
+        self._extent = np.where(is_narrower, spans, ranges), varies
+
+    @cached_property
+    def _noise(self) -> Array:
+        """That of each objective."""
+        noise = np.maximum(self.noise, self.solver_noise)
+        if self.cone.is_orthant:
+            return noise
+        return np.abs(np.linalg.pinv(self.cone.inequalities)) @ noise
+
     @cached_property
     def _extent(self) -> tuple[Array, Array]:
-        y, noise = self._y, np.maximum(self.noise, self.solver_noise)
-        if not self.cone.is_orthant:
-            noise = np.abs(np.linalg.pinv(self.cone.inequalities)) @ noise
+        y, noise = self._y, self._noise
         if not len(y):
             return np.ones(len(noise)), np.zeros(len(noise), bool)
         ranges = y.max(axis=0) - y.min(axis=0)

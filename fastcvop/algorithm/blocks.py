@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -140,6 +141,12 @@ def weighted_sum(
     given = backend.ordering.matrix(weights, "weights", default=0.0)
     table = backend.weighted_sums(backend.ordering.multipliers(given), threads)
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
+    if (is_unproven := np.isnan(table[:, backend.columns.offset])).any():
+        warnings.warn(
+            f"the point for weights {is_unproven.argmax()} is feasible, but no bound shows how near "
+            "the minimum it is",
+            stacklevel=2,
+        )
     y = table[:, backend.columns.y] * backend.ordering.signs
     statement.verify(table[:, backend.columns.x], y)
     return WeightedSum((given * y).sum(axis=1), table[:, backend.columns.x].copy(), y)

@@ -2,27 +2,44 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcvop_kernels.rounds.pruning import Frontier
+
+from ..arrays import NO_BOUND, Array
 from ..backends.base import Backend, Norms
 from ..geometry.metric import Metric
+from ..geometry.polyhedron import Polyhedron
 from ..result.record import Record, Status
 from .dispatch import Dispatcher
 from .frontier import efficient_points, tolerance_of_weights
 from .gauge import Gauge
+from .last_look import Facts, Survivors, last_look
 from .monitor import Monitor
 from .options import Options
 from .outcome import Outcome
 from .outer import Outer, Standing
 from .refinement import adopt
 from .strategies.choice import check_strategy, choose_strategy
+from .strategies.sandwich import Sandwich
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
+
+
+class _Reached(NamedTuple):
+    status: Status  # why refining ended
+    standings: list[Standing]  # by each measure
+    points: Frontier
+    errors: list[float]  # by each measure, of those points
 
 
 class Approximation:
     """One run. It knows neither which kind of subproblems it serves, nor who solves them."""
 
-    def __init__(self, backend: Backend, options: Options, monitor: Monitor) -> None:
-        self._backend, self._options, self._monitor = backend, options, monitor
+    def __init__(self, backend: Backend, options: Options, monitor: Monitor, facts: Facts) -> None:
+        self._backend, self._options, self._monitor, self._facts = backend, options, monitor, facts
         check_strategy(options, backend)
         self._dispatcher = Dispatcher(backend, options.workers, monitor)
         self._anchors = anchors = self._dispatcher.find_anchors()
@@ -31,26 +48,57 @@ class Approximation:
         metric = Metric(
             anchors.cone, backend.ordering.signs, options.norm, scale, level is not None
         )
-        gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
+        self._gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
+        self._is_projecting = options.strategy == "lazy"
+        self._begin()
+
+    def _begin(self) -> None:
+        options, backend, must_stop = self._options, self._backend, self._monitor.must_stop
         strategy = choose_strategy(options, backend, self._wants_ranges())
         rows = strategy.rows_per_vertex(backend.q)
-        self._outer = Outer(anchors, gauge, options.max_vertices, monitor.must_stop, rows)
-        self._strategy = strategy(self._outer, options)
+        self._outer = Outer(self._anchors, self._gauge, options.max_vertices, must_stop, rows)
+        self._strategy, self._is_projecting = strategy(self._outer, options), strategy is not Sandwich
         self._dispatcher.serve(self._strategy.begin())
 
     def run(self, earlier: Record | None) -> Outcome:
         if earlier is not None:
             self._dispatcher.serve(self._strategy.recall(adopt(self._outer, earlier)))
-        status = self._refine()
-        standings = [self._outer.standing()]
-        may_go_on = status in (Status.OPTIMAL, Status.INACCURATE)
-        if may_go_on and self._wants_ranges() and not self._monitor.limit():
-            self._measure_by_ranges(may_recall=earlier is not None)
-            second = self._refine()
-            status = status if second == Status.OPTIMAL else second
-            standings.append(self._outer.standing())
+        reached = self._approximate(may_recall=earlier is not None)
+        # A solver may repeat a cut that was withdrawn, so the second time the run stays as it is.
+        for may_refine in (True, False):
+            survivors = last_look(self._outer, reached.standings, self._facts, self._backend.n)
+            if survivors is None:
+                break
+            self._begin_again(survivors)
+            reached = self._approximate(True) if may_refine else self._reach(Status.INACCURATE)
         self._dispatcher.release()
-        return self._outcome(standings, status)
+        return self._outcome(reached)
+
+    def _begin_again(self, survivors: Survivors) -> None:
+        self._anchors.revise(survivors.rows)
+        self._monitor.hold(None)
+        self._begin()
+        rows = survivors.rows[len(self._anchors.answers) :]
+        first = self._outer.adopt(rows, survivors.normals, survivors.offsets)
+        self._dispatcher.serve(self._strategy.recall(first))
+
+    def _approximate(self, may_recall: bool) -> _Reached:
+        """Refine in the user's measure, and then if need be in that of the ranges."""
+        first = self._reach(self._refine())
+        if self._options.evens_ranges:
+            self._anchors.narrow(first.points.y)
+        if not (first.status in (Status.OPTIMAL, Status.INACCURATE) and self._wants_ranges()):
+            return first
+        if limit := self._monitor.limit():
+            return first._replace(status=limit)
+        self._measure_by_ranges(may_recall)
+        second = self._refine()
+        return self._reach(first.status if second == Status.OPTIMAL else second, *first.standings)
+
+    def _reach(self, status: Status, *earlier: Standing) -> _Reached:
+        standings, backend = [*earlier, self._outer.standing()], self._backend
+        points, errors = efficient_points(self._outer, standings, backend.n, backend.has_ties)
+        return _Reached(status, standings, points, errors)
 
     def _refine(self) -> Status:
         while not (status := self._end_round()):
@@ -71,7 +119,7 @@ class Approximation:
 
     def _wants_ranges(self) -> bool:
         options = self._options
-        can_scale = options.strategy != "lazy" or self._backend.projects >= Norms.SCALED
+        can_scale = self._backend.projects >= Norms.SCALED or not self._is_projecting
         if not (options.evens_ranges and can_scale):
             return False
         ranges = self._anchors.varying_ranges
@@ -79,32 +127,43 @@ class Approximation:
 
     def _measure_by_ranges(self, may_recall: bool) -> None:
         outer, anchors, options = self._outer, self._anchors, self._options
-        self._monitor.hold(outer.error, outer.tolerance)
+        self._monitor.hold((outer.error, outer.tolerance))
         metric = Metric(anchors.cone, self._backend.ordering.signs, options.norm, anchors.ranges)
         finest = outer.tolerance / anchors.ranges.max()
         outer.regauge(Gauge(anchors, metric, options.rtol, finest=finest))
         self._dispatcher.serve(self._strategy.begin_again(may_recall))
 
-    def _outcome(self, standings: list[Standing], status: Status) -> Outcome:
-        backend, anchors, main = self._backend, self._anchors, standings[0]
-        points, errors = efficient_points(self._outer, standings, backend.n, backend.has_ties)
-        tolerance = main.tolerance
-        stats = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
+    def _outcome(self, reached: _Reached) -> Outcome:
+        backend, anchors = self._backend, self._anchors
+        status, (main, *by_ranges), points, errors = reached
+        outer, tolerance = self._outer.description(), main.tolerance
+        if anchors.unproven:
+            outer, errors = _without_minima(outer, anchors.unproven), [np.inf] * len(errors)
+        stats: dict[str, Any] = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
         if self._options.scale is not None:
             stats["scale"] = main.gauge.metric.scale.tolist()
-        if len(standings) > 1:
-            stats["range_error"], stats["range_tolerance"] = errors[1], standings[1].asked
+        is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1
+        # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
+        is_met = errors[0] <= (tolerance if is_one_point or by_ranges else main.asked)
+        if by_ranges:
+            anchors.narrow(points.y)
+            stretch = float((by_ranges[0].gauge.metric.scale / anchors.ranges).max())
+            stats["range_error"] = errors[1] * stretch
+            stats["range_tolerance"] = by_ranges[0].asked * stretch
+            is_met = is_met and (errors[1] <= by_ranges[0].asked or is_one_point)
             tolerance = max(tolerance, tolerance_of_weights(points))
         elif self._wants_ranges():
-            stats["range_error"] = errors[0] / float(anchors.ranges.min())
-        if tolerance > main.asked and max(len(points.y), len(anchors.varying_ranges)) > 1:
+            stats["range_error"], is_met = errors[0] / float(anchors.ranges.min()), False
+        if tolerance > main.asked and not is_one_point:
             stats["asked_tolerance"] = main.asked
+        if is_met or status == Status.OPTIMAL:
+            status = Status.OPTIMAL if is_met else Status.INACCURATE
         return Outcome(
             x=points.x,
             y=points.y,
             weights=points.weights,
             bounds=points.bounds,
-            outer=self._outer.description(),
+            outer=outer,
             rays=anchors.cone.generators.copy(),
             error=errors[0],
             tolerance=tolerance,
@@ -112,3 +171,12 @@ class Approximation:
             status=status,
             stats=stats,
         )
+
+
+def _without_minima(
+    outer: tuple[Array, Array, Array, Array], unproven: set[int]
+) -> tuple[Array, Array, Array, Array]:
+    """Move the anchors' halfspaces that were only assumed to where a limit counts as none."""
+    normals, offsets, _, rays = outer
+    offsets[list(unproven)] = -NO_BOUND
+    return normals, offsets, Polyhedron(normals, offsets).vertices.copy(), rays

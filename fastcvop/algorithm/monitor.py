@@ -52,11 +52,12 @@ class Monitor:
         """Return the limit that has been reached, if any."""
         if self.must_stop():
             return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
-        return Status.ITERATION_LIMIT if len(self._log) == self._options.max_iterations else None
+        is_spent = len(self._log) >= (self._options.max_iterations or math.inf)
+        return Status.ITERATION_LIMIT if is_spent else None
 
-    def hold(self, error: float, tolerance: float) -> None:
+    def hold(self, error_and_tolerance: tuple[float, float] | None) -> None:
         """Keep reporting these while later rounds, which only the bar shows, use another scale."""
-        self._held, self._first_error = (error, tolerance), None
+        self._held, self._first_error = error_and_tolerance, None
 
     def tick(self, subproblems: int) -> None:
         """Move the bar within a round, given the subproblems so far."""

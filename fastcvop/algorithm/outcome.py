@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     error: float
     tolerance: float
     initial_error: float
-    status: Status  # why the run ended, unless the error is within the tolerance
+    status: Status
     stats: dict[str, Any]  # what the monitor and the options do not tell
 
 
@@ -53,7 +53,7 @@ def to_record(outcome: Outcome, statement: Statement, options: Options, monitor:
         error=outcome.error,
         tolerance=outcome.tolerance,
         initial_error=outcome.initial_error,
-        status=Status.OPTIMAL if outcome.error <= outcome.tolerance else outcome.status,
+        status=outcome.status,
         history=monitor.history(outcome.error),
         stats=stats,
         ordering=ordering,

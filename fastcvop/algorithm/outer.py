@@ -10,6 +10,7 @@ import numpy as np
 
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import OPEN, RAY, enlarged
+from fastcvop_kernels.rounds import refuting
 from fastcvop_kernels.rounds import vertices as kernel
 from fastcvop_kernels.runtime import Entry, Struct
 
@@ -86,7 +87,7 @@ class Outer:
         limit = max_vertices or most_vertices(q, _BYTES_PER_ENTRY * rows_per_vertex * width)
         graph.update(keep_rays=True, max_vertices=min(limit, MOST_NODES))
         self._initial_planes, self.is_full = graph.plane_count, False
-        self._table, self._batch = anchors.answers, Batch()
+        self._table, self._batch, self._near = anchors.answers, Batch(), np.zeros(0, np.int32)
         self._grow_table(self._rows)
         self._probes = np.empty(0, np.int32)
         self.cut_seconds, self._slots, self._batch_room = 0.0, 0, 0
@@ -231,6 +232,8 @@ class Outer:
         ample = min(max(_GROWTH * needed, _FIRST_ROOM), _AMPLE_BYTES // self._table[0].nbytes)
         self._table = enlarged(self._table, self._rows, max(ample, _WIDE_GROWTH * needed))
         self._batch.table = self._step.table = self._table
+        near, self._near = self._near, np.zeros(len(self._table), np.int32)
+        self._near[: len(near)], self._step.near = near, self._near
 
     def keep_rows(self, count: int) -> None:
         """Count as answers this many more rows of the table."""
@@ -278,11 +281,33 @@ class Outer:
     def cut_normals(self) -> Array:
         return self.graph.planes[self._initial_planes : self.graph.plane_count, :-1]
 
+    def cuts_so_far(self) -> tuple[Array, Array]:
+        """Return the normals and offsets of the cuts."""
+        return self._halfspaces(self._initial_planes)
+
+    def _halfspaces(self, first: int) -> tuple[Array, Array]:
+        planes = self.graph.planes[first : self.graph.plane_count]
+        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1]
+
+    def has_point_outside(self, slack: Array) -> bool:
+        """Say whether any point is outside the polyhedron even after this step into the cone."""
+        graph = self.graph
+        look = refuting.Look(
+            table=self.answers,
+            near=self._near,
+            origin=self.origin,
+            slack=slack,
+            starts=np.zeros(graph.plane_count + 2, np.int32),
+            members=np.empty(graph.slots_used * self.q, np.int32),
+            slice_plane=self.slice_plane,
+        )
+        return bool(refuting.has_point_outside(graph, look))
+
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""
-        anchors, planes = self.anchors, self.graph.planes[1 : self.graph.plane_count]
+        anchors = self.anchors
         spread = anchors.spread if anchors.cone.is_orthant else anchors.spread.min()
         size = np.minimum(spread, self.tolerance * self.gauge.metric.scale)
         vertices, rays = generators_of(self.graph, size)
         vertices += self.origin
-        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1], vertices, rays
+        return *self._halfspaces(1), vertices, rays

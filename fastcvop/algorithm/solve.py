@@ -22,6 +22,7 @@ from ..result.record import Record
 from ..result.reports import shortfalls
 from ..result.result import Result, record_of, result_of
 from .exact.enumeration import solve_exactly
+from .last_look import Facts
 from .loop import Approximation
 from .monitor import Monitor
 from .options import Options
@@ -53,7 +54,7 @@ def solve(
     callback: Callable[[Progress], Any] | None = None,
     executor: Any = None,
 ) -> Result:
-    """Approximate a problem's Pareto frontier, with a bound on the error that always holds.
+    """Approximate a problem's Pareto frontier, with a proven bound on the error.
 
     Parameters
     ----------
@@ -174,7 +175,8 @@ def _run(
 
     def begin(backend: Backend) -> Approximation:
         placed = backend if executor is None else RemoteBackend(backend, executor)
-        return Approximation(placed, options, monitor)
+        values = None if backend.reads_y_from_x else statement.minimised
+        return Approximation(placed, options, monitor, Facts(values, ceilings))
 
     try:
         approximation = begin(backend)

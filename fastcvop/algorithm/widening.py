@@ -15,9 +15,9 @@ from ..arrays import Array
 from ..backends.base import Backend
 from ..backends.choice import Forms, has_chosen_solver, variable_count
 from ..backends.conic.backend import ConicBackend
-from ..backends.conic.frame import Frame
-from ..backends.highs.backend import LinearBackend
+from ..backends.conic.scaled import Scaled
 from ..backends.highs.solver import HighsSolver, mixed_cost
+from ..backends.highs.sums import SimplexSolver
 from ..errors import UnboundedError
 from ..model.conic import ConicForm
 from ..model.ordering import Ordering
@@ -46,9 +46,9 @@ def widened_backend(statement: Statement, first: Backend, cause: UnboundedError)
         raise cause
     mixes = ordering.multipliers(wider.cone.inequalities * ordering.signs)
     costs = np.array([mixed_cost(mix, form.c) for mix in mixes])
-    floors = np.vecdot(np.where(mixes > 0, form.floors, 0.0), mixes)
-    form = form._replace(P=(None,) * len(mixes), c=costs, d=mixes @ form.d, floors=floors)
-    return LinearBackend(wider, variable_count(model), partial(_same, form), needs_vertices=True)
+    form = form._replace(P=(None,) * len(mixes), c=costs, d=mixes @ form.d)
+    # Its optimal faces are unbounded, and an interior point would drift along them.
+    return ConicBackend(wider, variable_count(model), partial(_same, form), [SimplexSolver])
 
 
 def _same(form: ConicForm, **_: Any) -> ConicForm:
@@ -59,15 +59,17 @@ class _Directions:
     """Tells which weighted sums of a linear form are bounded, for `recession_cone`."""
 
     def __init__(self, form: ConicForm, ordering: Ordering, cause: UnboundedError) -> None:
-        self._form, self._ordering, self._cause = Frame.guessed(form).scaled, ordering, cause
-        self._solver = HighsSolver(self._form, is_scaled=True)
+        # Which sums are bounded does not depend on the limits, however distant they are.
+        self._scaled = Scaled(form._replace(b=np.zeros(len(form.b))))
+        self._ordering, self._cause = ordering, cause
+        self._solver = HighsSolver(self._scaled.form, is_scaled=True)
         self._basis = self._solver.minimise(np.zeros(len(form.own))).basis
 
     def minimise(self, weights: Array) -> tuple[Array, bool]:
-        costs, ordering = self._form.c, self._ordering
+        scaled, costs, ordering = self._scaled, self._scaled.form.c, self._ordering
         (mix,) = ordering.multipliers(weights[None] * ordering.signs)
         found = self._solver.minimise(mixed_cost(mix, costs), self._basis)
-        if found.ray is not None:
+        if found.ray is not None and scaled.judge.is_unbounded_by(mix, found.ray * scaled.sizes):
             return np.linalg.lstsq(ordering.cone.inequalities, costs @ found.ray)[0], False
         if found.point is None:
             raise self._cause

@@ -85,6 +85,7 @@ class Backend(ABC):
     lazy_from = 4  # objectives, from which skipping subproblems repays its bookkeeping
     assumed_noise = 1.0  # the share of its noise and anchors' gaps that counts from the start
     is_costly = False  # a subproblem takes so long that their number decides the run's time
+    reads_y_from_x = False  # with the model's own functions, so that no one need do so again
 
     def __init__(self, ordering: Ordering, n: int, private_columns: int = 0) -> None:
         self.ordering, self.q = ordering, ordering.q
@@ -105,8 +106,8 @@ class Backend(ABC):
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         """Do the same for sums that span the frontier; any balanced one will do for the last.
 
-        From these a backend may learn its scale, and where to start projections. A row needs a true
-        offset, but may have a large gap, or NaN for its point. More rows may come before the last.
+        From these a backend may learn its scale, and where to start projections. A row may have a
+        large gap, and NaN for its point or its offset. More rows may come before the last.
         """
         return self.weighted_sums(multipliers)
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..geometry.metric import NormChoice
 from ..model.conic import ConicForm
 from ..model.lowering import conic_form_of
 from ..model.ordering import Ordering
 from ..model.statement import Catalogue, CvxpyModel, Statement
+from ..model.terms import Kind
 from .base import Backend, Norms
 from .cost import suits_dense
 from .dense.backend import DenseBackend
@@ -28,7 +31,9 @@ def choose_backend(
         if needed <= EllipsoidBackend.projects and EllipsoidBackend.fits(ordering, form):
             return EllipsoidBackend(ordering, form)
         if suits_dense(form, projecting):
-            return DenseBackend(ordering, form.in_arrays("a model with a Smooth function"), norm.p)
+            arrays = form.in_arrays("a model with a Smooth function")
+            second = None if Kind.SMOOTH in form.kinds() else partial(_conic, ordering, form, False)
+            return DenseBackend(ordering, arrays, norm.p, second)
         form.feasible.check_limits()
     elif not isinstance(form, CvxpyModel):
         return OracleBackend(ordering, form)
@@ -63,22 +68,13 @@ def variable_count(model: Catalogue | CvxpyModel) -> int:
     return model.n if isinstance(model, CvxpyModel) else model.feasible.n
 
 
-def _conic(ordering: Ordering, model: Catalogue | CvxpyModel) -> Backend:
+def _conic(ordering: Ordering, model: Catalogue | CvxpyModel, is_large: bool = True) -> Backend:
     from .conic.backend import ConicBackend
+    from .solvers import solvers_for
 
     n, forms = variable_count(model), Forms(model, ordering)
-    if not has_chosen_solver(model) and forms(quadratic=True).is_linear:
-        from .highs.backend import LinearBackend
-
-        return LinearBackend(ordering, n, forms)
+    makers = [] if has_chosen_solver(model) else solvers_for(forms(quadratic=True), ordering.q, is_large)
     if isinstance(model, Catalogue):
-        return ConicBackend(ordering, n, forms, use_kernel=True)
-    return ConicBackend(
-        ordering,
-        n,
-        forms,
-        solver=model.solver,
-        options=model.solver_options,
-        cause=model.cause,
-        use_kernel=model.backend != "cvxpy",
-    )
+        return ConicBackend(ordering, n, forms, makers)
+    chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}
+    return ConicBackend(ordering, n, forms, makers, **chosen)

@@ -38,6 +38,7 @@ class Answer(NamedTuple):
 class ExternalBackend(Backend):
     title: str  # in messages
     lazy_from = 3
+    reads_y_from_x = True
 
     def __init__(self, ordering: Ordering, n: int) -> None:
         super().__init__(ordering, n)

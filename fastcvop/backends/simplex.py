@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastcvop_kernels.judge.rules import ROUNDING
 from fastcvop_kernels.simplex import tableau as simplex
+from fastcvop_kernels.simplex.storage import Simplex
 
 from ..arrays import Array
-from ..errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ..geometry.cones import orthant
 from ..model.catalogue import Catalogue
 from ..model.ordering import Ordering
 from ..model.terms import Kind
+from .accuracy import Unproven
 from .dense.lowering import Lowering, check_entries
 from .dense.preparation import prepare
 
@@ -40,9 +42,8 @@ def suits_tableau(ordering: Ordering, catalogue: Catalogue) -> bool:
 class LinearProgram:
     """Minimises weights · y, where y = origin + size · (the kernel's objectives + shift)."""
 
-    name = "simplex"
+    name, is_last = "simplex", False
     resolution = 1e-10  # relative to the objectives' ranges: closer points or facets are the same
-    gap = 0.0  # by which an answer may miss its minimum, beyond that resolution
 
     def __init__(self, ordering: Ordering, catalogue: Catalogue) -> None:
         catalogue = catalogue.in_arrays("a model solved with exact=True")
@@ -66,7 +67,7 @@ class LinearProgram:
         lower = np.where(np.arange(len(upper)) < program.equalities, upper, -np.inf)
         m = len(rows)
         self.size, self._m = np.where(program.nominal[:q] > 0, program.nominal[:q], 1.0), m
-        self.compiled = simplex.Simplex(
+        self.compiled = Simplex(
             data=np.vstack([rows, program.linear[:q] / self.size[:, None]]),
             tableau=np.zeros((m + q + 2, variables)),
             lower=np.append(program.lower, lower),
@@ -80,17 +81,23 @@ class LinearProgram:
             tie_weights=np.zeros(q),
             sizes=np.zeros(q),
             outcome=np.zeros(q),
+            scale=program.scale,
+            row_unit=np.append(program.row_unit, 1 / gains),
+            rounding=np.append(program.rounding, ROUNDING * program.nominal[q + 2 :]),
+            rows=np.empty((2, m)),
+            resolution=self.resolution,
+            **{name: np.empty(variables) for name in ("ray", "reduced", "terms")},
         )
         self._start()
 
+    @property
+    def gap(self) -> float:
+        """The most by which an answer may miss its minimum, relative to `size`."""
+        return self.compiled.gap
+
     def _start(self) -> None:
-        # A verdict of infeasible stands only if a fresh tableau repeats it.
-        if simplex.find_feasible(self.compiled) and (
-            status := simplex.find_feasible(self.compiled)
-        ):
-            if status == simplex.INFEASIBLE:
-                raise InfeasibleError(INFEASIBLE_MESSAGE)
-            raise FastcvopError("the simplex method stalled while looking for a feasible point")
+        if simplex.find_feasible(self.compiled):
+            raise Unproven
 
     def rescale(self, size: Array, origin: Array) -> Array:
         """Measure the objectives in these units, and return the shift for this origin."""
@@ -111,7 +118,7 @@ class LinearProgram:
         if status == simplex.UNBOUNDED:
             return self.compiled.outcome * self.size, False
         if status != simplex.OPTIMAL:
-            raise FastcvopError("the simplex method stalled; the problem may be too badly scaled")
+            raise Unproven
         return self.compiled.value[: len(self._program.scale)].copy(), True
 
     def points(self, values: Array) -> tuple[Array, Array]:

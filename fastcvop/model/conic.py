@@ -40,7 +40,6 @@ class ConicForm(NamedTuple):
     P: tuple[Any, ...]  # J of (N, N), CSR with both triangles, or None
     c: Array  # (J, N)
     d: Array  # (J,)
-    floors: Array  # (J,): lower bounds that follow from signs alone, or −inf
     own: Array  # (N,), bool: the user's variables, as against those that stand for terms
     # From rows of ξ, (k, N): the user's x, (k, n), and the minimised objectives there, (k, q).
     # The values come from x alone. One is NaN where x does not give it, and inf outside a domain.
@@ -49,3 +48,8 @@ class ConicForm(NamedTuple):
     @property
     def is_linear(self) -> bool:
         return self.cones.is_polyhedral and all(P is None for P in self.P)
+
+    def values(self, point: Array) -> Array:
+        """Return the J objectives at ξ, which are at least their values at its x."""
+        squares = [0.0 if P is None else point @ (P @ point) / 2 for P in self.P]
+        return self.c @ point + self.d + squares

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from ..arrays import Array, as_vector, check_size
+from fastcvop_kernels.judge.rules import ROUNDING
+
+from ..arrays import NO_BOUND, Array, as_vector, check_size
 from ..errors import InfeasibleError, ModelError
 from .algebra import Formula, Inequality, formula_of
 from .constraints import Body, Ellipsoid, as_constraint_list, body_of
@@ -17,8 +19,6 @@ from .convexity import convex_form
 from .matrices import Matrix, as_coefficients, as_dense, is_sparse, plus_row, stack
 from .rows import one_sided
 from .terms import Kind, SparseForm, Term
-
-_NO_BOUND = 1e20  # what solvers and their files write for infinity
 
 
 class Rows(NamedTuple):
@@ -49,6 +49,8 @@ class FeasibleSet:
         self.rows = stack(blocks)
         # For the fingerprint, which tells the −0.0 of an array from a zero that is left out.
         self.row_blocks = (self.rows,) if isinstance(self.rows, np.ndarray) else blocks
+        self.upper = _uncrossed(self.lower, self.upper)
+        self.row_upper = _uncrossed(self.row_lower, self.row_upper)
         self._contradiction = contradiction(self.lower, self.upper, "variable") or contradiction(
             self.row_lower, self.row_upper, "linear constraint row"
         )
@@ -160,6 +162,17 @@ class FeasibleSet:
             self.functions.append(function)
 
 
+def _uncrossed(lower: Array, upper: Array) -> Array:
+    """Return the upper limits, raised to lower ones that are above them only by rounding."""
+    if not (lower > upper).any():
+        return upper
+    sizes = np.abs([lower, upper])
+    others = min(sizes[sizes < np.inf].max(initial=0.0), 1.0)
+    with np.errstate(invalid="ignore"):
+        is_rounding = lower - upper <= ROUNDING * np.maximum(sizes.min(axis=0), others)
+    return np.where(is_rounding & (lower > upper), lower, upper)
+
+
 def contradiction(lower: Array, upper: Array, what: str) -> str | None:
     """Describe the first lower limit that cannot be met together with its upper one."""
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
@@ -179,6 +192,6 @@ def _limits(constraint: Any, name: str, size: int) -> tuple[Array, Array]:
         values = as_vector(
             given.flat[0] if given.size == 1 else given, f"{side} of {name}", size, infinite=True
         )
-        return np.where(np.abs(values) >= _NO_BOUND, np.copysign(np.inf, values), values)
+        return np.where(np.abs(values) >= NO_BOUND, np.copysign(np.inf, values), values)
 
     return read("lb"), read("ub")

@@ -51,7 +51,6 @@ def conic_form_of(
         tuple(_hessian(parts, size) for _, parts in goals),
         np.array([np.bincount(f.columns, f.slopes, size) for f, _ in goals], float),
         np.array([f.constants[0] for f, _ in goals]),
-        np.array([_floor(f, feasible.lower, feasible.upper) for f in catalogue.ordered]),
         np.arange(size) < n,
         Reader(catalogue, ordering),
     )
@@ -70,14 +69,6 @@ class Reader:
         with np.errstate(all="ignore"):
             y = np.column_stack([f.evaluate(x, slack) for f in self._objectives])
         return x, y * self._signs
-
-
-def _floor(function: Formula, lower: Array, upper: Array) -> float:
-    linear = function.linear
-    may_fall = ((linear > 0) & (lower < 0)) | ((linear < 0) & (upper > 0))
-    if may_fall.any() or not all(term.is_nonnegative() for term in function.terms):
-        return -np.inf
-    return function.constant
 
 
 def _add_bounds(rows: ConeRows, lower: Array, upper: Array) -> None:

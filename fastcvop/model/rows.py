@@ -11,6 +11,7 @@ from ..arrays import TINY, Array
 from .matrices import Matrix, is_sparse, stack
 
 _SAME = 1e-14  # relative difference at which two coefficients or two limits are the same
+_LEADING = 1 / np.pi  # of its row's largest: no tail, and no round share that rounding could tip
 
 
 def one_sided(rows: Matrix, lower: Array, upper: Array) -> tuple[tuple[Matrix, Array], ...]:
@@ -31,20 +32,24 @@ def one_sided(rows: Matrix, lower: Array, upper: Array) -> tuple[tuple[Matrix, A
     return (rows[is_fixed], -upper[is_fixed]), (inequalities, offsets)
 
 
-def _sorted_units(rows: Array) -> tuple[Array, Array, Array, Any]:
-    """Return each row's leading entry, an order, the rows over it in that order, and repeats."""
-    leading = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
+def _sorted_units(rows: Array) -> tuple[Array, Array, Any]:
+    """Return each row's first large entry, an order, and which rows in it repeat the last."""
+    is_large = np.abs(rows) >= _LEADING * np.abs(rows).max(axis=1, keepdims=True)
+    leading = rows[np.arange(len(rows)), is_large.argmax(axis=1)]
     leading = np.where(leading == 0, 1.0, leading)
     units = rows / leading[:, None]
     order = _likeness_order(units, np.abs(units).max(axis=0))
     units = units[order]
     repeats = (np.abs(units[1:] - units[:-1]) <= _SAME * np.abs(units[1:])).all(axis=1)
-    return leading, order, units, repeats
+    return leading, order, repeats
 
 
-def _sorted_sparse_units(rows: Matrix) -> tuple[Array, Array, Matrix, Array]:
-    lengths = np.diff(rows.indptr)
-    leading = np.where(lengths > 0, np.append(rows.data, 1.0)[rows.indptr[:-1]], 1.0)
+def _sorted_sparse_units(rows: Matrix) -> tuple[Array, Array, Array]:
+    lengths, sizes = np.diff(rows.indptr), np.abs(rows.data)
+    tops = np.maximum.reduceat(np.append(sizes, 0.0), rows.indptr[:-1])
+    large = np.append(np.flatnonzero(sizes >= _LEADING * tops.repeat(lengths)), rows.nnz)
+    leading = np.append(rows.data, 1.0)[large[large.searchsorted(rows.indptr[:-1])]]
+    leading[(lengths == 0) | (leading == 0)] = 1.0
     data = rows.data / leading.repeat(lengths)
     units = sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
     largest = np.zeros(rows.shape[1])
@@ -56,7 +61,7 @@ def _sorted_sparse_units(rows: Matrix) -> tuple[Array, Array, Matrix, Array]:
     differs = np.abs(units.data - units.data[before]) > _SAME * np.abs(units.data)
     differs |= units.indices != units.indices[before]
     faults = np.diff(np.append(0, differs.cumsum())[units.indptr])
-    return leading, order, units, (faults[1:] == 0) & (lengths[1:] == lengths[:-1])
+    return leading, order, (faults[1:] == 0) & (lengths[1:] == lengths[:-1])
 
 
 def _likeness_order(units: Matrix, largest: Array) -> Array:
@@ -67,7 +72,7 @@ def _likeness_order(units: Matrix, largest: Array) -> Array:
 
 def _merge_parallel(rows: Matrix, lower: Array, upper: Array) -> tuple[Matrix, Array, Array]:
     sort = _sorted_sparse_units if is_sparse(rows) else _sorted_units
-    leading, order, units, repeats = sort(rows)
+    leading, order, repeats = sort(rows)
     if not repeats.any():
         return rows, lower, upper
     starts = np.flatnonzero(np.append(True, ~repeats))
@@ -76,5 +81,9 @@ def _merge_parallel(rows: Matrix, lower: Array, upper: Array) -> tuple[Matrix, A
     low, high = np.maximum.reduceat(ends[0], starts), np.minimum.reduceat(ends[1], starts)
     with np.errstate(invalid="ignore"):
         meet = np.isfinite(high) & (np.abs(high - low) <= _SAME * np.abs(high))
-    kept = order[starts].argsort()
-    return units[starts][kept], np.where(meet, high, low)[kept], high[kept]
+    # The first of each group stays as it was stated, and takes the group's limits.
+    firsts, is_alone = np.minimum.reduceat(order, starts), np.diff(starts, append=len(order)) == 1
+    limits: Any = np.array([np.where(meet, high, low), high]) * leading[firsts]
+    limits = np.where(leading[firsts] > 0, limits, limits[::-1])
+    limits = np.where(is_alone, [lower[firsts], upper[firsts]], limits)[:, firsts.argsort()]
+    return rows[np.sort(firsts)], limits[0], limits[1]

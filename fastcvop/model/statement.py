@@ -15,7 +15,6 @@ from .catalogue import Catalogue
 from .cvxpy.model import CvxpyModel
 from .cvxpy.problems import CvxpyProblem, TranslatedProblem, origin_of
 from .fingerprint import array_fingerprints, fingerprint_of
-from .lowering import Reader
 from .oracle import Oracle, ordering_of
 from .ordering import Ordering
 from .problem import Problem, constraints_of, records_of
@@ -80,16 +79,17 @@ class Statement:
                 x = np.log(x)
         verify(self.origin.trees, self.origin.variables, self.ordering, accuracy, x, y)
 
-    def values(self, x: Array) -> Array:
-        """Return the objectives at x (m, n), in the user's signs; NaN where they are not known."""
+    def minimised(self, x: Array) -> Array:
+        """Return the minimised objectives at x (m, n); NaN where they are not known."""
         if isinstance(self.form, Catalogue):
-            return Reader(self.form, self.ordering)(x)[1] * self.ordering.signs
+            with np.errstate(all="ignore"):
+                return np.array([f.evaluate(x) for f in self.form.objectives]).T * self.ordering.signs
         if not isinstance(self.form, CvxpyModel):
             return np.full((len(x), self.ordering.q), np.nan)
         from .cvxpy.evaluation import PointReader
 
         read = PointReader(self.form, self.ordering, sparse.eye_array(self.form.n, format="csr"))
-        return read(np.log(x) if self.form.is_geometric else x)[1] * self.ordering.signs
+        return read(np.log(x) if self.form.is_geometric else x)[1]
 
     @cached_property
     def _positions(self) -> dict[Any, int]:

@@ -32,7 +32,7 @@ HISTORY_FIELDS = np.dtype(
 
 
 class Status(StrEnum):
-    """Why a run ended. It is "optimal" exactly when the error is within the tolerance."""
+    """Why a run ended. It is "optimal" only when all that was asked for was met."""
 
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"

@@ -55,7 +55,7 @@ def _details(record: Record) -> list[str]:
 
 
 def shortfalls(record: Record) -> list[str]:
-    """Say where a result is coarser than was asked for, though its status may be "optimal"."""
+    """Say where a result is coarser than was asked for, in a way that its error does not show."""
     stats, found = record.stats, []
     if "asked_tolerance" in stats:
         remedy = "limits" if stats["scale"] else 'scale="range" or limits'
@@ -63,7 +63,8 @@ def shortfalls(record: Record) -> list[str]:
             f"the tolerance is {record.tolerance:.3g}, not the {stats['asked_tolerance']:.3g} "
             f"asked for, which is finer than the solver's accuracy; {remedy} may help"
         )
-    if record.status == "optimal" and stats.get("range_error", 0) > stats.get("range_tolerance", 0):
+    is_near = record.error <= record.tolerance
+    if is_near and stats.get("range_error", 0) > stats.get("range_tolerance", 0):
         found.append(
             "the run ended before the frontier was within rtol of each objective's range; the "
             f"error by that measure is at most {stats['range_error']:.3g}"
@@ -90,6 +91,11 @@ def _advice(record: Record) -> list[str]:
     is_cut_short = record.status == "vertex_limit" and record.stats.get("degenerate")
     if is_cut_short and not record.stats["out_of_room"]:
         return [_vertex_limit(record)]
+    if record.error == np.inf:
+        return [
+            "no lower bound on an objective could be proven, so neither could one on the error; its "
+            "optimum may not be attained, and limits on the other objectives would end the frontier"
+        ]
     if record.status == "inaccurate" and record.stats["strategy"] != "lp_probe":
         return [
             "some subproblems could not be solved accurately; look for huge values, missing "

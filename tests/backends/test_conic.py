@@ -13,9 +13,8 @@ from scipy.optimize import linprog
 import fastcvop as fc
 from benchmarks.instances import PAPER
 from fastcvop.backends.conic import engines
-from fastcvop.backends.conic.certificate import Iterate
-from fastcvop.backends.conic.frame import Frame
 from fastcvop.backends.conic.membership import into_cone
+from fastcvop.backends.conic.scaled import Iterate, Scaled
 from fastcvop.model.cvxpy.canonical import conic_form
 from fastcvop.model.statement import statement_of
 
@@ -78,17 +77,18 @@ def test_cones_with_built_in_constants_give_the_same_frontier_in_any_unit(size):
     assert fc.weighted_sum(every_cone(size), weights).value / size == pytest.approx(expected, 1e-6)
 
 
-def test_a_frame_keeps_points_on_their_side_of_each_cone():
+def test_scaling_keeps_points_on_their_side_of_each_cone():
     statement = statement_of(every_cone(1e3))
     form = conic_form(statement.form, statement.ordering)
-    frame, rng = Frame.guessed(form), np.random.default_rng(0)
-    inside = engines.ClarabelEngine(None, bool).attempt(frame, np.zeros(2), 0.0).point * frame.sizes
-    other, verdicts = frame.around(10 ** rng.uniform(-2, 2, len(inside))), set()
+    scaled, rng = Scaled(form), np.random.default_rng(0)
+    inside = engines.ClarabelEngine(None, bool).attempt(scaled, np.zeros(2), 0.0)[0].point
+    inside *= scaled.sizes
+    other, verdicts = scaled.around(scaled.sizes * 10 ** rng.uniform(-2, 2, len(inside))), set()
     for _ in range(50):
         point = inside * (1 + 0.1 * rng.normal(size=len(inside)))
-        slacks = (form.b - form.A @ point, other.scaled.b - other.scaled.A @ (point / other.sizes))
-        given, scaled = ((into_cone(s, form.cones) == s)[form.cones.zero :].all() for s in slacks)
-        assert given == scaled
+        slacks = (form.b - form.A @ point, other.form.b - other.form.A @ (point / other.sizes))
+        given, moved = ((into_cone(s, form.cones) == s)[form.cones.zero :].all() for s in slacks)
+        assert given == moved
         verdicts.add(given)
     assert verdicts == {True, False}
 
@@ -103,9 +103,9 @@ def test_random_models_in_odd_units_keep_every_promise(seed):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda found: Iterate(found.point + 0.01, found.multiplier),
-        lambda found: Iterate(found.point, 1.05 * found.multiplier),
-        lambda found: None,
+        lambda found, is_ray: (Iterate(found.point + 0.01, found.multiplier), is_ray),
+        lambda found, is_ray: (Iterate(found.point, 1.05 * found.multiplier), is_ray),
+        lambda found, is_ray: None,
     ],
     ids=["point", "multiplier", "nothing"],
 )
@@ -113,9 +113,9 @@ def test_random_models_in_odd_units_keep_every_promise(seed):
 def test_a_solver_that_errs_cannot_make_the_certificate_false(spoil, monkeypatch):
     attempt = engines.ClarabelEngine.attempt
 
-    def rigged(self, frame, mix, *others):
-        found = attempt(self, frame, mix, *others)
-        return spoil(found) if len(mix) == 2 and 1.5 * mix[0] < mix[1] < 9 * mix[0] else found
+    def rigged(self, scaled, mix, *others, **named):
+        found = attempt(self, scaled, mix, *others, **named)
+        return spoil(*found) if len(mix) == 2 and 1.5 * mix[0] < mix[1] < 9 * mix[0] else found
 
     monkeypatch.setattr(engines.ClarabelEngine, "attempt", rigged)
     x = cp.Variable(2)
@@ -202,13 +202,13 @@ def test_a_chosen_solver_gives_the_same_certified_frontier(options):
 def test_ctrl_c_ends_a_solve_that_would_never_end(monkeypatch):
     attempt, interrupt = engines.ClarabelEngine.attempt, threading.Event()
 
-    def endless(self, *arguments):
+    def endless(self, *arguments, **named):
         if interrupt.is_set():
             os.kill(os.getpid(), signal.SIGINT)
             interrupt.clear()
             while not self._must_stop():
                 pass
-        return attempt(self, *arguments)
+        return attempt(self, *arguments, **named)
 
     monkeypatch.setattr(engines.ClarabelEngine, "attempt", endless)
     problem = conic(*PAPER["Distance"].cvxpy())

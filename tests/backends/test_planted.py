@@ -7,13 +7,12 @@ import pytest
 from scipy import sparse
 
 from fastcvop.backends.conic import kernel
-from fastcvop.backends.conic.certificate import conic_values
+from fastcvop.backends.conic.answers import Task
 from fastcvop.backends.conic.crew import Crew
 from fastcvop.backends.conic.engines import ClarabelEngine
-from fastcvop.backends.conic.frame import Frame
 from fastcvop.backends.conic.membership import into_cone, triangle
-from fastcvop.backends.conic.minimiser import Minimiser
-from fastcvop.backends.conic.ties import Task
+from fastcvop.backends.conic.outside import OutsideSolver
+from fastcvop.backends.conic.scaled import Scaled
 from fastcvop.model.conic import Cones, ConicForm
 
 
@@ -84,11 +83,11 @@ class Planted:
 
     def form_of(self, A, b, P, c):
         def read(points):
-            return points, np.array([conic_values(form, point) for point in points])
+            return points, np.array([form.values(point) for point in points])
 
         P = tuple(sparse.csr_array(Q) if Q.any() else None for Q in P)
-        floors, own = np.full(2, -np.inf), np.ones(A.shape[1], bool)
-        form = ConicForm(sparse.csr_array(A), b, self.cones, P, c, np.zeros(2), floors, own, read)
+        own = np.ones(A.shape[1], bool)
+        form = ConicForm(sparse.csr_array(A), b, self.cones, P, c, np.zeros(2), own, read)
         return form
 
     def violation(self, x):
@@ -98,8 +97,9 @@ class Planted:
         return (excess / (1 + np.abs(b) + abs(A) @ np.abs(x))).max(initial=0)
 
 
-def minimiser_of(form):
-    return Minimiser(Frame.guessed(form), np.eye(2), ClarabelEngine(None, bool), bool)
+def by_clarabel(form, mix):
+    solver = OutsideSolver(Scaled(form), np.eye(2), ClarabelEngine(None, bool), Crew())
+    return solver.answer(Task(mix)).value
 
 
 FAMILIES = {
@@ -136,15 +136,15 @@ def test_the_kernel_alone_finds_planted_optima_and_agrees_with_clarabel(family):
     first, middle, gaps = np.array([1.0, 0.0]), np.array([0.4, 0.6]), []
     for seed in range(6):
         case = Planted(seed, **FAMILIES[family])
-        solver = kernel.SparseKernel(minimiser_of(case.form), Crew(), Counter())
+        solver = kernel.SparseKernel(Scaled(case.form), np.eye(2), Crew(), Counter())
         end, cold = solver.minimise([Task(first), Task(middle)], 1)
         (warm,) = solver.minimise([Task(middle, 1e-5, end.state)], 1)
-        planted = conic_values(case.plain, case.point)[0]
-        clarabel = middle @ minimiser_of(case.plain).minimise(middle).y
+        planted = case.plain.values(case.point)[0]
+        clarabel = by_clarabel(case.plain, middle)
         checks = (end, first, planted), (cold, middle, clarabel), (warm, middle, clarabel)
         for answer, mix, least in checks:
             noise = 1e-7 * (1 + abs(least))
-            assert answer.is_accurate and case.violation(answer.x) <= 1e-8
+            assert (answer.has_converged or answer is warm) and case.violation(answer.x) <= 1e-8
             assert answer.bound - noise <= least <= mix @ answer.y + noise
         assert warm.gap <= 1e-5
         gaps += end.gap, cold.gap

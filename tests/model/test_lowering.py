@@ -47,7 +47,6 @@ def test_random_problems_keep_their_minima(seed):
         value, point = least_sum(form._replace(d=form.d - shift), weights)
         (y,) = form.read(point[None])[1]
         assert [value, weights @ (y - shift)] == pytest.approx([expected] * 2, rel=1e-5, abs=1e-5)
-        assert (y >= form.floors).all()
 
 
 def test_a_nearly_singular_fit_keeps_its_residuals_so_that_every_cut_holds(monkeypatch):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from time import perf_counter
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from fastcvop_kernels.graph.storage import RAY, enlarged, grow
 from fastcvop_kernels.simplex import enumeration as kernel
 
 from ...arrays import Array
+from ...backends.accuracy import Unproven
 from ...backends.simplex import LinearProgram
 from ...geometry.graphs import (
     MOST_NODES,
@@ -28,7 +30,7 @@ from ...result.record import Status
 from ..monitor import Monitor
 from ..options import Options
 from ..outcome import Outcome
-from .linearity import linear_program
+from .linearity import linear_programs
 from .recession import recession_cone
 
 if TYPE_CHECKING:
@@ -42,10 +44,20 @@ _SAMPLE = 1000  # nodes, about, from which the share of degenerate ones is taken
 
 
 def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> Outcome:
-    image, status = _Enumeration(statement, options.max_vertices, monitor.must_stop), None
+    for make in linear_programs(statement, monitor.must_stop):
+        with contextlib.suppress(Unproven):
+            image = _Enumeration(statement, make(), options.max_vertices, monitor.must_stop)
+            return _complete(image, monitor)
+    raise Unproven
+
+
+def _complete(image: _Enumeration, monitor: Monitor) -> Outcome:
+    status = None
     with monitor:
         while not status:
             fitted, search = image.run_round(), image.search
+            if search.failures and not image.lp.is_last:
+                raise Unproven
             counts = image.space.graph.vertex_count, search.count, search.solves
             error = 0.0 if search.is_complete else image.first_error
             status = monitor.end_round(error, image.tolerance, counts, (0.0, image.seconds))
@@ -60,11 +72,14 @@ class _Enumeration:
     """The hull of the vertices found so far, in weight space, and the LP that tests its facets."""
 
     def __init__(
-        self, statement: Statement, max_vertices: int | None, must_stop: Callable[[], bool]
+        self,
+        statement: Statement,
+        lp: LinearProgram | SparseProgram,
+        max_vertices: int | None,
+        must_stop: Callable[[], bool],
     ) -> None:
         ordering, q = statement.ordering, statement.ordering.q
-        self.lp = lp = linear_program(statement, must_stop)
-        self._must_stop = must_stop
+        self.lp, self._must_stop, self._statement = lp, must_stop, statement
         self.has_own_limit = max_vertices is None
         self.cone = recession_cone(lp, ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
@@ -144,14 +159,20 @@ class _Enumeration:
         q, found = space.graph.q, self.search.found[: self.search.count]
         # In the order of the graph's points, then the anchors that it was not given.
         x, y = self.lp.points(np.vstack([self.anchors[:1], found[:, q:], self.anchors[1:]]))
+        true = self._statement.minimised(x)
+        misread = np.nanmax(np.abs(true - y), axis=0, initial=0.0)
+        if (misread > _COARSEST * space.size).any() and not self.lp.is_last:
+            raise Unproven
+        y = np.where(np.isfinite(true), true, y)
         weights = np.vstack([dual[:1], found[:, :q] / space.size, dual[1:]])
         weights /= np.abs(weights).sum(axis=1, keepdims=True)
-        bounds = np.vecdot(weights, y) - self.lp.gap * np.abs(weights) @ space.size
+        bounds = np.vecdot(weights, y) - np.abs(weights) @ (self.lp.gap * space.size + misread)
         if status == Status.OPTIMAL:
             facets, kept = space.facets_and_vertices()
             kept = kept[np.lexsort(y[kept].T[::-1])]
             (normals, offsets), vertices = space.halfspaces(facets), y[kept]
             error = (self.search.shortfall + self.lp.gap) * float(space.size.max())
+            error += float(np.linalg.norm(misread))
         else:
             kept = np.unique(np.round((y - y[0]) / space.size, 9), axis=0, return_index=True)[1]
             normals, offsets, vertices = self._partial_outer(weights, bounds)
@@ -159,6 +180,8 @@ class _Enumeration:
         stats = {"kernel": self.lp.name, "strategy": "exact", "workers": 1}
         if status == Status.VERTEX_LIMIT:
             stats |= {"degenerate": self._is_degenerate(), "out_of_room": self.has_own_limit}
+        if error <= self.tolerance or status == Status.OPTIMAL:
+            status = Status.OPTIMAL if error <= self.tolerance else Status.INACCURATE
         return Outcome(
             x=x[kept],
             y=y[kept],
@@ -169,7 +192,7 @@ class _Enumeration:
             error=error,
             tolerance=self.tolerance,
             initial_error=self._distance(self.apexes, y),
-            status=Status.INACCURATE if status == Status.OPTIMAL else status,
+            status=status,
             stats=stats,
         )
 

@@ -1,8 +1,9 @@
-"""Which problems exact mode takes, and which LP solver each gets."""
+"""Which problems exact mode takes, and which LP solvers each gets."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ...backends.simplex import LinearProgram, suits_tableau
@@ -19,15 +20,15 @@ if TYPE_CHECKING:
 _POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
 
 
-def linear_program(
+def linear_programs(
     statement: Statement, must_stop: Callable[[], bool]
-) -> LinearProgram | SparseProgram:
-    """Return the problem's LP; raise `ModelError` if it is not linear or piecewise linear."""
+) -> Iterator[Callable[[], LinearProgram | SparseProgram]]:
+    """Yield ways to make the problem's LP, to try in turn; raise if it is not piecewise linear."""
     ordering, form = statement.ordering, statement.form
     if isinstance(form, Catalogue):
         _check_terms(ordering, form)
         if suits_tableau(ordering, form):
-            return LinearProgram(ordering, form)
+            yield partial(LinearProgram, ordering, form)
         form.feasible.check_limits()
         conic = conic_form_of(form, ordering)
     elif isinstance(form, CvxpyModel):
@@ -36,7 +37,8 @@ def linear_program(
         raise _refusal("this one is solved by an oracle")
     from ...backends.highs.program import SparseProgram  # small solves need not load HiGHS
 
-    return SparseProgram(ordering, conic, must_stop)
+    for is_whole in (False, True):
+        yield partial(SparseProgram, ordering, conic, must_stop, is_whole)
 
 
 def _check_terms(ordering: Ordering, catalogue: Catalogue) -> None:

@@ -3,49 +3,52 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from fastcvop_kernels.batch import Batch
+from fastcvop_kernels.judge.rules import SHARE
 
 from ...arrays import Array
 from ...blas import one_blas_thread
-from ...errors import FastcvopError
+from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
 from ..accuracy import NEGLIGIBLE
 from ..base import Backend, Geometry
+from .answers import Answer, Solver, Task
 from .crew import Crew
-from .diagnosis import check_feasible, is_unbounded
+from .diagnosis import falls_in_boxes
 from .engines import ClarabelEngine, Engine, NamedEngine
-from .frame import Frame
-from .kernel import SparseKernel
-from .minimiser import FEASIBLE, Answer, Minimiser, better
-from .program import suits_kernel
+from .outside import OutsideSolver
 from .projection import Nearest, project
-from .ties import Task, efficient_anchors, minimise_efficiently
+from .scaled import Scaled
+from .ties import efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its nominal size
 _FINE_GAP = 1e-9  # of a refined sum, relative to the ranges
-_KERNEL_COUNTS = ("kernel_solves", "newton_steps", "cold_restarts", "fallbacks")
 _FAR_OFF = 1e2  # times the guessed sizes
-_USERS_FEASIBLE = 1e-6  # replaces FEASIBLE where the user has chosen the solver or its settings
-_CUT_GAP = (
-    10 * NEGLIGIBLE
-)  # of the sum that certifies a projection's cut, relative to the tolerance
+_USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the solver or its settings
+_CUT_GAP = 10 * NEGLIGIBLE  # of the sum behind a projection's cut, relative to the tolerance
+_COUNTS = {"sparse": ("newton_steps", "cold_restarts"), "highs": ("pivots",)}
+
+# Makes a solver of a scaled form, given Z, the threads and the counts; None if it does not suit.
+SolverMaker = Callable[[Scaled, Array, Crew, Counter[str]], Solver | None]
 
 
 class ConicBackend(Backend):
-    """Weighted sums, each certified from both sides, and projections through them.
+    """Gives each weighted sum to its solvers in turn, until the judge is content.
 
-    BLAS keeps to one thread throughout: its own would take our cores, and reorder its sums.
+    The last is Clarabel, or the one that the user named, and it also projects. Only the first starts
+    from earlier answers. BLAS keeps to one thread throughout: its own would take our cores, and
+    reorder its sums.
     """
 
-    is_costly = True
-    assumed_noise = 1e-6  # its nominal sizes may be those of a far end
+    is_costly = reads_y_from_x = True
+    assumed_noise = 1e-6  # its nominal sizes are guesses
     lazy_from = 3
     least_slice = 2**62  # a round goes to the threads whole, and they watch the clock
 
@@ -55,59 +58,51 @@ class ConicBackend(Backend):
         ordering: Ordering,
         n: int,
         forms: Callable[..., ConicForm],
+        makers: Sequence[SolverMaker] = (),
         *,
         solver: str | None = None,
         options: dict[str, Any] | None = None,
         cause: str | None = None,
-        use_kernel: bool = False,
     ) -> None:
         """`forms(quadratic=...)` gives the form, with or without quadratic objectives."""
         form = forms(quadratic=True)
-        self._use_kernel = use_kernel and suits_kernel(form)
-        self.name = "sparse" if self._use_kernel else "cvxpy"
-        super().__init__(ordering, n, sum(form.A.shape) if self._use_kernel else 0)
-        self._counts: Counter[str] = Counter()
         self.forms, self._solver, self._options, self._cause = forms, solver, options, cause
+        self._makers, self._counts = list(makers), Counter[str]()
         self._dual, self._failures = ordering.cone.inequalities, 0
-        self._frame = self._guessed = Frame.guessed(form)
-        self._nominal = self._frame.nominal  # never raised: a far end must not blur the middle
+        self._scaled = Scaled(form, share=_USERS_SHARE if solver or options else SHARE)
+        self._nominal = self._scaled.nominal  # never raised: a far end must not blur the middle
         self._ranges = np.where(self._nominal > 0, self._nominal, 1.0)
-        self._start_up()
-
-    def _start_up(self) -> None:
         self._crew, self._workers = Crew(), 1
-        self._start_minimiser()
+        self._start_solvers()
+        super().__init__(ordering, n, self._solvers[0].state_size)
 
-    def _start_minimiser(self) -> None:
-        self._minimiser = self._new_minimiser(self._frame)
-        self._minimiser.spare = self._guessed
-        self._kernel = None
-        if self._use_kernel:
-            self._kernel = SparseKernel(self._minimiser, self._crew, self._counts)
-
-    def _new_minimiser(self, frame: Frame) -> Minimiser:
+    def _start_solvers(self) -> None:
         engine: Engine
         if self._solver in (None, "CLARABEL"):
             engine = ClarabelEngine(self._options, self._crew.is_stopping)
         else:
             engine = NamedEngine(str(self._solver), self._options)
-        feasible = _USERS_FEASIBLE if self._solver or self._options else FEASIBLE
-        return Minimiser(frame, self._dual, engine, self._crew.is_stopping, feasible)
+        self._outside = OutsideSolver(self._scaled, self._dual, engine, self._crew)
+        made = [(m, m(self._scaled, self._dual, self._crew, self._counts)) for m in self._makers]
+        self._makers = [maker for maker, solver in made if solver]
+        self._solvers = [*(solver for _, solver in made if solver), self._outside]
+        self.name = self._solvers[0].name
 
     @cached_property
-    def _projector(self) -> Minimiser:
-        is_linear = all(P is None for P in self._frame.form.P)
-        frame = self._frame if is_linear else Frame.guessed(self.forms(quadratic=False))
-        return self._new_minimiser(frame)
+    def _projector(self) -> OutsideSolver:
+        if all(P is None for P in self._scaled.form.P):
+            return self._outside
+        share = self._scaled.judge.stated.share
+        return self._outside.on(Scaled(self.forms(quadratic=False), share=share))
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_crew", "_minimiser", "_kernel", "_projector")
+        local = ("_crew", "_outside", "_solvers", "_projector")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     @one_blas_thread()
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start_up()
+        vars(self).update(state, _crew=Crew(), _workers=1)
+        self._start_solvers()
 
     def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
         self._crew.must_stop, self._crew.on_solved = must_stop, on_solved
@@ -122,27 +117,25 @@ class ConicBackend(Backend):
         notes: dict[str, Any] = {"failed_subproblems": self._failures}
         if self._cause:
             notes["fallback_cause"] = self._cause
-        if self._kernel:
-            return notes | {name: self._counts[name] for name in _KERNEL_COUNTS}
-        return notes | {"solver": self._solver or "CLARABEL"}
-
-    def _map(self, solve: Callable[[Any], Any], tasks: Any) -> list[Any]:
-        threads = self._workers if self._minimiser.engine.is_threadsafe else 1
-        return self._crew.map(solve, tasks, threads)
+        if not self._makers:
+            return notes | {"solver": self._solver or "CLARABEL"}
+        names = ("kernel_solves", *_COUNTS[self.name], "fallbacks")
+        return notes | {name: self._counts[name] for name in names}
 
     def _minimise(self, tasks: list[Task]) -> list[Answer]:
-        if self._kernel is None or not tasks:
-            return self._outside(tasks)
-        answers = self._kernel.minimise(tasks, self._workers)
-        left = [i for i, task in enumerate(tasks) if not task.is_met_by(answers[i])]
-        if left and not self._crew.must_stop():
-            self._counts["fallbacks"] += len(left)
-            for i, answer in zip(left, self._outside([tasks[i] for i in left]), strict=True):
-                answers[i] = better(answers[i], _with_state(answer, self._frame))
+        if not tasks:
+            return []
+        answers = self._solvers[0].minimise(tasks, self._workers)
+        self._counts["kernel_solves"] += len(tasks)
+        for turn, solver in enumerate(self._solvers[1:]):
+            left = [i for i, task in enumerate(tasks) if not task.is_settled_by(answers[i])]
+            if not left or self._crew.must_stop():
+                break
+            self._counts["fallbacks"] += 0 if turn else len(left)
+            found = solver.minimise([tasks[i]._replace(start=None) for i in left], self._workers)
+            for i, answer in zip(left, found, strict=True):
+                answers[i] = answers[i].joined(answer)
         return answers
-
-    def _outside(self, tasks: list[Task]) -> list[Answer]:
-        return self._map(lambda task: self._minimiser.minimise(task.mix, task.allowed), tasks)
 
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
         return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)
@@ -156,11 +149,11 @@ class ConicBackend(Backend):
 
     @one_blas_thread()
     def finest_sums(self, multipliers: Array, ranges: Array) -> Array:
-        self._ranges = ranges
+        self._ranges = np.minimum(ranges, self._ranges)
         gaps = _FINE_GAP * multipliers @ np.minimum(ranges, self._nominal)
         # Only the kernel is asked for more than its usual accuracy; it falls short gracefully.
         tasks = [
-            Task(mix, gap if self._kernel else 0.0, is_nudged=True)
+            Task(mix, gap if self.name == "sparse" else 0.0, is_nudged=True)
             for mix, gap in zip(multipliers, gaps.tolist(), strict=True)
         ]
         answers = self._efficient(tasks)
@@ -170,58 +163,73 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def multipliers(self, mix: Array) -> Array:
         """Return those of the form's rows, at the least mix."""
-        (answer,) = self._minimise([Task(mix)])
-        if answer.iterate is None or not answer.has_converged:
+        (answer,) = self._outside.minimise([Task(mix)], 1)
+        if answer.multiplier is None or not answer.has_converged:
             raise FastcvopError(
                 f"{self._solver or 'Clarabel'} found no multipliers at this point; they may not "
                 "exist, as where the constraints leave no interior"
             )
-        return answer.frame.unscaled_multiplier(answer.iterate.multiplier)
+        return self._scaled.symmetry.turned(answer.multiplier)
 
     @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers, alone = workers, multipliers[:-1]
         with self._crew.to_the_end():  # a valid result needs these, but not their ties broken
             plain = self._minimise(list(map(Task, alone)))
+            if self._counts["fallbacks"] and len(self._makers) > 1:
+                # A solver that misses an end, as for want of an interior, will miss more.
+                del self._makers[0], self._solvers[0]
+                self.name, plain = self._solvers[0].name, _stateless(plain)
+                self._counts.clear()
+            if self._refit(plain, may_widen=False):
+                again = self._minimise(list(map(Task, alone)))
+                plain = list(map(Answer.joined, again, plain))
             self._diagnose(alone, plain)
-            if self._kernel and self._suit(plain, may_widen=False):
-                plain = self._minimise(list(map(Task, alone)))
         answers, mixes, self._ranges = efficient_anchors(
-            self._minimise, plain, self._frame.nominal, self._dual
+            self._minimise, plain, self._scaled.nominal, self._dual
         )
-        if self._crew.must_stop() and not answers[-1].is_accurate:
+        if self._crew.must_stop() and not answers[-1].has_converged:
             with self._crew.to_the_end():  # the balanced sum sets the initial error
                 answers[-1:] = self._minimise([Task(mixes[-1])])
-        if self._suit(answers[-1:]):
-            answers = [answer._replace(state=None) for answer in answers]
-        return self._rows(mixes, answers)
+        return self._rows(mixes, _stateless(answers) if self._refit(answers[-1:]) else answers)
 
-    def _suit(self, answers: list[Answer], may_widen: bool = True) -> bool:
-        """Change the frame if these answers show that the guess was far off; say if they did."""
-        points = [a.iterate.point * a.frame.sizes for a in answers if a.iterate and a.has_converged]
+    def _refit(self, answers: list[Answer], may_widen: bool = True) -> bool:
+        """Change the units if these answers show that the guess was far off; say if they did."""
+        points = [answer.point for answer in answers if answer.point is not None]
         if len(points) < len(answers):
             return False
-        point = np.abs(points).max(axis=0) / self._frame.sizes
-        if not (0 < point.max() < 1 / _FAR_OFF or (may_widen and point.max() > _FAR_OFF)):
+        point, scaled = np.abs(points).max(axis=0), self._scaled
+        largest, terms = (point / scaled.sizes).max(), scaled.terms_at(point)
+        is_too_wide = largest < 1 / _FAR_OFF or (_FAR_OFF**2 * terms < scaled.nominal).all()
+        self._nominal = np.minimum(self._nominal, np.maximum(terms, 1.0))
+        if not (largest > 0 and (is_too_wide or (may_widen and largest > _FAR_OFF))):
             return False
-        self._frame = self._frame.around(point, shrink=1.0)
-        self._nominal = np.minimum(self._nominal, self._frame.nominal)
-        self._start_minimiser()
+        self._scaled = scaled.around(point)
+        self._nominal = np.minimum(self._nominal, self._scaled.nominal)
+        self._start_solvers()
         return True
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""
-        minimiser = self._minimiser
+        name = self._solver or "Clarabel"
         if answers and all(answer.x is None for answer in answers):
-            self._map(partial(check_feasible, engine=minimiser.engine), [self._frame])
-        unsolved = [i for i, answer in enumerate(answers) if not answer.has_converged]
-        verdicts = self._map(partial(is_unbounded, minimiser), mixes[unsolved])
-        if any(verdicts):
-            raise self.unbounded(mixes[unsolved[verdicts.index(True)]])
-        for i in unsolved:
-            if answers[i].bound == -np.inf:
-                name = self.ordering.describe(mixes[i] @ self._dual)[0]
-                raise FastcvopError(f"{self._solver or 'Clarabel'} could not optimise {name}")
+            if not any(answer.is_infeasible for answer in answers):
+                answers = [*answers, *self._minimise([Task(0 * mixes[0])])]
+            if any(answer.is_infeasible for answer in answers):
+                raise InfeasibleError(INFEASIBLE_MESSAGE)
+            if answers[-1].x is None:
+                raise FastcvopError(
+                    f"{name} found no feasible point, and no proof that there is none; the "
+                    "constraints may be met only in the limit, or only up to rounding"
+                )
+        for mix, answer in zip(mixes, answers, strict=False):
+            if answer.bound > -np.inf:
+                continue
+            if answer.has_ray or any(self._outside.map(partial(falls_in_boxes, self._outside), [mix], 1)):
+                raise self.unbounded(mix)
+            if answer.x is None:
+                objective = self.ordering.describe(mix @ self._dual)[0]
+                raise FastcvopError(f"{name} could not optimise {objective}")
 
     @one_blas_thread()
     def solve(self, batch: Batch, threads: int) -> None:
@@ -250,18 +258,13 @@ class ConicBackend(Backend):
             wholes = np.vecdot(batch.inputs[span], self._ranges)[:, None]
             of_points, of_weights = sizes / totals, wholes / totals * shares
         return [
-            self._start_from(table[own[used], first:], points[used], weights[used])
+            self._solvers[0].start_from(table[own[used], first:], points[used], weights[used])
             if used.any()
             else None
             for own, used, points, weights in zip(
                 rows, is_usable, of_points, of_weights, strict=True
             )
         ]
-
-    def _start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:
-        """Mix the multipliers as their weights mix, and the points in proportion."""
-        n = len(self._frame.sizes)
-        return np.concatenate([of_points @ states[:, :n], of_weights @ states[:, n:]])
 
     @cached_property
     def _spans(self) -> Array:
@@ -271,8 +274,8 @@ class ConicBackend(Backend):
     def _project(self, vertices: Array) -> tuple[Array, Array]:
         """Take each normal and point from a projection, and its bound from a weighted sum."""
         geometry, columns = self._geometry, self.columns
-        found: list[Nearest | None] = self._map(
-            partial(project, self._projector, self._dual, geometry), vertices
+        found: list[Nearest | None] = self._outside.map(
+            partial(project, self._projector, self._dual, geometry), vertices, self._workers
         )
         rows, nearest = np.full((len(vertices), self.width), np.nan), vertices.copy()
         none = np.zeros(len(self._dual))
@@ -304,15 +307,14 @@ class ConicBackend(Backend):
             row[columns.normal] = mix @ self._dual
             if answer.bound > -np.inf:
                 # A point that is a hair infeasible, or a rounded exponent, can undercut the bound.
-                row[columns.offset] = answer.bound + min(answer.gap, 0.0)
+                row[columns.offset] = min(answer.bound, answer.value)
             if answer.y is not None and np.isfinite(answer.y).all():
                 row[columns.y], row[columns.x] = answer.y, answer.x
             if answer.state is not None:
-                row[columns.x.stop :] = answer.state
+                row[columns.x.stop :] = 0.0
+                row[columns.x.stop :][: len(answer.state)] = answer.state
         return table
 
 
-def _with_state(answer: Answer, frame: Frame) -> Answer:
-    """Let the kernel start from another solver's answer too, if that is in its frame."""
-    is_usable = answer.iterate is not None and answer.frame is frame and answer.has_converged
-    return answer._replace(state=np.concatenate(answer.iterate or ())) if is_usable else answer
+def _stateless(answers: list[Answer]) -> list[Answer]:
+    return [answer._replace(state=None) for answer in answers]

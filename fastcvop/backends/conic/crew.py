@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -48,7 +48,7 @@ class Crew:
     def map(
         self,
         solve: Callable[[Any], T],
-        tasks: Sequence[Any],
+        tasks: Iterable[Any],
         threads: int,
         poll: Callable[[], None] | None = None,
     ) -> list[T]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from enum import Enum, auto
 from typing import Any, Protocol
 
 import clarabel
@@ -14,9 +13,8 @@ from scipy import sparse
 from ...arrays import Array
 from ...errors import ModelError
 from ...model.conic import Cones, ConicForm
-from .certificate import Iterate
-from .frame import Frame
 from .membership import into_dual_cone
+from .scaled import Iterate, Scaled
 
 _TOLERANCE = 1e-10  # Clarabel's, which it may miss: its answer is judged here in any case
 _SETTINGS = {
@@ -27,6 +25,7 @@ _SETTINGS = {
     "tol_feas": _TOLERANCE,
     "tol_gap_abs": _TOLERANCE,
     "tol_gap_rel": _TOLERANCE,
+    "tol_infeas_rel": _TOLERANCE,
 }
 _CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the usual path stalls
 # Without iterative refinement a solve takes half the time. A first attempt does so for a gap of at
@@ -36,19 +35,13 @@ _RESIDUAL, _MOST_RESIDUAL = 3e-4, 1e-8  # of that gap, since the bound adds up e
 _ENOUGH = 1e-2  # of the gap allowed: leaves room for the dual residual, and shows the zeros
 
 
-class Care(Enum):
-    FIRST = auto()
-    AGAIN = auto()
-    CAUTIOUS = auto()
-
-
 class Engine(Protocol):
     is_threadsafe: bool
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
-    ) -> Iterate | None:
-        """Minimise a mix of the objectives. With no solution, return a ray or any iterate."""
+        self, scaled: Scaled, mix: Array, allowed: float, is_first: bool = True
+    ) -> tuple[Iterate, bool] | None:
+        """Minimise a mix of the objectives. Return any iterate, and whether it is a ray."""
 
 
 def _objective(form: ConicForm, mix: Array) -> tuple[float, Array]:
@@ -78,20 +71,20 @@ class ClarabelEngine:
         return settings
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
-    ) -> Iterate | None:
-        form, local = frame.scaled, self._local
+        self, scaled: Scaled, mix: Array, allowed: float, is_first: bool = True
+    ) -> tuple[Iterate, bool] | None:
+        form, local = scaled.form, self._local
         size, cost = _objective(form, mix)
-        changes: dict[str, Any] = _CAUTIOUS if care is Care.CAUTIOUS else {}
-        if care is Care.FIRST and allowed >= _ROUGH * (nominal := mix @ frame.nominal) > 0:
+        changes: dict[str, Any] = {} if is_first else _CAUTIOUS
+        if is_first and allowed >= _ROUGH * (nominal := mix @ scaled.nominal) > 0:
             residual = float(np.clip(_RESIDUAL * allowed / nominal, _TOLERANCE, _MOST_RESIDUAL))
             changes = {"tol_feas": residual, "iterative_refinement_enable": False}
         settings = self._settings({"tol_gap_abs": _ENOUGH * allowed / size or _TOLERANCE} | changes)
-        if getattr(local, "frame", None) is not frame:
-            local.frame, local.curvature, local.solver = frame, _upper_triangles(frame), None
+        if getattr(local, "scaled", None) is not scaled:
+            local.scaled, local.curvature, local.solver = scaled, _upper_triangles(scaled), None
         pattern, values = local.curvature
         entries = mix @ values / size
-        solver = None if care is Care.CAUTIOUS else local.solver
+        solver = local.solver if is_first else None
         if solver is None:
             P = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
             A = sparse.csc_matrix(form.A)
@@ -108,12 +101,13 @@ class ClarabelEngine:
                 raise
             local.solver = None
             return None
-        return Iterate(np.array(found.x), size * into_dual_cone(np.array(found.z), form.cones))
+        multiplier = size * into_dual_cone(np.array(found.z), form.cones)
+        return Iterate(np.array(found.x), multiplier), "Infeasible" in str(found.status)
 
 
-def _upper_triangles(frame: Frame) -> tuple[Any, Array]:
+def _upper_triangles(scaled: Scaled) -> tuple[Any, Array]:
     """Return the pattern of P's upper triangle by columns, and each objective's entries in it."""
-    pattern, values = frame.curvatures
+    pattern, values = scaled.curvatures
     numbered = sparse.csr_array(
         (np.arange(1, pattern.nnz + 1), pattern.indices, pattern.indptr), pattern.shape
     )
@@ -144,15 +138,15 @@ class NamedEngine:
         self._solver, self._options = solver, options
 
     def attempt(
-        self, frame: Frame, mix: Array, allowed: float, care: Care = Care.FIRST
-    ) -> Iterate | None:
+        self, scaled: Scaled, mix: Array, allowed: float, is_first: bool = True
+    ) -> tuple[Iterate, bool] | None:
         from .named import solve_with
 
-        form, (size, cost) = frame.scaled, _objective(frame.scaled, mix)
+        form, (size, cost) = scaled.form, _objective(scaled.form, mix)
         parts = [w / size * P for w, P in zip(mix, form.P, strict=True) if w and P is not None]
         P = sum(parts[1:], parts[0]) if parts else None
         found = solve_with(self._solver, self._options, P, cost, form.A, form.b, form.cones)
         if found is None:
             return None
         point, multiplier = found
-        return Iterate(point, size * into_dual_cone(multiplier, form.cones))
+        return Iterate(point, size * into_dual_cone(multiplier, form.cones)), False

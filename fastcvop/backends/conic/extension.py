@@ -57,4 +57,4 @@ def extended(form: ConicForm, rows: Rows) -> ConicForm:
 
 def with_cost(form: ConicForm, cost: Array) -> ConicForm:
     """Return the form with this one linear objective."""
-    return form._replace(P=(None,), c=cost[None], d=np.zeros(1), floors=np.full(1, -np.inf))
+    return form._replace(P=(None,), c=cost[None], d=np.zeros(1))

@@ -5,18 +5,19 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array
 from ...model.conic import ConicForm
 
 
 class Kinks(NamedTuple):
-    """Variable `columns[k]` is `values[k]`, in the user's units, when rows `rows[k]` are tight."""
+    """Variable `columns[k]` is `values[k]` when rows `rows[k]` are tight."""
 
     columns: Array  # (K,)
     values: Array  # (K,)
     rows: Array  # (K, 2)
-    is_constraint: Array  # (M,): false for an equality that only defines a term's argument
+    definitions: Any  # (N, N), sparse: how the variables that equalities define follow the others
 
     @classmethod
     def of(cls, form: ConicForm) -> Kinks:
@@ -29,17 +30,19 @@ class Kinks(NamedTuple):
         parts = zip(ends, _corners(form, lengths), strict=True)
         columns, values, rows = map(np.concatenate, parts)
         is_own = form.own[columns]
+        equalities = A[: cones.zero].tocoo()
         is_defined = ~form.own & (np.bincount(A.indices, minlength=A.shape[1]) == 1)
-        is_constraint = np.ones(len(form.b), bool)
-        is_constraint[: cones.zero] = abs(A[: cones.zero]) @ is_defined.astype(float) == 0
-        return cls(columns[is_own], values[is_own] + 0.0, rows[is_own], is_constraint)
+        at = np.flatnonzero(is_defined[equalities.col])
+        places = equalities.col[at], equalities.row[at]
+        undo = sparse.csr_array((-1 / equalities.data[at], places), equalities.shape[::-1])
+        return cls(columns[is_own], values[is_own] + 0.0, rows[is_own], undo @ equalities)
 
     def snapped(self, point: Array, radii: Array) -> Array:
-        """Return the user's ξ with each variable that is within its radius of a kink on it."""
+        """Return ξ with each variable that is within its radius of a kink on it."""
         near = np.abs(point[self.columns] - self.values) <= radii[self.columns]
         moved = point.copy()
         moved[self.columns[near]] = self.values[near]
-        return moved
+        return moved + self.definitions @ (moved - point)
 
 
 def _corners(form: ConicForm, lengths: Array) -> tuple[Array, Array, Array]:

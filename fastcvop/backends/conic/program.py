@@ -1,4 +1,4 @@
-"""Hand a frame's data to the sparse kernel."""
+"""Hand a scaled form to the sparse kernel."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fastcvop_kernels.conic.rows import find_runs
-from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram, Rows
+from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram
+from fastcvop_kernels.sparse import Rows, rows_of
 
 from ...arrays import Array
 from ...model.conic import Cones, ConicForm
 from ...model.matrices import row_numbers, runs
 from .analysis import Analysis, analyse
-from .frame import Frame
 from .kinks import Kinks
+from .scaled import Scaled
 from .semidefinite import Terms, couples_few, has_large_band, matrix_starts, unpacked
 
 _EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
@@ -26,11 +26,11 @@ def suits_kernel(form: ConicForm) -> bool:
     return not form.cones.semidefinite or (couples_few(form) and not has_large_band(form))
 
 
-def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
+def new_program(scaled: Scaled) -> tuple[ConicProgram, Rows, float]:
     """Return the program, the pattern of its P, and the multiplications in a factorisation."""
-    form, cones = frame.scaled, frame.scaled.cones
+    form, cones, stated = scaled.form, scaled.form.cones, scaled.judge.stated
     (m, n), A = form.A.shape, form.A
-    pattern, curvatures = frame.curvatures
+    pattern, curvatures = scaled.curvatures
     starts, matrices = np.cumsum([cones.linear_rows, *cones.second_order]), matrix_starts(form)
     terms, triples = Terms.of(form), np.arange(matrices[-1], m + 1, 3)
     *of_norms, extras = _cone_entries(n + starts, n + m)
@@ -52,12 +52,14 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
     template[of_a] = A.data[is_kept]
     p_targets, of_matrices = np.split(coupling.targets(analysis, of_p), [pattern.nnz])
 
+    kinks = Kinks.of(form)
     is_pinned = ((kinks.rows >= cones.zero) & (kinks.rows < cones.linear_rows)).all(axis=1)
-    columns = kinks.columns[is_pinned]
     axis = _axis(cones, starts, matrices)
     program = ConicProgram(
+        stated=stated,
+        back=rows_of(scaled.back),
         layout=analysis.layout,
-        A=_rows(A),
+        A=rows_of(A),
         b=form.b,
         zero=cones.zero,
         linear=cones.linear_rows,
@@ -70,17 +72,17 @@ def new_program(frame: Frame, kinks: Kinks) -> tuple[ConicProgram, Rows, float]:
         degree=max(axis @ axis, 1.0),
         costs=np.ascontiguousarray(form.c),
         curvatures=curvatures,
-        lower=frame.bounds[0],
-        upper=frame.bounds[1],
+        lower=stated.lower / scaled.sizes,
+        upper=stated.upper / scaled.sizes,
         place=analysis.place,
         template=template,
         p_targets=p_targets,
         cone_targets=np.concatenate([of_cones, of_matrices]),
         kink_rows=kinks.rows[is_pinned].astype(np.int32),
-        kink_columns=columns.astype(np.int32),
-        kink_values=kinks.values[is_pinned] / frame.sizes[columns],
+        kink_columns=kinks.columns[is_pinned].astype(np.int32),
+        kink_values=kinks.values[is_pinned],
     )
-    return program, _rows(pattern), analysis.work
+    return program, rows_of(pattern), analysis.work
 
 
 class _Coupling:
@@ -111,17 +113,6 @@ def _axis(cones: Cones, starts: Array, matrices: Array) -> Array:
     exponential = np.tile(_EXPONENTIAL_AXIS, cones.exponential)
     power = np.sqrt([(1 + alpha, 1 + beta, 0.0) for alpha, beta in cones.power]).ravel()
     return np.concatenate([axis, rows == columns, exponential, power])
-
-
-def _rows(matrix: Any) -> Rows:
-    rows = Rows(
-        starts=matrix.indptr.astype(np.int32, copy=False),
-        columns=matrix.indices.astype(np.int32, copy=False),
-        values=matrix.data,
-        runs=np.empty((matrix.shape[0], 2), np.int32),
-    )
-    find_runs(rows)
-    return rows
 
 
 def _cone_entries(starts: Array, first_extra: int) -> tuple[Array, Array, int]:

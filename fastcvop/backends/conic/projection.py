@@ -13,9 +13,10 @@ from scipy import sparse
 from ...arrays import Array
 from ...model.conic import Cones
 from ..base import Geometry
+from .answers import Task, answer_at
 from .extension import Rows, extended, with_cost
-from .frame import Frame
-from .minimiser import Minimiser
+from .outside import OutsideSolver
+from .scaled import Scaled
 
 _INSIDE = 1e-8  # relative to a typical distance: a vertex this near is in the upper image
 _RESIDUE = 1e-6  # a multiplier this small, relative to the largest, is zero
@@ -28,9 +29,9 @@ class Nearest(NamedTuple):
     mix: Array  # (J,): the normal there; zero for a vertex that is in the upper image
 
 
-def project(minimiser: Minimiser, dual: Array, geometry: Geometry, vertex: Array) -> Nearest | None:
-    """Project a vertex, given a minimiser whose form has linear objectives."""
-    form, q = minimiser.frame.scaled, len(vertex)
+def project(solver: OutsideSolver, dual: Array, geometry: Geometry, vertex: Array) -> Nearest | None:
+    """Project a vertex, given a solver whose form has linear objectives."""
+    scaled, form, q = solver.scaled, solver.scaled.stated, len(vertex)
     variables, to_objective = form.A.shape[1], geometry.unit * geometry.inverse
     pull = dual @ to_objective
     gains = 1 / np.linalg.norm(pull, axis=1)
@@ -52,20 +53,17 @@ def project(minimiser: Minimiser, dual: Array, geometry: Geometry, vertex: Array
     whole = extended(form, Rows(rows, np.append(limits, np.zeros(len(norm))), cones))
     length = np.zeros(whole.A.shape[1])
     length[variables + q] = 1.0
-    posed = with_cost(whole, length)._replace(
-        floors=np.zeros(1), read=lambda points: (points, points @ length[:, None])
-    )
-    found = minimiser.on(Frame.plain(posed), np.ones((1, 1))).minimise(np.ones(1))
-    if found.x is None or found.iterate is None:
+    posed = with_cost(whole, length)._replace(read=lambda rows: (rows, rows @ length[:, None]))
+    sizes = np.append(scaled.sizes, np.ones(len(length) - variables))
+    own = Scaled(posed, sizes, scaled.judge.stated.share)
+    found = solver.on(own, np.ones((1, 1))).answer(Task(np.ones(1)))
+    if found.x is None or found.multiplier is None:
         return None
-    (x,), (y,) = minimiser.values(
-        minimiser.frame, found.x[None, :variables] * minimiser.frame.sizes
-    )
-    prices = found.frame.unscaled_multiplier(found.iterate.multiplier)
-    prices = prices[form.cones.linear_rows :][: len(dual)]
+    at = answer_at(form, dual, scaled.nominal, np.zeros(len(dual)), found.x[:variables])
+    prices = found.multiplier[form.cones.linear_rows :][: len(dual)]
     is_zero = (prices <= _RESIDUE * prices.max()) | (found.x @ length <= _INSIDE)
     step = to_objective @ found.x[variables : variables + q]
-    return Nearest(x, y, vertex + step, np.where(is_zero, 0.0, prices * gains))
+    return Nearest(at.x, at.y, vertex + step, np.where(is_zero, 0.0, prices * gains))
 
 
 def _norm_rows(q: int, p: float) -> tuple[Array, Cones]:

@@ -12,110 +12,94 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fastcvop_kernels.judge.storage import EXPONENTIAL, MATRIX, NORM, POWER, ROTATED
+
 from ...arrays import Array
 from ...model.conic import ConicForm
+from .membership import curved_blocks
 
 _HALF = np.sqrt(0.5)
+_KINDS = {"second_order": NORM, "semidefinite": MATRIX, "exponential": EXPONENTIAL, "power": POWER}
 
 
 class Symmetry:
-    """The rows' factors are exp(spread @ θ), for any θ, once rotated cones are turned.
+    """Row i may take the factor exp(shares[i] · θ[terms[i]]), for any θ, once cones are turned.
 
     A rotated cone is a second-order cone whose first rows are a sum and a difference. `turn` maps
-    them to the two sides of p q ≥ ‖u‖² / 2, and back.
+    them to the two sides of 2 p q ≥ ‖u‖², and back. A term is named by the row that owns it.
 
     Attributes
     ----------
-    spread : (M, T), sparse
+    A, b : the turned rows
     turn : (M, M), sparse; None without rotated cones
-    data : (M, N + 1), the turned [A b], in absolute values
+    terms, shares : (M, 2)
+    cones, exponents : the curved cones, as the judge takes them
     exponential : the first row of each exponential cone
     """
 
     def __init__(self, form: ConicForm) -> None:
-        cones, rows = form.cones, len(form.b)
-        data = sparse.hstack([form.A, sparse.csr_array(form.b[:, None])], format="csr")
-        self._entries: list[tuple[Any, Any, Any]] = []
-        self._count = 0
-        self._share(np.arange(cones.linear_rows), self._new(cones.linear_rows), 1.0)
-        start = self._add_second_order(data, cones.linear_rows, np.array(cones.second_order, int))
-        for order in cones.semidefinite:
-            own, (column, row) = self._new(order), np.tril_indices(order)
-            for side in (row, column):
-                self._share(start + np.arange(len(row)), own[side], 0.5)
-            start += len(row)
-        self.exponential = start + 3 * np.arange(cones.exponential)
-        common = self._new(cones.exponential)
-        for offset, own in enumerate((common, common, self._new(cones.exponential))):
-            self._share(self.exponential + offset, own, 1.0)
-        start += 3 * cones.exponential
-        for exponents in cones.power:
-            own, size = self._new(len(exponents)), len(exponents)
-            self._share(start + np.arange(size), own, 1.0)
-            self._share(np.full(size, start + size), own, np.array(exponents))
-            start += size + 1
-        at, which, shares = map(np.concatenate, zip(*self._entries, strict=True))
-        self.spread = sparse.csr_array((shares, (at, which)), (rows, self._count))
-        self._turned = data if self.turn is None else self.turn @ data
-        self._turned.eliminate_zeros()
-        self.data = abs(self._turned)
-
-    def _new(self, count: int) -> Array:
-        self._count += count
-        return np.arange(self._count - count, self._count)
-
-    def _share(self, rows: Array, which: Array, share: Array | float) -> None:
-        self._entries.append((rows, which, np.broadcast_to(share, len(rows))))
-
-    def _add_second_order(self, data: Any, start: int, sizes: Array) -> int:
+        count = len(form.b)
+        self.terms = np.arange(count, dtype=np.int32).repeat(2).reshape(count, 2)
+        self.shares, self.exponents = np.full((count, 2), 0.5), np.zeros(count)
+        listed = [np.empty((0, 3), int)]
+        for kind, rows, exponents in curved_blocks(form.cones):
+            kinds = np.full(len(rows), _KINDS[kind])
+            self.terms[rows] = rows[:, :1, None]
+            if kind == "second_order" and rows.shape[1] > 2:
+                own = rows[is_rotated := _are_rotated(form, rows[:, 0])]
+                self.terms[own[:, 1:], 1] = own[:, 1:2]
+                self.terms[own[:, 1], 0], kinds[is_rotated] = own[:, 1], ROTATED
+            elif kind == "semidefinite":
+                sides = np.column_stack(np.tril_indices(int((2 * rows.shape[1]) ** 0.5)))
+                self.terms[rows] = rows[:, sides * (sides + 3) // 2]
+            elif kind == "exponential":
+                self.terms[rows[:, 2]] = rows[:, 2:]
+            elif exponents is not None:
+                self.exponents[rows[:, :-1]] = exponents
+                if rows.shape[1] == 3:
+                    self.terms[rows[:, 1]], self.terms[rows[:, 2]] = rows[:, 1:2], rows[:, :2]
+                    self.shares[rows[:, 2]] = exponents
+            listed.append(np.column_stack([kinds, rows[:, 0], rows[:, -1] + 1]))
+        self.cones = np.concatenate(listed).astype(np.int32)
+        kinds, firsts, _ = self.cones.T
+        self.exponential, heads = firsts[kinds == EXPONENTIAL], firsts[kinds == ROTATED]
+        self.A, self.b = form.A, form.b
         self.turn: Any = None
-        if not len(sizes):
-            return start
-        heads, first = start + sizes.cumsum() - sizes, self._new(len(sizes))
-        second, is_rotated = first.copy(), sizes > 2
-        upper, lower = data[heads[is_rotated]], data[heads[is_rotated] + 1]
-        before, after = (
-            np.diff(one.indptr) + np.diff(other.indptr)
-            for one, other in ((upper, lower), (upper + lower, upper - lower))
-        )
-        is_rotated[is_rotated] = after < before
-        second[is_rotated] = self._new(int(is_rotated.sum()))
-        rows, heads = start + np.arange(sizes.sum()), heads[is_rotated]
-        shares = np.full(len(rows), 0.5)
-        shares[heads - start], shares[heads + 1 - start] = 1.0, 0.0
-        self._share(rows, first.repeat(sizes), shares)
-        self._share(rows, second.repeat(sizes), 1 - shares)
         if len(heads):
-            diagonal, beside = np.ones(data.shape[0]), np.zeros(data.shape[0] - 1)
+            diagonal, beside = np.ones(count), np.zeros(count - 1)
             diagonal[heads], diagonal[heads + 1], beside[heads] = _HALF, -_HALF, _HALF
             self.turn = sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1]).tocsr()
-        return start + len(rows)
+            self.A, self.b = (self.turn @ form.A).sorted_indices(), self.turned(form.b)
+            self.A.eliminate_zeros()
 
-    def fitted(self, sizes: Array, otherwise: Array) -> Array:
-        """Return the θ that brings rows of these sizes to 1, and `otherwise` where all are zero."""
-        entries = self.spread.tocoo()
-        alone = entries.data == 1.0
-        largest = np.zeros(len(otherwise))
-        np.maximum.at(largest, entries.col[alone], sizes[entries.row[alone]])
-        return np.where(largest > 0, -np.log(np.where(largest > 0, largest, 1.0)), otherwise)
-
-    def rescaled(self, theta: Array) -> Any:
-        """Return [A b] with its rows rescaled; in stages, since their product would lose digits."""
-        rows = self._scaling(theta) @ self._turned
+    def turned(self, rows: Array) -> Array:
+        """Turn, or turn back, a vector (M,)."""
         return rows if self.turn is None else self.turn @ rows
 
-    def unscaled_multiplier(self, theta: Array, multiplier: Array) -> Array:
-        """Return the multipliers of the form's own rows."""
-        if self.turn is None:
-            return multiplier @ self._scaling(theta)
-        return multiplier @ self.turn @ self._scaling(theta) @ self.turn
+    def fitted(self, widths: Array) -> Array:
+        """Return the θ that brings rows of these widths to 1."""
+        is_alone, largest = self.terms[:, 0] == self.terms[:, 1], np.zeros(len(widths))
+        np.maximum.at(largest, self.terms[is_alone, 0], widths[is_alone])
+        return -np.log(np.where(largest > 0, largest, 1.0))
 
-    def _scaling(self, theta: Array) -> Any:
-        logs, first = self.spread @ theta, self.exponential
-        factors = np.exp(logs)
-        scaling = sparse.diags_array(factors, format="csr")
+    def scaling(self, theta: Array) -> Any:
+        """Return the matrix that rescales the turned rows."""
+        logs, first = np.vecdot(self.shares, theta[self.terms]), self.exponential
+        factors, places = np.exp(logs), np.arange(len(logs) + 1)
+        scaling = sparse.csr_array((factors, places[:-1], places), (len(logs),) * 2)
         if len(first):
             # Multiplying z by λ, in y exp(x / y) ≤ z, adds y log λ to x.
             shifts = factors[first] * (logs[first + 2] - logs[first])
             scaling = scaling + sparse.csr_array((shifts, (first, first + 1)), scaling.shape)
         return scaling
+
+
+def _are_rotated(form: ConicForm, heads: Array) -> Array:
+    """Tell for each cone whether the sum and the difference of its first rows are the simpler."""
+
+    def count(rows: Any, limits: Array) -> Array:
+        return np.diff(rows.indptr) + (limits != 0)
+
+    (upper, top), (lower, below) = ((form.A[rows], form.b[rows]) for rows in (heads, heads + 1))
+    after = count(upper + lower, top + below) + count(upper - lower, top - below)
+    return after < count(upper, top) + count(lower, below)

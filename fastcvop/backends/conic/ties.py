@@ -12,21 +12,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...arrays import Array
-from .minimiser import Answer
+from .answers import Answer, Task
 
 
-class Task(NamedTuple):
-    mix: Array  # (J,)
-    allowed: float = 0.0  # the gap that will do; 0 for as little as there can be
-    start: Array | None = None  # an iterate that the kernel may start from
-    known: float = np.inf  # the mix at a point in hand: a bound within the gap of this will do
-    is_nudged: bool = False  # its gap only sharpens a tie-break, so it may be missed
-
-    def is_met_by(self, answer: Answer) -> bool:
-        return answer.is_accurate or (self.is_nudged and answer.has_converged)
-
-
-Solver: TypeAlias = Callable[[list[Task]], list[Answer]]
+Minimise: TypeAlias = Callable[[list[Task]], list[Answer]]
 
 _NEGLECTED = 1e-9  # a weight's effect, relative to the whole sum's, that counts as none
 _NUDGE = 10.0  # the tie-breaking weight, relative to the gap allowed,
@@ -41,7 +30,7 @@ _PASSES = 4  # each finds a range a hundred times smaller
 
 
 def minimise_efficiently(
-    solve: Solver, tasks: list[Task], ranges: Array, dual: Array
+    solve: Minimise, tasks: list[Task], ranges: Array, dual: Array
 ) -> list[Answer]:
     """Solve the tasks, and break the ties of those with a zero weight."""
     first, tied = list(tasks), []
@@ -50,7 +39,7 @@ def minimise_efficiently(
         if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
             nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
             gap = min(_RESOLUTION * nudge, _OF_LEEWAY * (allowed or np.inf))
-            first[i] = Task(mix + nudge * is_neglected / ranges, gap, start, is_nudged=True)
+            first[i] = Task(mix + nudge * is_neglected / ranges, gap, start, is_nudged=True, needs_bound=False)
             tied.append(i)
     answers = solve(first)
     exact = [_after(answers[i], tasks[i], dual) for i in tied]
@@ -71,10 +60,10 @@ def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: 
     """Return the plain sum's bound with the nudged one's point, if that is within the leeway."""
     if nudged.y is None or not np.isfinite(nudged.y).all():
         return plain
-    gap = float(mix @ dual @ nudged.y) - plain.bound
-    if gap > max(leeway, plain.gap) and plain.y is not None and np.isfinite(plain.y).all():
+    value = float(mix @ dual @ nudged.y)
+    if value - plain.bound > max(leeway, plain.gap) and plain.y is not None and np.isfinite(plain.y).all():
         return plain
-    return plain._replace(x=nudged.x, y=nudged.y, gap=gap, state=nudged.state)
+    return plain._replace(x=nudged.x, y=nudged.y, value=value, state=nudged.state)
 
 
 class Ends(NamedTuple):
@@ -84,7 +73,7 @@ class Ends(NamedTuple):
     ranges: Array  # (J,)
 
 
-def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: Array) -> Ends:
+def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, dual: Array) -> Ends:
     """Break the ties of each objective's optimum, whose ranges may be far too large until then."""
     count, bounds = len(plain), np.array([answer.bound for answer in plain])
     ranges = _ranges(plain, bounds, nominal, dual)
@@ -94,9 +83,10 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
         sizes, starts = np.append(ranges, 1.0), [*(a.state for a in answers[:count]), None]
         mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE * ranges[:, None] / ranges)
         mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
-        tasks = zip(mixes, (_ANCHOR_GAP * sizes).tolist(), starts, strict=True)
+        parts = enumerate(zip(mixes, (_ANCHOR_GAP * sizes).tolist(), starts, strict=True))
+        tasks = [Task(*part, is_nudged=True, needs_bound=k == count) for k, part in parts]
         # The balanced sum is cold and the longest, so a thread should begin on it at once.
-        answers = solve([Task(*task, is_nudged=True) for task in tasks][::-1])[::-1]
+        answers = solve(tasks[::-1])[::-1]
         earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)
@@ -115,7 +105,7 @@ def efficient_anchors(solve: Solver, plain: list[Answer], nominal: Array, dual: 
             or not np.isfinite(exact.y).all()
             or (is_tie and (gains > _REAL_GAIN * ranges).any())
         ):
-            exact = exact._replace(x=None, y=None, gap=np.inf)
+            exact = exact._replace(x=None, y=None, value=np.inf)
             stand_ins.append(k)
         alone.append(exact._replace(state=nudged.state))
     kept = [*stand_ins, count]

@@ -229,7 +229,7 @@ class Lowering:
         check_entries(stops[-1] * core, functions * variables, (unknowns + lifted) * unknowns // 2)
 
         rows, lift = np.zeros((stops[-1], core)), np.full(stops[-1], -1, np.int32)
-        offsets, lift_factor, weight, row_size = np.zeros((4, stops[-1]))
+        offsets, lift_factor, weight, row_size, row_unit, rounding = np.zeros((6, stops[-1]))
         for block, start, stop in zip(blocks, stops, stops[1:], strict=False):
             offsets[start:stop] = block.b
             if block.A is not None:
@@ -279,11 +279,14 @@ class Lowering:
             weight=weight,
             span=np.empty((stops[-1], 2), np.int32),
             row_size=row_size,
+            row_unit=row_unit,
+            rounding=rounding,
             terms=terms.reshape(-1, 5),
             parameter=np.array([term[2] for term in self.terms], float),
             linear=linear,
             constant=np.array(self.constants),
             nominal=np.empty(functions),
+            floor=np.empty(functions),
             cone=cone,
             lower=lower,
             upper=upper,

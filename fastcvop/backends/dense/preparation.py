@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dpotrf
 from fastcvop_kernels.blas import address_of
 from fastcvop_kernels.dense import scaling, storage
 from fastcvop_kernels.dense.storage import Program, Workspace, new_workspace
+from fastcvop_kernels.units.storage import new_table
 
 from ...arrays import Array
 from ...blas import quiet_blas
@@ -40,7 +41,9 @@ def prepare(
         program.dsyrk = address_of("dsyrk")
         program.update(dgetrf=address_of("dgetrf", "lapack"), dgetrs=address_of("dgetrs", "lapack"))
     work = new_workspace(program)
-    scaling.equilibrate(program, work)
+    n, rows, functions = program.n, len(program.rows), len(program.linear)
+    table = new_table(rows + functions * (n + 1) + n, n, (rows + 2 * functions + 1) * n)
+    scaling.equilibrate(program, work, table)
     q, start = program.q, np.zeros(len(program.lower))
     if lowering.has_domain:
         for columns in lowering.positive:

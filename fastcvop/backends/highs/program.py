@@ -8,17 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array
-from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
+from ...errors import INFEASIBLE_MESSAGE, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
-from ..conic.frame import Frame
-from .solver import Status
+from ..accuracy import Unproven
+from ..conic.scaled import Scaled
 from .vertices import PROVED, Vertex, VertexSolver, Vertices
 
 # These are relative to the weighted sum of the objectives' sizes.
 _NUDGE = 1e-5  # of the weights that break ties: far above HiGHS's tolerance, yet seldom felt
 _SAME_HEIGHT = 1e-12  # a point that is worse by no more is tied
 _CONSISTENT = 1e-13  # of each variable's costs: the rounding of their sums along the cone
+_NO_GAP = 1e-14  # an optimum for other weights is one for these too, however sizes change
 _ORDINARY = 7  # powers of 2 from 1: within this, the user's unit is a better guide than a guess
 _ANCHOR_PIVOTS = 500  # to break an anchor's tie; a whole run finds the vertices without that
 
@@ -29,23 +30,31 @@ class SparseProgram:
     name = "highs"
     resolution = 1e-9  # relative to the objectives' ranges; it is HiGHS's tolerance of feasibility
 
-    def __init__(self, ordering: Ordering, form: ConicForm, must_stop: Callable[[], bool]) -> None:
-        """`must_stop` ends the anchors' tie-breaks, which a valid result can do without."""
-        form = _in_even_units(form)
+    def __init__(
+        self, ordering: Ordering, form: ConicForm, must_stop: Callable[[], bool], is_whole: bool
+    ) -> None:
+        """`must_stop` ends the anchors' tie-breaks, which a valid result can do without.
+
+        Unless `is_whole`, distant limits are left out.
+        """
         self._read, self._width, self._must_stop = form.read, form.A.shape[1], must_stop
         form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
-        self._solver, self._known = VertexSolver(form, self._objectives), Vertices(ordering.q)
-        sizes = np.abs(self._objectives).max(axis=1)
+        q = ordering.q
+        form = form._replace(P=(None,) * q, c=self._objectives, d=np.zeros(q))
+        self._scaled = Scaled(form, _even_sizes(form), shows_distant=is_whole)
+        self.is_last = not len(self._scaled.distant)
+        self._solver, self._known = VertexSolver(self._scaled), Vertices(q)
+        sizes = np.abs(self._scaled.form.c).max(axis=1)
         self.size = np.where(sizes > 0, sizes, 1.0)
-        self._tie_weights = np.zeros(ordering.q)
+        self._tie_weights = np.zeros(q)
         self.gap = 0.0  # the most by which an answer may miss its minimum, relative to `size`
         self._anchors: list[tuple[Array, Vertex]] = []
-        self._solve(np.zeros(ordering.q), [])
+        self._solve(np.zeros(q), [])
 
     def rescale(self, size: Array, origin: Array) -> Array:
         """Measure the objectives in these units, and return the shift for this origin."""
         self.size = size
-        self.gap = max(vertex.gap(self._unit(weights)) for weights, vertex in self._anchors)
+        self.gap = max(self._solver.gap(vertex, self._unit(w)) for w, vertex in self._anchors)
         return (self._constants - origin) / size
 
     def prefer(self, weights: Array) -> None:
@@ -56,7 +65,7 @@ class SparseProgram:
         """Return the optimal values of all variables and True, or a ray of the image and False."""
         weights = self._unit(weights)
         near = self._known.nearest(weights, self.size)
-        vertex = next((vertex for vertex in near if not vertex.gap(weights)), None)
+        vertex = next((v for v in near if self._solver.gap(v, weights) <= _NO_GAP), None)
         answer = vertex or self._solve(weights, near)
         if not isinstance(answer, Vertex):
             return answer, False
@@ -66,21 +75,25 @@ class SparseProgram:
 
     def _solve(self, weights: Array, near: list[Vertex]) -> Vertex | Array:
         """Return an optimum or a ray of the image, for an LP that no result can do without."""
-        solution, vertex = self._solver.solve(weights, near[0] if near else None, bool)
-        if solution.ray is not None:
-            return self._objectives @ solution.ray
-        if solution.status is Status.INFEASIBLE and not near:
+        found, vertex, gap = self._solver.solve(weights, near[0] if near else None, bool)
+        scaled, judge = self._scaled, self._scaled.judge
+        if found.ray is not None and judge.is_unbounded_by(weights, found.ray * scaled.sizes):
+            return scaled.form.c @ found.ray
+        is_farkas = found.point is None and found.multiplier is not None
+        if is_farkas and judge.is_infeasible_by(scaled.back @ found.multiplier):
             raise InfeasibleError(INFEASIBLE_MESSAGE)
-        if vertex is None:
-            raise FastcvopError("HiGHS failed on an LP; the problem may be too badly scaled")
+        if vertex is None or gap == np.inf:
+            raise Unproven
         self._known.add(vertex, weights)
         return vertex
 
     def optimum(self, scaled: Array, must_stop: Callable[[], bool]) -> Vertex | None:
         """Minimise with weights (q,) of y / size; None means stopped, or failed."""
         weights = self._unit(scaled / self.size)
-        if vertex := self._optimum(weights, must_stop):
-            self.gap = max(self.gap, vertex.gap(weights))
+        vertex, gap = self._optimum(weights, must_stop)
+        if gap == np.inf:
+            return None
+        self.gap = max(self.gap, gap)
         return vertex
 
     def break_tie(
@@ -90,17 +103,22 @@ class SparseProgram:
         weights = self._unit(scaled / self.size)
         if not self._tie_weights.any():
             return vertex
-        other = self._optimum(weights + _NUDGE * self._unit(self._tie_weights), must_stop, *most)
+        nudged = weights + _NUDGE * self._unit(self._tie_weights)
+        other = self._optimum(nudged, must_stop, *most)[0]
         is_tied = other and weights @ (other.point - vertex.point) <= _SAME_HEIGHT
         return other if other and is_tied else vertex
 
-    def _optimum(self, weights: Array, must_stop: Callable[[], bool], *most: int) -> Vertex | None:
+    def _optimum(
+        self, weights: Array, must_stop: Callable[[], bool], *most: int
+    ) -> tuple[Vertex | None, float]:
         near = self._known.nearest(weights, self.size)
-        if proof := next((vertex for vertex in near if vertex.gap(weights) <= PROVED), None):
-            return proof
-        if vertex := self._solver.solve(weights, near[0], must_stop, *most)[1]:
+        for known in near:
+            if (gap := self._solver.gap(known, weights)) <= PROVED:
+                return known, gap
+        _, vertex, gap = self._solver.solve(weights, near[0], must_stop, *most)
+        if vertex:
             self._known.add(vertex, weights)
-        return vertex
+        return vertex, gap
 
     def _unit(self, weights: Array) -> Array:
         return weights / (np.abs(weights) @ self.size or 1.0)
@@ -111,24 +129,11 @@ class SparseProgram:
         return x, np.where(np.isfinite(y), y, values @ self._objectives.T + self._constants)
 
 
-def _in_even_units(form: ConicForm) -> ConicForm:
-    """HiGHS's tolerances are absolute, so rescale the variables and rows that are far off."""
-    sizes = Frame.guessed(form).sizes
-    sizes = _correction(sizes / max(np.median(sizes), 1.0))  # large sizes may be loose bounds
-    A = form.A @ sparse.diags_array(sizes)
-    widths = _correction(abs(A).max(axis=1).toarray().ravel())
-    return form._replace(
-        A=sparse.csr_array(sparse.diags_array(1 / widths) @ A),
-        b=form.b / widths,
-        c=form.c * sizes,
-        read=lambda points: form.read(points * sizes),
-    )
-
-
-def _correction(sizes: Array) -> Array:
-    """Return the nearest powers of 2, which round nothing; 1 for a size of zero or about 1."""
-    powers = np.log2(np.where(sizes > 0, sizes, 1.0)).round()
-    return np.exp2(np.where(np.abs(powers) > _ORDINARY, powers, 0.0))
+def _even_sizes(form: ConicForm) -> Array:
+    """HiGHS's tolerances are absolute, so variables that are far from 1 get another unit."""
+    sizes = Scaled(form).sizes
+    sizes = sizes / max(np.median(sizes), 1.0)  # large sizes may be loose bounds
+    return np.where(np.abs(np.log2(sizes)) > _ORDINARY, sizes, 1.0)
 
 
 def _with_objectives(form: ConicForm, dual: Array) -> tuple[ConicForm, Array, Array]:

@@ -52,7 +52,7 @@ class Solution(NamedTuple):
     status: Status
     pivots: int
     point: Array | None = None  # (N,): ξ, if optimal
-    multiplier: Array | None = None  # (M,): z in the dual cones with cost + z A = 0, if optimal
+    multiplier: Array | None = None  # (M,): z in the dual cones with cost + z A = 0; or Farkas's
     basis: Array | None = None  # (basis_size,), int8, if optimal
     ray: Array | None = None  # (N,): a feasible direction in which the cost falls, if unbounded
 
@@ -70,7 +70,7 @@ class HighsSolver:
     """
 
     def __init__(self, form: ConicForm, is_scaled: bool = False) -> None:
-        """Scaling a frame's form once more would double the pivots, so say if it is one."""
+        """Scaling a scaled form once more would double the pivots, so say if it is one."""
         A, b = sparse.csr_array(form.A, copy=True), form.b
         A.eliminate_zeros()
         self._size, n = A.shape
@@ -120,7 +120,7 @@ class HighsSolver:
         self._highs.changeColsCost(len(cost), self._columns, cost / size)
         # A new cost leaves a basis feasible, which suits the primal method. Presolve shortens a
         # cold start, but only a run without it gives a ray, or a sure verdict of infeasible.
-        attempts = [(None, _DUAL, "on"), (None, _PRIMAL, "off"), (None, _DUAL, "off")]
+        attempts = [(None, _DUAL, "on"), (None, _DUAL, "off"), (None, _PRIMAL, "off")]
         for start, method, presolve in [(basis, _PRIMAL, "off")] * (basis is not None) + attempts:
             self._start(start, method, presolve)
             status, used = self._run(start is not None, must_stop, most_pivots - pivots)
@@ -137,7 +137,7 @@ class HighsSolver:
             if status is Status.STOPPED:
                 return Solution(status, pivots)
             if status is Status.INFEASIBLE and start is None and presolve == "off":
-                return Solution(status, pivots)
+                return Solution(status, pivots, multiplier=self._farkas())
             if status is Status.UNBOUNDED and presolve == "off":
                 ray = self._ray(cost)
                 if cost @ ray < 0:
@@ -189,11 +189,7 @@ class HighsSolver:
     def _optimum(self, size: float, pivots: int) -> Solution:
         found, n = self._highs.getSolution(), len(self._columns)
         values, reduced = np.array(found.col_value + found.row_value), np.array(found.col_dual)
-        multiplier = np.zeros(self._size)
-        multiplier[self._rows] = -np.array(found.row_dual)
-        for sign, rows, columns, slopes in self._sides:
-            multiplier[rows] += sign * np.maximum(-sign * reduced[columns], 0.0) / slopes
-        multiplier = size * np.where(self._is_equality, multiplier, np.maximum(multiplier, 0.0))
+        multiplier = size * self._multiplier(np.array(found.row_dual), reduced)
         # Reading HiGHS's own list of places would take longer than many a solve.
         basis = np.where(self._upper - values < values - self._lower, _UPPER, _LOWER)
         basis[np.isinf(self._lower) & np.isinf(self._upper)] = _FREE
@@ -202,6 +198,18 @@ class HighsSolver:
             basic = self._highs.getBasicVariables()[1]
             basis[np.where(basic >= 0, basic, n - 1 - basic)] = _BASIC
         return Solution(Status.OPTIMAL, pivots, values[:n], multiplier, basis.astype(np.int8))
+
+    def _multiplier(self, prices: Array, reduced: Array | None = None) -> Array:
+        """Without reduced costs the bounds get none, and the judge needs none."""
+        multiplier = np.zeros(self._size)
+        multiplier[self._rows] = -prices
+        for sign, rows, columns, slopes in self._sides if reduced is not None else ():
+            multiplier[rows] += sign * np.maximum(-sign * reduced[columns], 0.0) / slopes
+        return np.where(self._is_equality, multiplier, np.maximum(multiplier, 0.0))
+
+    def _farkas(self) -> Array | None:
+        _, is_known, ray = self._highs.getDualRay() if self._has_entries else (None, False, None)
+        return self._multiplier(np.array(ray)) if is_known else None
 
     def _has_drifted(self, found: Solution) -> bool:
         """HiGHS updates its values at each pivot, and does not check them against the rows."""

@@ -88,18 +88,10 @@ def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> Conic
     P = tuple(_hessian(program, place, kept) for place in places)
     if not all(np.isfinite(part).all() for part in (A.data, b, linear)):
         raise ModelError("the CVXPY model has an infinite coefficient")
-    floors = np.array(list(map(_floor, totals)))
     own = np.bincount(to_x.indices, minlength=len(kept)) > 0
     read = PointReader(replace(model, trees=trees, variables=variables), ordering, to_x)
     c = np.ascontiguousarray(linear[:, kept])
-    return ConicForm(A, b, cones, P, c, linear[:, -1].copy(), floors, own, read)
-
-
-def _floor(total: Any) -> float:
-    """CVXPY calls every geometric mean nonnegative, though that of one entry is the entry."""
-    if not total.is_nonneg() or any(issubclass(kind, cp.atoms.GeoMean) for kind in total.atoms()):
-        return -np.inf
-    return 0.0
+    return ConicForm(A, b, cones, P, c, linear[:, -1].copy(), own, read)
 
 
 def _linear_rows(constraints: list[Any], variables: list[Any]) -> tuple[_Rows, _Rows, list[Any]]:

@@ -15,7 +15,7 @@ from ...errors import FastcvopError, InfeasibleError
 from .pivoting import minimise
 from .pool import Pool, endless
 
-# All are relative to the objectives' ranges.
+# All are relative to the objectives' ranges or, where that is less, their size: see `Pool.zooms`.
 _TIE_BREAK = 1e-8  # the weight of the other objectives, which makes the mix efficient
 _FROM_TIES = 10 * _TIE_BREAK  # a weight that is no more than they and their multipliers add
 _MET = 2e-9  # an excess over a ceiling that is within a solver's accuracy, and so none
@@ -27,7 +27,7 @@ _SUMS_EACH = 100  # at most, for each objective; the gain falls to a quarter in 
 
 class Mix(NamedTuple):
     shares: Array  # of the pool's points
-    direction: Array  # (q,), summing to 1, in which the mix is least
+    direction: Array  # (q,), in which the mix is least
     scaled: Array  # (q,): its values
 
 
@@ -36,8 +36,9 @@ def best_mix(pool: Pool, costs: Array, ceilings: Array) -> Mix:
     ties = np.ones(len(costs))
     if len(pool.rays):  # the plain sum may fall along one, but no point's own weights do
         ties = (pool.record.weights * pool.unit).sum(axis=0)
-    costs = costs + _TIE_BREAK * ties / np.abs(ties).max()
-    mix, excess = _generated(pool, costs, ceilings)
+    zooms = pool.zooms(ceilings)
+    costs = (costs * zooms[costs > 0].min() + _TIE_BREAK * ties / np.abs(ties).max()) / zooms
+    mix, excess = _generated(pool, costs, ceilings, zooms)
     if excess > _MET:
         record, what = pool.record, "point" if pool.refines else "mix of the points"
         limited = np.flatnonzero((ceilings < np.inf) & (pool.rays >= 0).all(axis=0))
@@ -45,13 +46,13 @@ def best_mix(pool: Pool, costs: Array, ceilings: Array) -> Mix:
         alone = f"; taken alone the best are {reach}" if reach else ""
         raise InfeasibleError(f"no {what} meets the limits{alone}")
     if excess and pool.refines:  # so far, its price has hidden the costs from the weighted sums
-        mix, _ = _generated(pool, costs, ceilings + excess + _ROUNDING)
+        mix, _ = _generated(pool, costs, ceilings + (excess + _ROUNDING) / zooms, zooms)
     return mix
 
 
-def _generated(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
+def _generated(pool: Pool, costs: Array, ceilings: Array, zooms: Array) -> tuple[Mix, float]:
     for _ in range(_SUMS_EACH * len(pool.unit)):
-        mix, excess = _program(pool, costs, ceilings)
+        mix, excess = _program(pool, costs, ceilings, zooms)
         if not pool.refines:
             return mix, excess
         known = (pool.scaled @ mix.direction).min()
@@ -61,20 +62,20 @@ def _generated(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
     raise FastcvopError("refining did not converge; solve with limits= around this choice instead")
 
 
-def _program(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
-    """Return the best mix, and its largest excess over the ceilings; `_MET` of that costs 1.
+def _program(pool: Pool, costs: Array, ceilings: Array, zooms: Array) -> tuple[Mix, float]:
+    """Return the best mix, and its largest excess over the ceilings, in zoomed values.
 
-    The columns are the points, the rays, a slack for each ceiling, and the excess. The last row
-    sums the points' shares.
+    `_MET` of that excess costs as much as any point. The columns are the points, the rays, a slack
+    for each ceiling, and the excess. The last row sums the points' shares.
     """
-    scaled, limited = pool.scaled, ceilings < np.inf
+    scaled, rays, limited = pool.scaled * zooms, pool.rays * zooms, ceilings < np.inf
     count, rows, first_slack = len(scaled), int(limited.sum()), len(scaled) + len(pool.rays)
-    excesses = (scaled - ceilings.clip(-_FAR, _FAR))[:, limited]
+    excesses = (scaled - ceilings.clip(-_FAR, _FAR) * zooms)[:, limited]
     excesses *= np.abs(excesses) > _MET
-    columns = np.vstack([excesses, pool.rays[:, limited], np.eye(rows), -np.ones(rows)]).T
+    columns = np.vstack([excesses, rays[:, limited], np.eye(rows), -np.ones(rows)]).T
     columns = np.vstack([columns, np.arange(columns.shape[1]) < count])
-    slopes = pool.rays @ costs + _ROUNDING
-    prices = np.concatenate([scaled @ costs, slopes, np.zeros(rows), [1 / _MET]])
+    slopes, dearest = rays @ costs + _ROUNDING, max((scaled @ costs).max(), 1.0)
+    prices = np.concatenate([scaled @ costs, slopes, np.zeros(rows), [dearest / _MET]])
     start = int(prices[:count].argmin())
     basis = [*range(first_slack, first_slack + rows), start]
     if (excesses[start] > 0).any():  # of equal excesses the last, whose row is loosened least
@@ -91,4 +92,4 @@ def _program(pool: Pool, costs: Array, ceilings: Array) -> tuple[Mix, float]:
     if not len(pool.rays):
         # A solver cannot resolve so small a weight, but breaks the ties of a zero in its own way.
         direction *= np.abs(direction) > _FROM_TIES
-    return Mix(shares, direction, shares @ scaled), excess
+    return Mix(shares, direction * zooms, shares @ pool.scaled), excess

@@ -53,6 +53,9 @@ class Pool:
         spans = np.where(self.varies, ranges, np.where(sizes > 0, sizes, 1.0))
         self.ideal, self.unit = record.ideal, spans * record.ordering.signs
         self.scaled = self.to_scale(self.y)
+        # δ₀ is the size of the frontier's bend, unless a scale has brought the far ends into it.
+        bend = 0.0 if record.stats["scale"] else record.initial_error
+        self.local_sizes = np.maximum(np.abs(self.ideal), max(bend, 1.0))
         rays = record.rays[are_efficient_rays(record)]
         rays = rays * (np.abs(rays) > _RAY_ROUNDING) / self.unit
         self.rays = rays / np.abs(rays).max(axis=1, keepdims=True)
@@ -65,6 +68,14 @@ class Pool:
 
     def to_scale(self, y: Array) -> Array:
         return (y - self.ideal) / self.unit
+
+    def zooms(self, ceilings: Array) -> Array:
+        """Return what turns scaled values into shares of their size near these scaled ceilings.
+
+        One far end can make a range larger than all the rest of the frontier by many digits.
+        """
+        limits = np.abs(self.ideal + np.where(np.isfinite(ceilings), ceilings, 0.0) * self.unit)
+        return np.maximum(np.abs(self.unit) / np.maximum(self.local_sizes, limits), 1.0)
 
     def least(self, direction: Array) -> int:
         """Return the row of the point that is least in this direction, solving for it if asked."""
@@ -127,7 +138,7 @@ class Pool:
         mixed = np.prod(x ** mix[:, None], axis=0) if is_in_logs else mix @ x
         mixed, y = np.clip(mixed, x.min(axis=0), x.max(axis=0)), mix @ self.y[used]
         if self.refines:
-            own = self._statement.values(mixed[None])[0]
+            own = self._statement.minimised(mixed[None])[0] * self.record.ordering.signs
             y = np.where(np.isfinite(own), own, y)
         return self._checked(mixed, y, weights)
 

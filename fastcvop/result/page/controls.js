@@ -56,7 +56,9 @@ function setLimit(j, limit, typedIn) {
 
 function choose() {
   const ceilings = limits.map((limit, j) => (limit === null ? Infinity : toScale(limit, j)));
-  const mix = bestMix(scaled, goal, ceilings);
+  const sizes = limits.map((limit, j) => Math.max(frontier.localSizes[j], Math.abs(limit ?? 0)));
+  const zooms = sizes.map((size, j) => Math.max(Math.abs(frontier.unit[j]) / size, 1));
+  const mix = bestMix(scaled, goal, ceilings, zooms);
   if (!mix) throw new Error("No mix of the points meets these limits.");
   const shares = mix.map(({ share }) => share);
   return {

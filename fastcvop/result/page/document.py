@@ -58,6 +58,7 @@ def _contents(record: Record) -> dict[str, Any]:
         "variables": list(record.variable_names or (f"x{j}" for j in range(record.x.shape[1]))),
         "ideal": pool.ideal.tolist(),
         "unit": pool.unit.tolist(),
+        "localSizes": pool.local_sizes.tolist(),
         "varies": pool.varies.tolist(),
         "isInLogs": bool(is_geometric(record.source)),
         "columns": [_packed(column) for column in record.y.T],

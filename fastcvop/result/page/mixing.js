@@ -1,7 +1,7 @@
 // The best mix of points under ceilings: the linear program of `Result.best_under`.
 "use strict";
 
-// All are relative to the objectives' ranges.
+// All are relative to the objectives' ranges or, where that is less, their size near the limits.
 const TIE_BREAK = 1e-8; // the weight of the other objectives, which makes the mix efficient
 const MET = 2e-9; // an excess over a ceiling that is within a solver's accuracy, and so none
 const ROUNDING = 1e-12; // a share, a gain or a pivot below this is zero
@@ -25,9 +25,10 @@ function inverted(matrix) {
 }
 
 // `scaled[j][i]` is objective j at point i, from 0 (best) to 1 (worst); Infinity is no ceiling.
+// `zooms[j]` turns those into shares of that size, which one far end does not set.
 // Returns [{point, share}], or null if no mix meets the ceilings.
 // This is the primal simplex method, which bisects a curve where the dual would walk along it.
-function bestMix(scaled, goal, ceilings) {
+function bestMix(scaled, goal, ceilings, zooms) {
   const count = scaled[0].length;
   const limited = [...ceilings.keys()].filter((j) => ceilings[j] < Infinity);
   // The columns are the points, a slack for each ceiling, and the largest excess over them.
@@ -36,7 +37,8 @@ function bestMix(scaled, goal, ceilings) {
   const width = excess + 1;
   const rows = limited.map((j, k) => {
     const row = new Float64Array(width);
-    row.set(scaled[j].map((v) => (Math.abs(v - ceilings[j]) > MET ? v - ceilings[j] : 0)));
+    const excesses = scaled[j].map((v) => (v - ceilings[j]) * zooms[j]);
+    row.set(excesses.map((v) => (Math.abs(v) > MET ? v : 0)));
     row[count + k] = 1;
     row[excess] = -1;
     return row;
@@ -49,8 +51,11 @@ function bestMix(scaled, goal, ceilings) {
     });
     return sum;
   };
-  const goalCosts = combined(scaled.map((_, j) => Number(j === goal) + TIE_BREAK), scaled);
+  const goalCosts = combined(zooms.map((zoom, j) => (j === goal ? zoom : 0) + TIE_BREAK), scaled);
   const start = indexOfLeast(goalCosts.subarray(0, count));
+  // A far point's column is shortened, or its rounding would swamp the others.
+  const lengths = scaled[0].map((_, i) => Math.max(...rows.map((row) => Math.abs(row[i]))));
+  for (const row of [...rows, goalCosts]) lengths.forEach((length, i) => (row[i] /= length));
   const basis = [...limited.map((_, k) => count + k), start];
   const worst = indexOfLeast(limited.map((_, k) => -rows[k][start]));
   if (limited.length && rows[worst][start] > 0) basis[worst] = excess;
@@ -78,8 +83,8 @@ function bestMix(scaled, goal, ceilings) {
       const least = Math.min(...ratios);
       basis[indexOfLeast(basis.map((i, k) => (ratios[k] === least ? i : Infinity)))] = entering;
     } else if (costs === goalCosts) {
-      const mix = basis.map((point, k) => ({ point, share: values[k] }));
-      return mix.filter(({ point, share }) => point < count && share > ROUNDING);
+      const mix = basis.map((point, k) => ({ point, share: values[k] / lengths[point] }));
+      return mix.filter(({ point }, k) => point < count && values[k] > ROUNDING);
     } else if (dot(basicCosts, values) > MET) {
       return null;
     } else {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..runtime import Vector, kernel, vectorised
 from . import second_order, semidefinite, triples
 from .storage import SMALL_CONE, ConicProgram, ConicWork
-from .vectors import set_at
+from ..vectors import set_at
 
 
 @vectorised
@@ -80,21 +80,6 @@ def room(
     for k in range(len(program.matrices) - 1):
         most = semidefinite.room(work, k, u, du, program.matrices[k], most)
     return most
-
-
-@kernel
-def are_inside(program: ConicProgram, work: ConicWork, u: Vector) -> bool:
-    """Say whether slacks are in the curved cones."""
-    for k in range(len(program.cones) - 1):
-        if not second_order.is_inside(u, program.cones[k], program.cones[k + 1]):
-            return False
-    for k in range(len(program.exponents)):
-        if not triples.margin(program, k, u, u, 0.0, False) >= 0.0:
-            return False
-    for k in range(len(program.matrices) - 1):
-        if not semidefinite.is_inside(work, k, u, program.matrices[k]):
-            return False
-    return True
 
 
 @kernel

@@ -15,7 +15,7 @@ import numpy as np
 from ..blas import PLAIN, TRANSPOSED
 from ..runtime import IndexMatrix, Indices, Struct, Vector, kernel
 from ..runtime.foreign import call_fortran, pointer_to
-from .vectors import add_at, dot_at, set_at
+from ..vectors import add_at, dot_at, set_at
 
 FIRST, WIDTH, BLOCK, START, COUNT, OFFSET = range(6)
 PANEL = 16  # columns of a block that are factored between two matrix products

@@ -97,11 +97,6 @@ def correct(work: ConicWork, k: int, a: int, b: int, target: float, share: float
 
 
 @kernel
-def is_inside(u: Vector, a: int, b: int) -> bool:
-    return math.sqrt(_tail_dot(u, u, a, b)) <= u[a]
-
-
-@kernel
 def lift(work: ConicWork, a: int, b: int, least: float, z_floor: float) -> None:
     """Raise the heads of s and z until their products are at least this."""
     s, z = work.s, work.z

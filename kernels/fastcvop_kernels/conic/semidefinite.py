@@ -24,7 +24,7 @@ from .symmetric import (
     transform,
     unpack,
 )
-from .vectors import add_at, set_at
+from ..vectors import add_at, set_at
 
 _PAIR_COST = 12  # of two entries of A in the Hessian, in multiplications of a matrix product
 
@@ -136,12 +136,6 @@ def correct(work: ConicWork, k: int, a: int, b: int, target: float, share: float
     transform(spectra, order, G, PLAIN, D)
     set_at(work.shift, a, 1.0, work.z, a, b - a)
     add_packed(work.shift, a, 1.0, D, order)
-
-
-@kernel
-def is_inside(work: ConicWork, k: int, u: Vector, a: int) -> bool:
-    unpack(work.spectra.first, work.terms.orders[k], 1.0, u, a)
-    return is_definite(work.spectra, work.terms.orders[k], work.spectra.first)
 
 
 @kernel

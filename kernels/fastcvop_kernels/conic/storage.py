@@ -5,22 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ..blas import address_of
+from ..judge.storage import Case, Stated, new_case
 from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
+from ..sparse import Rows
 from .factor import Factor, Layout, new_factor
 
 SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two more unknowns
 ITERATIONS, RESTARTS = range(2)
 THINNEST = 1e-15  # of a margin's terms: rounding cannot show a point any nearer a cone's boundary
 FIRM = 1 + 2e-15  # times a Hessian's diagonal, so that rounding its entries leaves it definite
-
-
-class Rows(Struct):
-    """A sparse matrix by rows; entries runs[i, 0] to runs[i, 1] lie in consecutive columns."""
-
-    starts: Indices
-    columns: Indices
-    values: Vector
-    runs: IndexMatrix
+_STRICTNESS = 0.3  # polishing gets there at no cost, and a constraint may be made of many rows
 
 
 class MatrixTerms(Struct):
@@ -59,6 +53,8 @@ class Spectra(Struct):
 class ConicProgram(Struct):
     """Read-only during a batch. Sizes: N variables, M rows, J objectives."""
 
+    stated: Stated  # for the judge
+    back: Rows  # the stated rows' multipliers from these rows'
     layout: Layout
     A: Rows
     b: Vector
@@ -94,7 +90,7 @@ class Sums(Struct):
     needs_point: Indices  # (m,): or else only a bound, near enough to `values`
     iterates: Matrix  # (m, N + M): x and z; a start if warm, and then the answer
     values: Vector  # (m,), out: the mix at x, or inf without a feasible x
-    bounds: Vector  # (m,), out: a lower bound on its minimum, or −inf
+    bounds: Vector  # (m,): a lower bound on its minimum, or −inf; raised by the solve
     counts: IndexMatrix  # (m, 2), out
     claimed: int
     finished: int
@@ -103,6 +99,7 @@ class Sums(Struct):
 
 class ConicWork(Struct):
     factor: Factor
+    case: Case
     terms: MatrixTerms  # the program's
     spectra: Spectra
     triples: Matrix  # (4, 3): scratch for an exponential or power cone
@@ -124,10 +121,8 @@ class ConicWork(Struct):
     is_tight: Vector  # (M,): 1 for a linear row that is on its way to tight
     stretch: Vector  # for each cone, η in W = η · (a unit-determinant matrix)
     trial: Vector  # (N,): a polished x
-    trial_slack: Vector  # (M,)
+    trial_rows: Vector  # (M,): the s or the z that goes with it
     size: float  # the mix's largest coefficient
-    floor: float  # the lower bound that was known before the solve
-    least_gap: float  # of any iterate so far, whose bound is the one to trust
     proximal: float  # the level from which ρ and δ follow
     is_curved: int
     products: float  # s·z; this and the next describe the current iterate
@@ -179,10 +174,11 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
         "shift",
         "spare",
         "is_tight",
-        "trial_slack",
+        "trial_rows",
     )
     return ConicWork(
         factor=new_factor(program.layout, len(program.template)),
+        case=new_case(program.stated, _STRICTNESS),
         terms=program.terms,
         spectra=_new_spectra(program.terms),
         triples=np.empty((4, 3)),

@@ -6,12 +6,12 @@ import math
 
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
-from .certificate import measure, objective
 from .newton import FIRST_PROXIMAL, soften_proximal, take_step
-from .polish import note_trends, polish
+from .polish import note_trends, polish_bound, polish_point
+from .residuals import measure, objective
 from .starts import start_cold, start_warm
 from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
-from .vectors import add_at, set_at
+from ..vectors import add_at, set_at
 
 _MOST_ITERATIONS = 150
 _PATIENCE = 25  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`
@@ -27,7 +27,7 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
     i = fetch_and_add(sums, "claimed", 1)
     while i < len(sums.goals):
         _pose(program, sums, work, i)
-        is_warm, work.floor, work.least_gap = sums.is_warm[i] != 0, sums.bounds[i], math.inf
+        is_warm = sums.is_warm[i] != 0
         while True:
             work.proximal = FIRST_PROXIMAL
             if is_warm:
@@ -45,6 +45,7 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
 def _pose(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> None:
     """Mix the objectives, and scale the mix so that its largest coefficient is 1."""
     n, curvature, mix = len(work.x), work.P.values, sums.mixes[i]
+    set_at(work.case.mix, 0, 1.0, mix, 0, len(mix))
     set_at(work.cost, 0, mix[0], program.costs[0], 0, n)
     set_at(curvature, 0, mix[0], program.curvatures[0], 0, len(curvature))
     for k in range(1, len(mix)):
@@ -80,21 +81,23 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
         was_near = was_near or is_near
         is_rounding = was_near and work.products < _PROGRESS * work.gap
         has_stalled = waited > (_NEAR_PATIENCE if is_rounding else _PATIENCE)
-        # An early bound may be false, if the minimiser is beyond its reach; so keep no maximum.
-        is_refuted = sums.bounds[i] > sums.values[i] + sums.goals[i]
-        if (is_near or not sums.needs_point[i]) and (work.gap < work.least_gap or is_refuted):
-            sums.bounds[i], work.least_gap = max(work.floor, work.size * work.bound), work.gap
-        if not sums.needs_point[i] and abs(sums.values[i] - sums.bounds[i]) <= sums.goals[i]:
-            return True
         may_worsen = has_stalled or (is_rounding and waited > 0)
-        if is_near and iteration and (work.gap <= goal or may_worsen):
-            note_trends(program, work)
-            if _keep(program, sums, work, i, True):
+        is_due = is_near and (work.gap <= goal or may_worsen)
+        value = work.size * work.value if sums.needs_point[i] else sums.values[i]
+        wanted = value - sums.goals[i]
+        if iteration and (is_due or (not sums.needs_point[i] and work.size * work.bound >= wanted)):
+            if sums.bounds[i] < wanted:
+                sums.bounds[i] = max(sums.bounds[i], polish_bound(program, work, wanted))
+            if sums.values[i] - sums.bounds[i] <= sums.goals[i] and not sums.needs_point[i]:
                 return True
-            # A later iterate will show its zeros more clearly; this one is kept in case it fails.
-            tries += 1
-            if _keep(program, sums, work, i, False) and tries >= _PINNING_TRIES:
-                return True
+            if is_due and (sums.bounds[i] >= wanted or may_worsen):
+                note_trends(program, work)
+                if _keep(program, sums, work, i, True):
+                    return True
+                # A later iterate will show its zeros more clearly; this one is kept in case.
+                tries += 1
+                if _keep(program, sums, work, i, False) and tries >= _PINNING_TRIES:
+                    return True
             measure(program, work)
         if has_stalled:
             break
@@ -102,13 +105,13 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
             soften_proximal(work)
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
-    return sums.is_cancelled != 0 or abs(sums.values[i] - sums.bounds[i]) <= sums.passable[i]
+    return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.passable[i]
 
 
 @kernel
 def _keep(program: ConicProgram, sums: Sums, work: ConicWork, i: int, may_pin: bool) -> bool:
     """Record the polished iterate if it meets the goal or is the best so far; say if it does."""
-    if not polish(program, work, may_pin):
+    if not polish_point(program, work, may_pin):
         return False
     n, value = len(work.x), work.size * objective(work, work.trial)
     is_enough = value - sums.bounds[i] <= sums.goals[i]

@@ -1,21 +1,21 @@
-"""The duality gap of an iterate: the stopping test of both solvers, and the certificate of a cut.
+"""How far an iterate is from optimal, which steers both solvers, and when they have finished.
 
-For any multipliers λ ≥ 0 the Lagrangian is convex, so its tangent at ξ bounds the optimum from
-below. The gap is complementarity plus how far that tangent falls within the bounds or, where they
-are farther, within `_REACH` times a variable's size.
+The gap is complementarity plus about what the judge will charge for the Lagrangian's gradient. It is
+asked only once that is small enough.
 """
 
 from __future__ import annotations
 
 import math
 
+from ..judge.rules import reach
 from ..linalg import add_scaled, copy, fill, largest
 from ..runtime import kernel
 from .evaluation import add_row, evaluate
 from .storage import Program, Workspace
-from .tolerances import FEASIBLE, STEEPEST
+from .tolerances import FEASIBLE, STEEPEST, WELL_WITHIN
+from .verdicts import is_feasible, proven_gap
 
-_REACH = 4.0  # relative to 1 + a variable's size: how far off the optimum is assumed to be at most
 _ROUNDING = 2e-15  # of a gradient, relative to the forces that cancel in it
 # A violation is relative to 1 plus a share of the size that the constraint's terms have here.
 _FUNCTION_SHARE = 1e-4  # of slope times extent, which can far overstate a curved function's terms
@@ -69,10 +69,10 @@ def measure(program: Program, work: Workspace) -> None:
     for j in range(size):
         residual, point = work.residual[j], work.point[j]
         room = point - program.lower[j] if residual > 0.0 else program.upper[j] - point
-        reach = min(room, _REACH * (1.0 + abs(point)))
-        gap += abs(residual) * reach
-        reaches += reach
-    work.gap, work.mass, work.violation = gap, mass, violation
+        way = min(room, reach(point, 1.0))
+        gap += abs(residual) * way
+        reaches += way
+    work.gap, work.mass, work.violation, work.proven = gap, mass, violation, math.nan
     work.force = force + _LEAST_FORCE * nominal
     work.goal = max(program.accuracy * mass, _ROUNDING * (force + nominal) * reaches)
 
@@ -87,8 +87,11 @@ def is_inside(program: Program, work: Workspace) -> bool:
 def is_solved(program: Program, work: Workspace) -> bool:
     if not work.violation <= FEASIBLE:
         return False
-    breaking_ties = largest(work.weight, 0, program.orders) > 0.0
-    return work.gap <= work.goal < math.inf or (is_inside(program, work) and not breaking_ties)
+    if is_inside(program, work) and not work.breaks_ties:
+        return is_feasible(program, work)
+    if not (work.gap <= work.goal < math.inf and is_feasible(program, work)):
+        return False
+    return work.breaks_ties != 0 or WELL_WITHIN * proven_gap(program, work) <= work.goal
 
 
 @kernel

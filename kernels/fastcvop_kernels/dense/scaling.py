@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ..judge.rules import ROUNDING
 from ..linalg import add_scaled, dot, fill, largest
 from ..runtime import Vector, entry, kernel
+from ..units.cleaning import decide_fates
+from ..units.fit import fit_sizes
+from ..units.storage import EMPTY, Table
+from .listing import list_rows
 from .storage import (
     CALLBACK,
     CONE,
@@ -13,6 +18,7 @@ from .storage import (
     FUNCTION,
     HUBER,
     KIND,
+    LOGISTIC,
     NEG_LOG,
     POWER,
     SQUARE,
@@ -21,7 +27,6 @@ from .storage import (
     Program,
     Workspace,
 )
-from .variable_scales import estimate_scales
 
 _HORIZON = 1e12  # in scaled units, unless bounds or rows reach farther
 _BEYOND = 1e3  # times the farthest bound or row: the horizon in that case
@@ -31,8 +36,8 @@ _LEAST_LIMIT = 1e-4  # relative to a constraint's size: keeps FEASIBLE times it 
 
 
 @entry
-def equilibrate(program: Program, work: Workspace) -> None:
-    """Fill in `scale` where it is zero, apply it, and derive the sizes of rows and functions."""
+def equilibrate(program: Program, work: Workspace, table: Table) -> None:
+    """Guess `scale` if it is zero, apply it, and derive the sizes of rows and functions."""
     n, variables = program.n, len(program.scale)
     for i in range(len(program.rows)):
         work.u[i] = _magnitude(program.rows[i], program.center)
@@ -44,8 +49,8 @@ def equilibrate(program: Program, work: Workspace) -> None:
     for j in range(n):
         program.lower[j] -= program.center[j]
         program.upper[j] -= program.center[j]
-    estimate_scales(program, work)
-    _scale_rows(program)
+    _choose_scales(program, work, table)
+    _scale_rows(program, table)
 
     program.horizon = _HORIZON
     for i in range(program.linear_rows):
@@ -69,7 +74,21 @@ def _magnitude(row: Vector, point: Vector) -> float:
 
 
 @kernel
-def _scale_rows(program: Program) -> None:
+def _choose_scales(program: Program, work: Workspace, table: Table) -> None:
+    """They are powers of two, and no wider than a variable's bounds."""
+    list_rows(program, work, table)
+    if program.scale[0] == 0.0:
+        fit_sizes(table)
+    for j in range(program.n):
+        size = program.scale[j] if program.scale[j] > 0.0 else table.sizes[j]
+        width = program.upper[j] - program.lower[j]
+        octaves = math.floor(math.log2(width if 0.0 < width < size else size) + 0.5)
+        program.scale[j] = table.sizes[j] = 2.0 ** float(octaves)
+    decide_fates(table)
+
+
+@kernel
+def _scale_rows(program: Program, table: Table) -> None:
     """Scale the columns, size the lifted variables by their rows, and normalise linear rows."""
     core, scale = program.core, program.scale
     for i in range(len(program.rows)):
@@ -96,7 +115,12 @@ def _scale_rows(program: Program) -> None:
         if program.lift[i] >= 0:
             program.lift_factor[i] *= scale[program.lift[i]]
             program.row_size[i] = abs(program.lift_factor[i])
-        if i < program.linear_rows and program.row_size[i] > 0.0:
+        # A row that is all rounding stays too small for the solvers to notice.
+        is_empty = table.fates[i] == EMPTY and program.lift[i] < 0
+        program.rounding[i] = ROUNDING * (1.0 if is_empty else table.totals[i])
+        program.row_unit[i] = 1.0
+        if i < program.linear_rows and program.row_size[i] > 0.0 and not is_empty:
+            program.row_unit[i] = program.row_size[i]
             _divide_row(program, i, program.row_size[i])
 
 
@@ -143,6 +167,21 @@ def normalise_functions(program: Program) -> None:
             size = min(size, max(abs(program.constant[k]), _LEAST_LIMIT * size))
         is_scaled = size > 0.0 and k != program.orders and program.cone[k] < 0
         program.gain[k] = 1.0 / size if is_scaled else 1.0
+    _find_floors(program)
+
+
+@kernel
+def _find_floors(program: Program) -> None:
+    """An objective whose atoms are nonnegative is no less than its linear part within the bounds."""
+    for k in range(program.orders):
+        program.floor[k] = 0.0
+        for j in range(len(program.scale)):
+            slope = program.linear[k, j]
+            if slope != 0.0:
+                program.floor[k] += slope * (program.lower[j] if slope > 0.0 else program.upper[j])
+    for term in range(len(program.terms)):
+        if program.terms[term, KIND] > LOGISTIC and program.terms[term, KIND] != HUBER:
+            program.floor[program.terms[term, FUNCTION]] = -math.inf
 
 
 @entry

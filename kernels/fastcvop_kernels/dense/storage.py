@@ -17,7 +17,6 @@ CONE, SQUARED_P_NORM, CALLBACK = range(8, 11)
 # Columns of `Program.terms`. STORE is where a term's Gram or callback Hessian starts, or −1.
 KIND, START, STOP, FUNCTION, STORE = range(5)
 
-OCTAVES = 100  # `Workspace.votes` counts sizes from 2⁻¹⁰⁰ to 2¹⁰⁰
 LARGE = 48  # unknowns, from which LAPACK is faster than plain loops
 MAX_UPDATES = 24  # of one factorisation: the Schur complement costs the cube of their number
 _PANEL_ROWS = 64  # enough for BLAS to run at full speed, and few enough to stay in the cache
@@ -39,6 +38,8 @@ class Program(Struct):
     weight: Vector  # (R,)
     span: IndexMatrix  # (R, 2): the columns outside which a row is zero
     row_size: Vector  # (R,): a row's largest coefficient
+    row_unit: Vector  # (R,): what a linear row was divided by
+    rounding: Vector  # (R,): what is rounding in it, before that
     hinges: Indices  # the inequalities whose lifted variable is in no other row
     terms: IndexMatrix  # (T, 5)
     parameter: Vector  # (T,): an exponent, Huber's threshold, the lifted t, an evaluator's address
@@ -47,6 +48,7 @@ class Program(Struct):
     linear: Matrix  # (K, N)
     constant: Vector  # (K,)
     nominal: Vector  # (K,): how much a function varies over a unit box, judged by its coefficients
+    floor: Vector  # (K,): a lower bound that needs no multipliers, or −inf
     gain: Vector  # (K,): F_k is gain_k times the function in the user's units
     pull: Matrix  # (K, q)
     cone: Indices  # (K,): the CONE term of a function ‖u‖ − t, or −1
@@ -94,6 +96,9 @@ class Workspace(Struct):
     dense: Vector  # (N,): scratch
     packed: Vector  # (N,): scratch
     saved_point: Vector  # (N,)
+    reduced: Vector  # (N,): the judge's scratch, as are the next two and `prices`
+    terms: Vector
+    own_curvature: Vector
     u: Vector  # (R,)
     slope: Vector  # (R,): derivative of a row's term
     curvature: Vector  # (R,): a term's Hessian in u is diag(curvature) + coupling slope slopeᵀ
@@ -116,6 +121,7 @@ class Workspace(Struct):
     slack: Vector  # (M,)
     slack_step: Vector  # (M,)
     saved_multiplier: Vector  # (M,)
+    prices: Vector  # (M,)
     active: Indices  # (M,)
     place: Indices  # (N + 1,): a variable's index in the Newton system
     free: Indices  # (N,): the inverse of place
@@ -141,7 +147,6 @@ class Workspace(Struct):
     smooth_gradient: Vector
     smooth_hessian: Vector
     evaluation: int  # the address of an `Evaluation`
-    votes: Vector  # scratch for estimating scales
     free_count: int
     border_count: int
     panel_count: int
@@ -149,11 +154,13 @@ class Workspace(Struct):
     update_count: int
     conic: int  # CONE terms are linearised by their dual variables
     weighted: int
+    breaks_ties: int  # the solve needs no bound
     nonconvex: int  # 1 + a function in which a callback had negative curvature, or 0
     base_force: float  # what the proximal terms in those factors were made from
     base_extent: float
     relaxation: float  # of the constraints, in the interior-point method
     gap: float  # the rest describe the current iterate; see `optimality.measure`
+    proven: float  # the judge's gap, or NaN before it is asked
     goal: float
     mass: float
     force: float
@@ -161,10 +168,10 @@ class Workspace(Struct):
 
 
 _VECTORS = {
-    "N": "point step origin anchor cost residual dense packed saved_point",
+    "N": "point step origin anchor cost residual dense packed saved_point reduced terms own_curvature",
     "R": "u slope curvature cone_dual cone_change cone_target saved_cone_dual",
     "K": "raw weight limit saved_raw saved_weight tie_weight",
-    "M": "value change multiplier target slack slack_step saved_multiplier",
+    "M": "value change multiplier target slack slack_step saved_multiplier prices",
 }
 
 
@@ -198,7 +205,6 @@ def new_workspace(program: Program) -> Workspace:
     fields.update(zip(names, indices, strict=True))
     work = Workspace(
         coupling=np.zeros(len(program.terms)),
-        votes=np.empty(2 * OCTAVES + 1),
         gradient=np.zeros((functions, size)),
         system=np.empty((unknowns + lifted, unknowns + 2)),
         factor=np.empty((unknowns + 1, unknowns)),

@@ -14,6 +14,7 @@ from .kinks import settle_on_kinks, write_kinks
 from .optimality import is_inside, measure, restore
 from .storage import Program, Workspace
 from .tolerances import STEEPEST
+from .verdicts import is_feasible, proven_gap
 
 _ROUGH = 1e4  # times the goal: a gap this large is worth another attempt
 _TIE_BREAK = 1e-6  # the weight given to an objective that had none, relative to the others
@@ -41,7 +42,7 @@ def solve_batch(program: Program, batch: Batch, work: Workspace, threads: int) -
 def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
     q, row, given = program.q, batch.table[batch.first + i], batch.inputs[i]
     row[0] = row[2 * q] = math.nan
-    work.weighted = batch.weighted
+    work.weighted, work.breaks_ties = batch.weighted, 0
     _pose(program, work, given)
     _load_start(program, batch, work, i)
     status = _optimise(program, work)
@@ -51,7 +52,8 @@ def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
         return status
     if not abs(objective(program, work)) < math.inf:
         return FAILED
-    _write_cut(program, work, row)
+    if not _write_cut(program, work, row):
+        return FAILED
     _write_start(program, work, given, row, batch.nearest[i])
     if len(work.point) > program.core:
         settle_on_kinks(program, work)
@@ -67,6 +69,7 @@ def _break_ties(program: Program, work: Workspace, row: Vector) -> None:
     has_no_point = math.isnan(row[0])
     if not _weigh_neglected(program, work, _TIE_BREAK * (_GENTLER if has_no_point else 1.0)):
         return
+    work.breaks_ties = 1
     for _ in range(2):
         guess_active_set(program, work)
         if _optimise(program, work) != SOLVED:
@@ -143,9 +146,10 @@ def _optimise(program: Program, work: Workspace) -> int:
         status = solve_interior_point(program, work, inset)
         if status == SOLVED and program.use_active_set:
             _polish(program, work)
-        is_rough = (
-            status == SOLVED and work.gap > _ROUGH * work.goal and not is_inside(program, work)
-        )
+        is_rough = status == SOLVED and not is_inside(program, work)
+        if is_rough:
+            gap = work.gap if work.breaks_ties else max(work.gap, proven_gap(program, work))
+            is_rough = gap > _ROUGH * work.goal
         if inset > 1.0 or not (status == FAILED or is_rough):
             is_lost = status == FAILED or is_rough
             return DIVERGED if is_lost and first == DIVERGED else status
@@ -186,27 +190,29 @@ def _zero_residues(program: Program, work: Workspace) -> None:
             work.multiplier[k] = kept
         if changed:
             measure(program, work)
-        if work.gap <= ceiling:
+        if proven_gap(program, work) <= ceiling:
             return
         threshold *= _FINER
 
 
 @kernel
-def _write_cut(program: Program, work: Workspace, row: Vector) -> None:
-    """Write the normal Zᵀλ and, from the dual side, a lower bound on its weighted sum."""
+def _write_cut(program: Program, work: Workspace, row: Vector) -> bool:
+    """Write the normal Zᵀλ and a lower bound on its weighted sum; say whether there is one."""
     q = program.q
     fill(row, 0.0, q, 2 * q + 1)
     if is_inside(program, work):
         work.mass = 0.0
-        return
+        return True
     _zero_residues(program, work)
-    row[2 * q] = -work.gap
+    gap = proven_gap(program, work)
+    row[2 * q] = -gap if gap < math.inf else math.nan
     for k in range(program.orders):
         weight = (work.weight[k] + work.multiplier[k]) * program.gain[k]
         if weight > 0.0:
             row[2 * q] += weight * (work.raw[k] + program.shift[k])
             for j in range(q):
                 row[q + j] += weight * program.dual[k, j]
+    return gap < math.inf
 
 
 @kernel
@@ -226,8 +232,10 @@ def _write_start(
 
 @kernel
 def _write_point(program: Program, work: Workspace, row: Vector) -> None:
-    """Write x and y, if the true functions are finite there."""
+    """Write x and y, if x is feasible and the true functions are finite there."""
     q = program.q
+    if not is_feasible(program, work):
+        return
     for k in range(len(work.raw)):
         if not abs(work.raw[k]) < math.inf:
             return

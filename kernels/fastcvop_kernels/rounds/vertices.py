@@ -30,6 +30,7 @@ class Round(Struct):
     order: Indices  # positions in `nodes`, in the order to take them
     probes: Indices  # (planes,): where each plane's last probe ended
     table: Matrix
+    near: Indices  # (rows,): the newest plane through the vertex that each row answers
     slice_plane: int  # its index in the graph, or 0
     tolerance: float
     most_floor: float  # the most to which the solver's own accuracy may raise the tolerance
@@ -115,6 +116,8 @@ def _record_answer(
 ) -> None:
     """Lower a vertex's bound from the primal side, and judge its cut from the dual side."""
     q, row, vertex = graph.q, batch.table[batch.first + i], batch.inputs[i]
+    for edge in range(q):
+        step.near[batch.first + i] = max(step.near[batch.first + i], graph.facets[node, edge])
     length = dual_norm(metric, row, q)
     if length == 0.0:
         _borrow_normal(graph, step, node, vertex, row)

@@ -11,7 +11,8 @@ from ..graph.storage import OPEN, SETTLED, SOLVED, Graph, slack
 from ..graph.walks import claim_coincident
 from ..linalg import dot
 from ..runtime import Matrix, Struct, Vector, entry, kernel
-from .tableau import OPTIMAL, Simplex, break_tie, minimise
+from .storage import Simplex
+from .tableau import OPTIMAL, break_tie, minimise
 
 _ZERO_WEIGHT = 1e-13  # relative to the weights' sum: only the rounding of a node's coordinates
 _ENTRIES_PER_WORK = 100  # a solve counts as one node visited, and one more for this many entries

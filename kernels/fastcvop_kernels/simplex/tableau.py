@@ -13,9 +13,11 @@ from __future__ import annotations
 import math
 
 from ..linalg import add_scaled, copy, dot, fill, largest
-from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
+from ..runtime import Vector, entry, kernel
+from .storage import Simplex
+from .verdicts import meets_rows, proven_gap
 
-OPTIMAL, INFEASIBLE, UNBOUNDED, STALLED = 0, 1, 2, 3
+OPTIMAL, INFEASIBLE, UNBOUNDED, UNPROVEN = 0, 1, 2, 3
 
 _FEASIBLE = 1e-10  # relative to 1 + a variable's size; rows and columns are scaled
 _PIVOT = 1e-9  # relative to the largest entry of the entering column
@@ -35,24 +37,6 @@ _MAX_PIVOTS, _MAX_PER_SIZE = 10_000, 200  # a backstop, far above the usual few 
 _MULTIPLIER, _INCREMENT, _MODULUS = 1103515245, 12345, 2**31
 
 
-class Simplex(Struct):
-    data: Matrix  # (m + q, n): the rows, then the objectives
-    tableau: Matrix  # (m + q + 2, n)
-    lower: Vector  # (n + m,)
-    upper: Vector  # (n + m,)
-    value: Vector  # (n + m,)
-    cushion: Vector  # (m,)
-    basic: Indices  # (m,)
-    nonbasic: Indices  # (n,)
-    is_basic: Indices  # (n + m,)
-    weights: Vector  # (q,)
-    tie_weights: Vector  # (q,): decides among optimal points
-    sizes: Vector  # (q,): each objective's largest coefficient
-    outcome: Vector  # (q,), out: the objectives at the optimum, or their ray if unbounded
-    pivots: int  # since the tableau was last rebuilt
-    seed: int
-
-
 @entry
 def find_feasible(lp: Simplex) -> int:
     """Rebuild the tableau and minimise the sum of the violations."""
@@ -68,17 +52,34 @@ def solve_weighted(lp: Simplex) -> int:
 
 @kernel
 def minimise(lp: Simplex) -> int:
-    """Minimise weights · objectives from the current basis."""
+    """Minimise weights · objectives from the current basis, and prove it."""
     m, n = len(lp.basic), len(lp.nonbasic)
-    if lp.pivots > _REBUILD_AFTER + _REBUILD_PER_SIZE * min(m, n):
-        _rebuild(lp)
-    return _iterate(lp, 0, _load_cost(lp, 0, lp.weights))
+    for is_retry in range(2):
+        if is_retry or lp.pivots > _REBUILD_AFTER + _REBUILD_PER_SIZE * min(m, n):
+            _rebuild(lp)
+        status = _iterate(lp, 0, _load_cost(lp, 0, lp.weights))
+        if status == UNBOUNDED or (status == OPTIMAL and _is_proven(lp)):
+            return status
+    return UNPROVEN
+
+
+@kernel
+def _is_proven(lp: Simplex) -> bool:
+    gap = proven_gap(lp)
+    lp.gap = max(lp.gap, gap if gap <= lp.resolution else 0.0)
+    return gap <= lp.resolution
 
 
 @kernel
 def break_tie(lp: Simplex) -> int:
     """Minimise tie_weights · objectives among the optima, which makes the image point a vertex."""
-    return _iterate(lp, 1, max(_load_cost(lp, 0, lp.weights), _load_cost(lp, 1, lp.tie_weights)))
+    for is_retry in range(2):
+        if is_retry:
+            _rebuild(lp)
+        flat = max(_load_cost(lp, 0, lp.weights), _load_cost(lp, 1, lp.tie_weights))
+        if _iterate(lp, 1, flat) == OPTIMAL and meets_rows(lp, lp.value, False) and _is_proven(lp):
+            return OPTIMAL
+    return UNPROVEN
 
 
 @kernel
@@ -139,11 +140,22 @@ def _iterate(lp: Simplex, level: int, flat: float) -> int:
             if steepest > _CLEAR_DESCENT * flat and level >= 0:
                 for k in range(q):
                     lp.outcome[k] = direction * lp.tableau[m + k, column]
-                return UNBOUNDED
+                return UNBOUNDED if _is_ray(lp, column, direction) else UNPROVEN
             if level < 0:
                 flat = steepest
             cost[column] = 0.0
-    return STALLED
+    return UNPROVEN
+
+
+@kernel
+def _is_ray(lp: Simplex, column: int, direction: float) -> bool:
+    n = len(lp.nonbasic)
+    fill(lp.ray, 0.0, 0, n)
+    for i in range(-1, len(lp.basic)):
+        v = lp.nonbasic[column] if i < 0 else lp.basic[i]
+        if v < n:
+            lp.ray[v] = direction * (1.0 if i < 0 else lp.tableau[i, column])
+    return meets_rows(lp, lp.ray, True)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..runtime import Vector, kernel, vectorised
+from .runtime import Vector, kernel, vectorised
 
 _LONG = 10  # entries, from which vector instructions repay a call
 

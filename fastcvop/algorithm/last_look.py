@@ -1,0 +1,73 @@
+"""The last look at a run: y is f(x), and no point lies outside a limit or a cut.
+
+No solver's judge sees more than one answer. This sees them all, also an oracle's and a warm start's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcvop_kernels.rounds.vertices import WEIGHT_GAP
+
+from ..arrays import Array
+from .outer import Outer, Standing
+
+_PAIRS_AT_ONCE = 1_000_000  # of points and cuts
+_LAST_DIGITS = 1e-13  # of a limit
+
+
+class Facts(NamedTuple):
+    """What the problem says, with all objectives minimised."""
+
+    values: Callable[[Array], Array] | None  # y (m, q) at x (m, n), unless the backend took it so
+    ceilings: Array | None  # (q,)
+
+
+class Survivors(NamedTuple):
+    rows: Array  # of the table, up to x
+    normals: Array
+    offsets: Array
+
+
+def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> Survivors | None:
+    """Return None if all holds. Otherwise mend the table, and return it with the cuts that hold."""
+    q, slack = outer.q, _slack(outer, standings)
+    rows = outer.answers[:, : 2 * q + 1 + n]
+    y, is_sound = rows[:, :q], True
+    if facts.values is not None:
+        true = facts.values(rows[:, 2 * q + 1 :])
+        is_off = np.abs(true - y) > np.abs(slack)
+        if is_off.any():
+            is_off = (is_off & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
+            y[is_off], is_sound = true[is_off], not is_off.any()
+    if facts.ceilings is not None:
+        ceilings = facts.ceilings + np.abs(slack) + _LAST_DIGITS * np.abs(facts.ceilings)
+        is_beyond = (y > ceilings).any(axis=1) & ~np.isnan(y[:, 0])
+        y[is_beyond], is_sound = np.nan, is_sound and not is_beyond.any()
+    if is_sound and not outer.has_point_outside(slack):
+        return None
+    points, (normals, offsets) = y[~np.isnan(y[:, 0])] + slack, outer.cuts_so_far()
+    stands = offsets <= _least(points, normals)
+    # A refuted row keeps its point, which its own weights no longer vouch for.
+    rows[rows[:, 2 * q] > _least(points, rows[:, q : 2 * q]), 2 * q] = np.nan
+    return Survivors(rows.copy(), normals[stands], offsets[stands])
+
+
+def _slack(outer: Outer, standings: list[Standing]) -> Array:
+    """Return a step inside the cone that is as small as a point may miss its minimum by."""
+    anchors, cone = outer.anchors, outer.anchors.cone
+    steps = standings[0].tolerance / standings[0].gauge.costs
+    for standing in standings[1:]:
+        steps = np.minimum(steps, standing.tolerance / standing.gauge.costs)
+    steps = np.maximum(WEIGHT_GAP * steps, anchors.solver_noise)
+    if cone.is_orthant:
+        return steps
+    return cone.interior * (steps / (cone.inequalities @ cone.interior)).max()
+
+
+def _least(points: Array, normals: Array) -> Array:
+    parts = np.array_split(normals, 1 + len(points) * len(normals) // _PAIRS_AT_ONCE)
+    return np.concatenate([(points @ part.T).min(axis=0, initial=np.inf) for part in parts])

@@ -1,0 +1,70 @@
+"""Weighted sums by Clarabel, or by the solver that the user named."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from .answers import Answer, Task
+from .crew import Crew
+from .engines import Engine
+from .judging import judged
+from .kinks import Kinks
+from .scaled import Scaled
+
+_UNITS = 4  # to try: each solve reaches a few orders of magnitude farther than its units
+
+
+class OutsideSolver:
+    name, state_size = "cvxpy", 0
+
+    def __init__(self, scaled: Scaled, dual: Array, engine: Engine, crew: Crew) -> None:
+        """`dual`, (J, q), gives the form's objectives from the q that it reads."""
+        self.scaled, self._dual, self._engine, self._crew = scaled, dual, engine, crew
+
+    def on(self, scaled: Scaled, dual: Array | None = None) -> OutsideSolver:
+        """Return a solver like this one for another form."""
+        return OutsideSolver(scaled, self._dual if dual is None else dual, self._engine, self._crew)
+
+    def map(self, solve: Callable[[Any], Any], tasks: Iterable[Any], threads: int) -> list[Any]:
+        return self._crew.map(solve, tasks, threads if self._engine.is_threadsafe else 1)
+
+    def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
+        return self.map(self.answer, tasks, threads)
+
+    def start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:
+        return states[0]
+
+    def answer(self, task: Task) -> Answer:
+        """Solve, and while that is not enough, again in the units of the last iterate."""
+        scaled, best = self.scaled, Answer()
+        for attempt in range(_UNITS):
+            found = self._engine.attempt(scaled, task.mix, task.allowed, is_first=not attempt)
+            if found is None or not all(np.isfinite(part).all() for part in found[0]):
+                break
+            iterate, is_ray = found
+            answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
+            best = best.joined(answer)
+            if task.is_settled_by(best) or self._crew.is_stopping():
+                break
+            point = iterate.point * scaled.sizes
+            point = scaled.at_distant_limit(point) if is_ray else point
+            scaled = scaled if point is None else scaled.around(point)
+        return best
+
+    @cached_property
+    def _kinks(self) -> Kinks:
+        return Kinks.of(self.scaled.stated)
+
+    def _inside(self) -> Array | None:
+        return self._deep_point
+
+    @cached_property
+    def _deep_point(self) -> Array | None:
+        """With no objective, an interior-point method ends deep inside the constraints."""
+        found = self._engine.attempt(self.scaled, np.zeros(len(self._dual)), 0.0)
+        return None if found is None else found[0].point * self.scaled.sizes

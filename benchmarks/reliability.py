@@ -9,14 +9,17 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import fastcvop as fc
+from tests.disguises import disguised_case
 from tests.random_problems import faults, random_case
 
 from .timing import table
 
 
-def outcome(seed: int, backend: str | None, strategy: str) -> tuple[str, list[str], bool]:
+def outcome(
+    seed: int, backend: str | None, strategy: str, is_disguised: bool
+) -> tuple[str, list[str], bool]:
     """Return the status, the broken promises, and whether the tolerance rose to its floor."""
-    case = random_case(seed, backend)
+    case = (disguised_case if is_disguised else random_case)(seed, backend=backend)
     options = case.options | {"strategy": strategy}
     try:
         with warnings.catch_warnings(action="ignore"):  # the table counts the floors
@@ -33,11 +36,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--backend", help="state the problems in CVXPY, for this backend")
     parser.add_argument("--strategy", default="auto")
+    parser.add_argument("--disguised", action="store_true", help="draw flow problems in disguise")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.count)
     counts = Counter({"optimal": 0, "wrong certificate": 0})
     with ProcessPoolExecutor() as pool:
-        run = partial(outcome, backend=arguments.backend, strategy=arguments.strategy)
+        run = partial(outcome, backend=arguments.backend, strategy=arguments.strategy, is_disguised=arguments.disguised)
         for seed, (status, found, at_floor) in zip(seeds, pool.map(run, seeds), strict=True):
             counts.update(
                 {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}

@@ -96,7 +96,10 @@ def true_error(result, rays=None, samples=400):
 def assert_certified(result, rays=None, samples=400):
     """Assert that the error is true, and that the status says so."""
     assert true_error(result, rays, samples) <= result.error * (1 + 1e-6) + 1e-3 * result.tolerance
-    assert (result.status == "optimal") == (result.error <= result.tolerance)
+    stats = result.stats
+    is_met = result.error <= result.tolerance
+    is_met &= stats.get("range_error", 0) <= stats.get("range_tolerance", 0)
+    assert (result.status == "optimal") == is_met
 
 
 def assert_contains_ball(result):

@@ -60,6 +60,7 @@ def test_a_stop_between_the_two_measures_is_reported():
     for extra in 0, 1:
         with pytest.warns(UserWarning, match="before the frontier was within rtol"):
             result = fc.solve(problem, max_iterations=rounds + extra)
+        assert result.status == "iteration_limit"
         assert result.iterations == rounds + extra and "before the frontier" in result.summary()
         assert_certified(result)
 

@@ -83,7 +83,7 @@ def test_scaling_keeps_points_on_their_side_of_each_cone():
     scaled, rng = Scaled(form), np.random.default_rng(0)
     inside = engines.ClarabelEngine(None, bool).attempt(scaled, np.zeros(2), 0.0)[0].point
     inside *= scaled.sizes
-    other, verdicts = scaled.around(scaled.sizes * 10 ** rng.uniform(-2, 2, len(inside))), set()
+    other, verdicts = Scaled(form, scaled.sizes * 10 ** rng.uniform(-2, 2, len(inside))), set()
     for _ in range(50):
         point = inside * (1 + 0.1 * rng.normal(size=len(inside)))
         slacks = (form.b - form.A @ point, other.form.b - other.form.A @ (point / other.sizes))

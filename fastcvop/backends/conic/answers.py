@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...arrays import Array
-from ...model.conic import ConicForm
+from .scaled import Scaled
 
 _CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that another solver will hardly improve
 FINEST = 1e-13  # likewise, the least gap worth asking for
@@ -76,8 +76,9 @@ class Solver(Protocol):
         """Return a start, given states and their shares in a sum's point and in its weights."""
 
 
-def answer_at(form: ConicForm, dual: Array, nominal: Array, mix: Array, point: Array) -> Answer:
+def answer_at(scaled: Scaled, dual: Array, mix: Array, point: Array) -> Answer:
     """Read a feasible ξ. `dual` (J, q) gives the form's objectives from the q that it reads."""
+    form = scaled.stated
     (x,), (y,) = form.read(point[None])  # alone, to round alike in any batch
     if np.isnan(y).any():
         y = np.where(np.isnan(y), np.linalg.pinv(dual) @ form.values(point), y)
@@ -85,5 +86,5 @@ def answer_at(form: ConicForm, dual: Array, nominal: Array, mix: Array, point: A
     value = float(normal @ np.where(normal != 0, y, 0.0))  # one without weight may be infinite
     if not abs(value) < np.inf:
         return Answer()
-    size = float(mix @ nominal + abs(value - mix @ form.d)) or 1.0
+    size = float(mix @ scaled.sizes_near(point) + abs(value - mix @ form.d)) or 1.0
     return Answer(value=value, size=size, point=point, x=x, y=y)

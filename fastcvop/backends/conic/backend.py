@@ -28,7 +28,7 @@ from .projection import Nearest, project
 from .scaled import Scaled
 from .ties import efficient_anchors, minimise_efficiently
 
-_NOISE = 1e-10  # of an objective, relative to its nominal size
+_NOISE = 1e-10  # of an objective, relative to its size about its optimum
 _FINE_GAP = 1e-9  # of a refined sum, relative to the ranges
 _FAR_OFF = 1e2  # times the guessed sizes
 _USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the solver or its settings
@@ -48,7 +48,7 @@ class ConicBackend(Backend):
     """
 
     is_costly = reads_y_from_x = True
-    assumed_noise = 1e-6  # its nominal sizes are guesses
+    assumed_noise = 1e-6  # most sums are solved far more finely than it can promise
     lazy_from = 3
     least_slice = 2**62  # a round goes to the threads whole, and they watch the clock
 
@@ -70,8 +70,9 @@ class ConicBackend(Backend):
         self._makers, self._counts = list(makers), Counter[str]()
         self._dual, self._failures = ordering.cone.inequalities, 0
         self._scaled = Scaled(form, share=_USERS_SHARE if solver or options else SHARE)
-        self._nominal = self._scaled.nominal  # never raised: a far end must not blur the middle
-        self._ranges = np.where(self._nominal > 0, self._nominal, 1.0)
+        # Each objective's size about its own optimum: a far end must not blur the rest.
+        self._local_sizes = (nominal := self._scaled.nominal).copy()
+        self._ranges = np.where(nominal > 0, nominal, 1.0)
         self._crew, self._workers = Crew(), 1
         self._start_solvers()
         super().__init__(ordering, n, self._solvers[0].state_size)
@@ -111,7 +112,7 @@ class ConicBackend(Backend):
         self._geometry = geometry
 
     def noise(self) -> Array:
-        return _NOISE * self._nominal
+        return _NOISE * self._local_sizes
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"failed_subproblems": self._failures}
@@ -122,11 +123,9 @@ class ConicBackend(Backend):
         names = ("kernel_solves", *_COUNTS[self.name], "fallbacks")
         return notes | {name: self._counts[name] for name in names}
 
-    def _minimise(self, tasks: list[Task]) -> list[Answer]:
-        if not tasks:
-            return []
-        answers = self._solvers[0].minimise(tasks, self._workers)
-        self._counts["kernel_solves"] += len(tasks)
+    def _minimise(self, tasks: list[Task], answers: list[Answer] | None = None) -> list[Answer]:
+        """`answers` are the first solver's, if it has been asked already."""
+        answers = answers or self._ask_first(tasks)
         for turn, solver in enumerate(self._solvers[1:]):
             left = [i for i, task in enumerate(tasks) if not task.is_settled_by(answers[i])]
             if not left or self._crew.must_stop():
@@ -136,6 +135,10 @@ class ConicBackend(Backend):
             for i, answer in zip(left, found, strict=True):
                 answers[i] = answers[i].joined(answer)
         return answers
+
+    def _ask_first(self, tasks: list[Task]) -> list[Answer]:
+        self._counts["kernel_solves"] += len(tasks)
+        return self._solvers[0].minimise(tasks, self._workers) if tasks else []
 
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
         return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)
@@ -150,7 +153,7 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def finest_sums(self, multipliers: Array, ranges: Array) -> Array:
         self._ranges = np.minimum(ranges, self._ranges)
-        gaps = _FINE_GAP * multipliers @ np.minimum(ranges, self._nominal)
+        gaps = _FINE_GAP * multipliers @ self._ranges
         # Only the kernel is asked for more than its usual accuracy; it falls short gracefully.
         tasks = [
             Task(mix, gap if self.name == "sparse" else 0.0, is_nudged=True)
@@ -175,53 +178,66 @@ class ConicBackend(Backend):
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers, alone = workers, multipliers[:-1]
         with self._crew.to_the_end():  # a valid result needs these, but not their ties broken
-            plain = self._minimise(list(map(Task, alone)))
-            if self._counts["fallbacks"] and len(self._makers) > 1:
-                # A solver that misses an end, as for want of an interior, will miss more.
-                del self._makers[0], self._solvers[0]
-                self.name, plain = self._solvers[0].name, _stateless(plain)
-                self._counts.clear()
-            if self._refit(plain, may_widen=False):
-                again = self._minimise(list(map(Task, alone)))
-                plain = list(map(Answer.joined, again, plain))
+            plain = self._optima(list(map(Task, alone)))
             self._diagnose(alone, plain)
+        for k, point in enumerate(answer.point for answer in plain):
+            if point is not None:
+                self._local_sizes[k] = self._scaled.sizes_near(point)[k]
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._scaled.nominal, self._dual
         )
         if self._crew.must_stop() and not answers[-1].has_converged:
             with self._crew.to_the_end():  # the balanced sum sets the initial error
                 answers[-1:] = self._minimise([Task(mixes[-1])])
-        return self._rows(mixes, _stateless(answers) if self._refit(answers[-1:]) else answers)
+        if (point := answers[-1].point) is not None and self._is_far_off(point):
+            self._refit(point)
+            answers = [answer._replace(state=None) for answer in answers]
+        return self._rows(mixes, answers)
 
-    def _refit(self, answers: list[Answer], may_widen: bool = True) -> bool:
-        """Change the units if these answers show that the guess was far off; say if they did."""
-        points = [answer.point for answer in answers if answer.point is not None]
-        if len(points) < len(answers):
-            return False
-        point, scaled = np.abs(points).max(axis=0), self._scaled
-        largest, terms = (point / scaled.sizes).max(), scaled.terms_at(point)
-        is_too_wide = largest < 1 / _FAR_OFF or (_FAR_OFF**2 * terms < scaled.nominal).all()
-        self._nominal = np.minimum(self._nominal, np.maximum(terms, 1.0))
-        if not (largest > 0 and (is_too_wide or (may_widen and largest > _FAR_OFF))):
-            return False
-        self._scaled = scaled.around(point)
-        self._nominal = np.minimum(self._nominal, self._scaled.nominal)
+    def _optima(self, tasks: list[Task]) -> list[Answer]:
+        """Minimise each objective alone, in better units if that shows the guess to be poor."""
+        first, point = self._ask_first(tasks), None
+        if self._makers and not all(map(Task.is_settled_by, tasks, first)):
+            # At an end, a variable that costs nothing may have drifted to any size.
+            point = self._minimise([Task(1 / self._ranges, needs_bound=False)])[0].point
+        elif all(answer.point is not None for answer in first):
+            point = np.abs([answer.point for answer in first]).max(axis=0)
+            point = point if self._is_far_off(point, may_be_larger=False) else None
+        if point is not None and point.any():
+            self._refit(point)
+            first = list(map(Answer.joined, self._ask_first(tasks), first))
+        if len(self._makers) > 1 and not all(map(Task.is_settled_by, tasks, first)):
+            # A solver that misses an end, as for want of an interior, will miss more.
+            del self._makers[0], self._solvers[0]
+            self.name = self._solvers[0].name
+            self._counts.clear()
+            first = list(map(Answer.joined, self._ask_first(tasks), first))
+        return self._minimise(tasks, first)
+
+    def _is_far_off(self, point: Array, may_be_larger: bool = True) -> bool:
+        scaled = self._scaled
+        largest = (np.abs(point) / scaled.sizes).max()
+        is_small = largest < 1 / _FAR_OFF
+        is_small = is_small or (_FAR_OFF**2 * scaled.sizes_near(point) < scaled.nominal).all()
+        return bool(largest > 0 and (is_small or (may_be_larger and largest > _FAR_OFF)))
+
+    def _refit(self, point: Array) -> None:
+        self._scaled = self._scaled.around(point, 1 / self._ranges)
         self._start_solvers()
-        return True
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""
         name = self._solver or "Clarabel"
-        if answers and all(answer.x is None for answer in answers):
-            if not any(answer.is_infeasible for answer in answers):
-                answers = [*answers, *self._minimise([Task(0 * mixes[0])])]
-            if any(answer.is_infeasible for answer in answers):
-                raise InfeasibleError(INFEASIBLE_MESSAGE)
-            if answers[-1].x is None:
-                raise FastcvopError(
-                    f"{name} found no feasible point, and no proof that there is none; the "
-                    "constraints may be met only in the limit, or only up to rounding"
-                )
+        if answers and not any(answer.point is not None or answer.is_infeasible for answer in answers):
+            answers = [*answers, *self._minimise([Task(0 * mixes[0])])]
+        # A point that is not optimal may have drifted so far that its own terms excuse anything.
+        if any(a.is_infeasible for a in answers) and not any(a.has_converged for a in answers):
+            raise InfeasibleError(INFEASIBLE_MESSAGE)
+        if answers and all(answer.point is None for answer in answers):
+            raise FastcvopError(
+                f"{name} found no feasible point, and no proof that there is none; the "
+                "constraints may be met only in the limit, or only up to rounding"
+            )
         for mix, answer in zip(mixes, answers, strict=False):
             if answer.bound > -np.inf:
                 continue
@@ -314,7 +330,3 @@ class ConicBackend(Backend):
                 row[columns.x.stop :] = 0.0
                 row[columns.x.stop :][: len(answer.state)] = answer.state
         return table
-
-
-def _stateless(answers: list[Answer]) -> list[Answer]:
-    return [answer._replace(state=None) for answer in answers]

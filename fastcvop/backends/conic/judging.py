@@ -30,14 +30,10 @@ def judged(
     """A vertex is on its kinks already. `inside` finds a stated point deep within curved cones."""
     judge, mix = scaled.judge, task.mix
     best = Answer(judge.floor(mix)).joined(_bounded(scaled, mix, iterate))
-    if best.bound == -np.inf and judge.is_unbounded_by(mix, iterate.point * scaled.sizes):
-        return Answer(has_ray=True)
-    if judge.is_infeasible_by(scaled.back @ iterate.multiplier):
-        return Answer(is_infeasible=True)
     point = _made_feasible(scaled, iterate.point, None if scaled.form.cones.is_polyhedral else inside)
     if point is None:
-        return best
-    found = answer_at(scaled.stated, dual, scaled.nominal, mix, point)
+        return best._replace(is_infeasible=judge.is_infeasible_by(scaled.back @ iterate.multiplier))
+    found = answer_at(scaled, dual, mix, point)
     for _ in range(_REPAIRS):
         if task.is_settled_by(best.joined(found)):
             break
@@ -47,10 +43,23 @@ def judged(
         assert kinks is not None
         moved = judge.feasible(kinks.snapped(point, radius * scaled.sizes), _MANY_CONES)
         if moved is not None:
-            on_kinks = best.joined(answer_at(scaled.stated, dual, scaled.nominal, mix, moved))
+            on_kinks = best.joined(answer_at(scaled, dual, mix, moved))
             if task._replace(needs_bound=True).is_settled_by(on_kinks):
                 return on_kinks
     return best.joined(found)
+
+
+@np.errstate(all="ignore")
+def judged_ray(scaled: Scaled, mix: Array, ray: Iterate) -> Answer:
+    """Take what a solver offers as a proof that there is no minimum, or no feasible point."""
+    judge, farkas = scaled.judge, ray._replace(point=0 * ray.point)
+    if judge.is_unbounded_by(mix, ray.point * scaled.sizes):
+        return Answer(has_ray=True)
+    for repairs in range(_REPAIRS + 1 if ray.multiplier @ scaled.form.b < 0 else 0):
+        farkas = repaired_multiplier(scaled, 0 * mix, farkas) if repairs else farkas
+        if judge.is_infeasible_by(scaled.back @ farkas.multiplier):
+            return Answer(is_infeasible=True)
+    return Answer(judge.floor(mix))
 
 
 def _bounded(scaled: Scaled, mix: Array, iterate: Iterate) -> Answer:

@@ -86,7 +86,7 @@ class SparseKernel:
         if not is_found:
             return Answer(bound)
         scaled, n = self._scaled, len(self._scaled.sizes)
-        answer = answer_at(scaled.stated, self._dual, scaled.nominal, mix, state[:n] * scaled.sizes)
+        answer = answer_at(scaled, self._dual, mix, state[:n] * scaled.sizes)
         return answer._replace(bound=bound, state=state)
 
     def start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:

@@ -12,7 +12,7 @@ from ...arrays import Array
 from .answers import Answer, Task
 from .crew import Crew
 from .engines import Engine
-from .judging import judged
+from .judging import judged, judged_ray
 from .kinks import Kinks
 from .scaled import Scaled
 
@@ -47,13 +47,16 @@ class OutsideSolver:
             if found is None or not all(np.isfinite(part).all() for part in found[0]):
                 break
             iterate, is_ray = found
-            answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
+            if is_ray:
+                answer = judged_ray(scaled, task.mix, iterate)
+            else:
+                answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
             best = best.joined(answer)
             if task.is_settled_by(best) or self._crew.is_stopping():
                 break
             point = iterate.point * scaled.sizes
             point = scaled.at_distant_limit(point) if is_ray else point
-            scaled = scaled if point is None else scaled.around(point)
+            scaled = scaled if point is None else scaled.around(point, task.mix)
         return best
 
     @cached_property

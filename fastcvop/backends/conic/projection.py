@@ -59,7 +59,7 @@ def project(solver: OutsideSolver, dual: Array, geometry: Geometry, vertex: Arra
     found = solver.on(own, np.ones((1, 1))).answer(Task(np.ones(1)))
     if found.x is None or found.multiplier is None:
         return None
-    at = answer_at(form, dual, scaled.nominal, np.zeros(len(dual)), found.x[:variables])
+    at = answer_at(scaled, dual, np.zeros(len(dual)), found.x[:variables])
     prices = found.multiplier[form.cones.linear_rows :][: len(dual)]
     is_zero = (prices <= _RESIDUE * prices.max()) | (found.x @ length <= _INSIDE)
     step = to_objective @ found.x[variables : variables + q]

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...arrays import Array
-from .membership import into_dual_cone
+from .membership import curved_blocks, into_cone, into_dual_cone
 from .scaled import Iterate, Scaled
 
 _DEPENDENT = 1e-10  # of a unit row: lets rows repeat each other, and any order of pivots do
@@ -38,12 +38,21 @@ def repaired_multiplier(scaled: Scaled, mix: Array, iterate: Iterate) -> Iterate
         (w * P for w, P in zip(mix, form.P, strict=True) if w and P is not None),
         sparse.csr_array((n, n)),
     )
-    room = np.abs(multiplier)
+    room, slack = np.abs(multiplier), into_cone(form.b - form.A @ point, form.cones)
     room[: form.cones.zero] += _SLACK * room.max(initial=0.0)
-    matrix = sparse.hstack([P, form.A.T], format="csr")
+    # A slack is the normal to its dual cone, along which z may move only by their product.
+    owners, count = np.full(len(room), -1), 0
+    for _, rows, _ in curved_blocks(form.cones):
+        room[rows] = room[rows].max(axis=1, keepdims=True)
+        owners[rows], count = count + np.arange(len(rows))[:, None], count + len(rows)
+    curved = np.flatnonzero(owners >= 0)
+    normals = sparse.csr_array((slack[curved], (owners[curved], curved)), (count, len(room)))
+    matrix = sparse.block_array([[P, form.A.T, None], [None, normals, sparse.eye_array(count)]])
     residual = P @ point + mix @ form.c + multiplier @ form.A
-    step = _least_step(matrix, np.append(1 + np.abs(point), room), -residual)
-    return Iterate(point + step[:n], into_dual_cone(multiplier + step[n:], form.cones))
+    rooms = np.concatenate([1 + np.abs(point), room, np.abs(normals @ multiplier)])
+    step = _least_step(matrix.tocsr(), rooms, np.append(-residual, np.zeros(count)))
+    moved = multiplier + step[n : n + len(room)]
+    return Iterate(point + step[:n], into_dual_cone(moved, form.cones))
 
 
 def _least_step(matrix: Any, room: Array, change: Array) -> Array:

@@ -9,19 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from fastcvop_kernels.judge.rules import ROUNDING, SHARE
-from fastcvop_kernels.units import storage
 from fastcvop_kernels.units.cleaning import NEGLIGIBLE_ENTRY, clean
 from fastcvop_kernels.units.fit import guess_sizes
-from fastcvop_kernels.units.storage import DISTANT, EMPTY, KEPT, ZEROED, Table
+from fastcvop_kernels.units.storage import DISTANT, EMPTY, KEPT, ZEROED
 
 from ...arrays import Array
 from ...model.conic import ConicForm
 from ...model.matrices import row_numbers
 from .judge import Judge
+from .sizes import new_table, sizes_at
 from .symmetry import Symmetry
 
 _LARGEST_LIMIT = 10.0  # of a linear row: solvers measure all rows by the largest
 _NOISE = 1e-6  # of a point's largest entry, or of 1: a smaller one shows no size
+_LARGEST_EFFECT = 1e4  # of one variable's size on a mix, relative to the mix's terms at a point
 
 
 class Iterate(NamedTuple):
@@ -47,20 +48,16 @@ class Scaled:
         sizes: Array | None = None,
         share: float = SHARE,
         symmetry: Symmetry | None = None,
-        seen: Array | None = None,
         shows_distant: bool = False,
     ) -> None:
-        """Sizes (N,) that are not given are guessed, to suit the magnitudes (N,) of a point `seen`.
-
-        `share` is the judge's, for points.
-        """
+        """Sizes (N,) are guessed unless given. `share` is the judge's, for points."""
         self.stated, self.symmetry = stated, (symmetry := symmetry or Symmetry(stated))
-        self._arguments = stated, sizes, share, None, seen, shows_distant
-        table, cones, count = _table(stated, symmetry), stated.cones, len(stated.b)
+        self._arguments = stated, sizes, share, None, shows_distant
+        table, cones, count = new_table(stated, symmetry), stated.cones, len(stated.b)
         if sizes is None:
-            _guess(table, symmetry.A, seen)
-        if (least := seen if sizes is None else sizes) is not None:
-            table.sizes[:] = np.exp2(np.log2(np.maximum(table.sizes, least)).round())
+            guess_sizes(table)
+        else:
+            table.sizes[:] = np.exp2(np.log2(sizes).round())
         clean(table)
         self.sizes, fates, linear = table.sizes, table.fates[:count], slice(cones.linear_rows)
         rounding = ROUNDING * np.where(fates == EMPTY, 1.0, table.totals[:count])
@@ -74,7 +71,7 @@ class Scaled:
         if shows_distant:
             spans[fates == DISTANT], fates[fates == DISTANT] = widths[fates == DISTANT], KEPT
         theta = symmetry.fitted(spans)
-        if least is None:
+        if sizes is None:
             theta[linear.stop :] = table.fitted[linear.stop : count] + table.fitted[-1]
         self.distant, is_kept = np.flatnonzero(fates == DISTANT), fates < DISTANT
         scaling = symmetry.scaling(theta)
@@ -93,23 +90,28 @@ class Scaled:
             P=tuple(None if P is None else _congruent(P, self.sizes) for P in stated.P),
             c=stated.c * self.sizes,
         )
-        curvatures = [0.0 if P is None else P.diagonal().sum() / 2 for P in self.form.P]
-        self.nominal = np.abs(self.form.c).sum(axis=1) + curvatures
+        self._slopes = np.abs(stated.c)
+        self._bends = np.array([0 * self.sizes if P is None else P.diagonal() / 2 for P in stated.P])
+        self.nominal = self._slopes @ self.sizes + self._bends @ self.sizes**2
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The judge holds addresses of this process."""
         return Scaled, self._arguments
 
-    def around(self, point: Array) -> Scaled:
-        """Return the units that suit a stated ξ."""
+    def around(self, point: Array, mix: Array) -> Scaled:
+        """Return the units that suit a mix (J,) of the objectives about a stated ξ."""
         magnitudes = np.abs(point) / self.sizes
         seen = np.abs(point) * (magnitudes > _NOISE * min(magnitudes.max(), 1.0))
-        return Scaled(self.stated, None, self.judge.stated.share, self.symmetry, seen)
+        sizes, effect = sizes_at(self.stated, self.symmetry, seen), _LARGEST_EFFECT * mix @ self.sizes_near(point)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = np.minimum(effect / (mix @ self._slopes), np.sqrt(effect / (mix @ self._bends)))
+        sizes = np.maximum(np.fmin(sizes, most), seen)
+        return Scaled(self.stated, sizes, self.judge.stated.share, self.symmetry)
 
-    def terms_at(self, magnitudes: Array) -> Array:
-        """Return about how large the terms of each objective are, (J,), at a stated ξ."""
-        squares = [0.0 if P is None else P.diagonal() @ magnitudes**2 / 2 for P in self.stated.P]
-        return np.abs(self.stated.c) @ magnitudes + squares
+    def sizes_near(self, point: Array) -> Array:
+        """Return the objectives' sizes (J,) about a stated ξ: their terms, or 1, but at most nominal."""
+        terms = self._slopes @ np.abs(point) + self._bends @ np.square(point)
+        return np.minimum(self.nominal, np.maximum(terms, 1.0))
 
     def at_distant_limit(self, ray: Array) -> Array | None:
         """Return where a stated ray meets the first of the limits that the solver was not shown."""
@@ -129,51 +131,6 @@ class Scaled:
                 row[places.searchsorted(own)] = P.data
         starts = places.searchsorted(size * np.arange(size + 1))
         return sparse.csr_array((np.ones(len(places)), places % size, starts), (size, size)), values
-
-
-def _guess(table: Table, A: Any, seen: Array | None) -> None:
-    """A row's terms at a point are a fact, and stand in for its limit; a loose one never bound."""
-    if seen is None:
-        return guess_sizes(table)
-    limits, roles, terms = table.limits, table.roles, np.zeros(len(table.limits))
-    terms[: A.shape[0]] = abs(A) @ seen
-    is_seen, binding = terms > 0, limits * (roles != storage.LOOSE)
-    table.update(
-        limits=np.where(is_seen, terms, binding), roles=np.where(is_seen, storage.FORCING, roles)
-    )
-    guess_sizes(table)
-    table.update(limits=limits, roles=roles)
-
-
-def _table(form: ConicForm, symmetry: Symmetry) -> Table:
-    """List the rows, and then what the objectives say of the sizes."""
-    A, b, cones = symmetry.A, symmetry.b, form.cones
-    lengths, columns, entries, limits = [np.diff(A.indptr)], [A.indices], [A.data], [b]
-    for cost, P in zip(form.c, form.P, strict=True):
-        diagonal = np.zeros(len(cost)) if P is None else np.abs(P.diagonal())
-        sloped, bent = np.flatnonzero(cost), np.flatnonzero(diagonal)
-        both = bent[cost[bent] != 0]  # their size is where slope and curvature balance
-        lengths += [[len(sloped), len(bent)], np.ones(len(both), int)]
-        columns += [sloped, bent, both]
-        entries += [cost[sloped], np.sqrt(diagonal[bent]), diagonal[both]]
-        limits += [[0.0, 0.0], cost[both]]
-    starts = np.concatenate([[0], *lengths]).cumsum(dtype=np.int32)
-    kinds, first = np.full(len(starts) - 1, storage.HINT, np.int32), symmetry.exponential
-    kinds[: len(b)] = np.where(b > 0, storage.LOOSE, storage.FORCING)
-    kinds[: cones.zero], kinds[cones.linear_rows : len(b)] = storage.FORCING, storage.CURVED
-    return storage.new_table(
-        len(kinds),
-        A.shape[1],
-        starts[-1],
-        starts=starts,
-        columns=np.concatenate(columns, dtype=np.int32),
-        entries=np.abs(np.concatenate(entries)),
-        limits=np.abs(np.concatenate(limits)),
-        roles=kinds,
-        terms=symmetry.terms,
-        shares=symmetry.shares,
-        tied=np.column_stack([first, first + 2]),
-    )
 
 
 def _with_columns(matrix: Any, factors: Array) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ..conic.answers import Answer, Task
 from ..conic.crew import Crew
-from ..conic.judging import judged
+from ..conic.judging import judged, judged_ray
 from ..conic.scaled import Iterate, Scaled
 from .solver import HighsSolver, Solution, mixed_cost
 
@@ -65,13 +65,14 @@ class SimplexSolver:
         return found
 
     def _answer(self, task: Task) -> tuple[Answer, int]:
-        found, scaled, answer = self._solution(task), self._scaled, Answer()
-        if found.ray is not None:
-            answer = Answer(has_ray=scaled.judge.is_unbounded_by(task.mix, found.ray * scaled.sizes))
-        elif found.multiplier is not None and found.point is None:
-            answer = Answer(is_infeasible=scaled.judge.is_infeasible_by(scaled.back @ found.multiplier))
-        elif found.multiplier is not None and found.point is not None:
-            answer = judged(scaled, self._dual, task, Iterate(found.point / _ZOOM, found.multiplier))
+        found, scaled = self._solution(task), self._scaled
+        m, n = scaled.form.A.shape
+        multiplier = np.zeros(m) if found.multiplier is None else found.multiplier
+        if found.point is None:
+            ray = np.zeros(n) if found.ray is None else found.ray
+            answer = judged_ray(scaled, task.mix, Iterate(ray, multiplier))
+        else:
+            answer = judged(scaled, self._dual, task, Iterate(found.point / _ZOOM, multiplier))
         return answer._replace(state=_state(found)), found.pivots
 
 

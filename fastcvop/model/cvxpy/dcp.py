@@ -10,6 +10,7 @@ from cvxpy.atoms.affine.sum import Sum
 
 from ...errors import ModelError
 from ..ordering import Ordering
+from .signs import with_true_signs
 from .snapshot import brief
 
 
@@ -21,14 +22,14 @@ def along_cone(expressions: list[Any], ordering: Ordering) -> list[Any]:
 
 def check_dcp(expressions: list[Any], constraints: list[Any], ordering: Ordering) -> None:
     for i, constraint in enumerate(constraints):
-        if not constraint.is_dcp():
+        if not with_true_signs(constraint).is_dcp():
             advice = _advice(constraint)
             if isinstance(constraint, cp.constraints.Equality | cp.constraints.Zero):
                 advice += "; both sides of == must be affine, so write convex <= concave instead"
             raise ModelError(
                 f"constraint {i} is not convex by CVXPY's rules (DCP): {brief(constraint)}{advice}"
             )
-    totals = along_cone(expressions, ordering)
+    totals = along_cone(list(map(with_true_signs, expressions)), ordering)
     for direction, total in zip(ordering.cone.inequalities, totals, strict=True):
         if not total.is_convex():
             name, is_maximised = ordering.describe(direction)

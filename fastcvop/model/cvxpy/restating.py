@@ -13,6 +13,7 @@ from ..convexity import is_well_conditioned, square_terms
 from ..matrices import Matrix, is_sparse
 from ..terms import SparseForm
 from .affine import is_linear
+from .signs import with_true_signs
 from .snapshot import brief, rebuilt
 
 
@@ -35,7 +36,7 @@ def restated(tree: Any, *, has_hessian: bool) -> Any:
             known[key] = twin
         return known[key]
 
-    return convert(tree, has_hessian)
+    return convert(with_true_signs(tree), has_hessian)
 
 
 def _norms_of_columns(atom: Any) -> Any:

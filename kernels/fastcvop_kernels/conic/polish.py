@@ -28,7 +28,7 @@ def polish_bound(program: ConicProgram, work: ConicWork, wanted: float) -> float
     n, m, x, z = len(work.x), len(work.z), work.trial, work.trial_rows
     set_at(x, 0, 1.0, work.x, 0, n)
     set_at(z, 0, 1.0, work.z, 0, m)
-    bound = proven_bound(program, work, x, z)
+    bound = proven_bound(program, work, x, z, wanted)
     for _ in range(_REFINEMENTS):
         if bound >= wanted:
             break
@@ -42,7 +42,7 @@ def polish_bound(program: ConicProgram, work: ConicWork, wanted: float) -> float
         length *= _STAYS_INSIDE if length < 1.0 else 1.0
         add_at(x, 0, length, work.dx, 0, n)
         add_at(z, 0, length, work.dz, 0, m)
-        bound = max(bound, proven_bound(program, work, x, z))
+        bound = max(bound, proven_bound(program, work, x, z, wanted))
     return bound
 
 

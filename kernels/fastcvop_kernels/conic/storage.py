@@ -14,7 +14,7 @@ SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two mo
 ITERATIONS, RESTARTS = range(2)
 THINNEST = 1e-15  # of a margin's terms: rounding cannot show a point any nearer a cone's boundary
 FIRM = 1 + 2e-15  # times a Hessian's diagonal, so that rounding its entries leaves it definite
-_STRICTNESS = 0.3  # polishing gets there at no cost, and a constraint may be made of many rows
+_STRICTNESS = 0.3  # polishing gets there at no cost, and a constraint may add up many cones
 
 
 class MatrixTerms(Struct):

@@ -11,12 +11,12 @@ from .storage import ConicProgram, ConicWork
 
 
 @kernel
-def proven_bound(program: ConicProgram, work: ConicWork, x: Vector, z: Vector) -> float:
+def proven_bound(program: ConicProgram, work: ConicWork, x: Vector, z: Vector, wanted: float) -> float:
     case = work.case
     _state_point(program, work, x)
     multiply(program.back, z, case.z)
     set_at(case.z, 0, work.size, case.z, 0, len(case.z))
-    return lower_bound(program.stated, case)
+    return lower_bound(program.stated, case, wanted)
 
 
 @kernel

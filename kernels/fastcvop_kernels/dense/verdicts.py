@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from ..judge.rules import LAST_DIGIT, ROUNDING, SHARE, UNBALANCED, fall, is_leftover, reach, row_allowance
+from ..judge.rules import LAST_DIGIT, ROUNDING, SHARE, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
 from ..linalg import add_scaled, copy, fill
 from ..runtime import Vector, kernel
 from .evaluation import add_row
@@ -130,16 +130,19 @@ def _add_term(program: Program, work: Workspace, term: int, factor: float) -> No
 
 @kernel
 def _total_fall(program: Program, work: Workspace, mass: float) -> float:
-    """Add up what x and the lifted variables could still gain; leave `unpaid` in `terms`."""
-    total, largest, largest_stated = 0.0, 0.0, mass
+    """Add up what x and the lifted variables could still gain; leave `unpaid` in `terms`.
+
+    At a flat minimum, as of x⁴, all terms vanish. So a slope may also be rounding beside 1.
+    """
+    total, largest, effect = 0.0, mass, 0.0
     for j in range(len(work.point)):
-        largest = max(largest, work.terms[j])
-        largest_stated = max(largest_stated, work.terms[j] / program.scale[j])
+        largest = max(largest, work.terms[j] / program.scale[j])
+        effect = max(effect, work.terms[j] * (abs(work.point[j]) + 1.0))
     for k in range(program.orders):
-        largest = max(largest, work.prices[k] * program.gain[k] * program.nominal[k])
+        effect = max(effect, work.prices[k] * program.gain[k] * program.nominal[k])
     for j in range(len(work.point)):
         reduced, terms, point, own = work.reduced[j], work.terms[j], work.point[j], 0.0
-        others = min(largest, largest_stated * program.scale[j])
+        others = other_terms(largest * program.scale[j], effect, abs(point) + 1.0)
         if not program.n <= j < program.core:
             room = point - program.lower[j] if reduced > 0.0 else program.upper[j] - point
             way = reach(point, 1.0) if is_leftover(reduced, terms, others) else math.inf

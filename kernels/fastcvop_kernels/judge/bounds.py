@@ -11,7 +11,7 @@ import math
 from ..linalg import copy, fill
 from ..runtime import Vector, entry, kernel
 from ..sparse import add_row_and_terms, row_and_terms
-from .rules import LAST_DIGIT, UNBALANCED, fall, is_leftover, reach, row_allowance
+from .rules import LAST_DIGIT, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
 from .storage import EXPONENTIAL, KIND, MATRIX, NORM, POWER, ROTATED, START, STOP, Case, Stated
 
 _MOST_DROPS = 8  # each may unbalance the variables of one more layer of nested terms
@@ -19,15 +19,18 @@ _MOST_DROPS = 8  # each may unbalance the variables of one more layer of nested 
 
 @entry
 def judge_bound(stated: Stated, case: Case) -> float:
-    return lower_bound(stated, case)
+    return lower_bound(stated, case, math.inf)
 
 
 @entry
 def judge_farkas(stated: Stated, case: Case) -> int:
     """Say whether z shows that no point meets the rows, even with what they are allowed."""
+    for j in range(len(case.x)):
+        if stated.lower[j] - stated.upper[j] > stated.share * max(abs(stated.lower[j]), abs(stated.upper[j])):
+            return 1
     fill(case.mix, 0.0, 0, len(case.mix))
     fill(case.x, 0.0, 0, len(case.x))
-    shortfall, largest = lower_bound(stated, case), 0.0
+    shortfall, largest = lower_bound(stated, case, math.inf), 0.0
     for i in range(len(case.z)):
         largest = max(largest, abs(stated.b[i]))
     for i in range(len(case.z)):
@@ -37,14 +40,15 @@ def judge_farkas(stated: Stated, case: Case) -> int:
 
 
 @kernel
-def lower_bound(stated: Stated, case: Case) -> float:
-    """Return a bound on the least mix, or −inf. Multipliers that stand in its way become zero."""
-    bound = -math.inf
+def lower_bound(stated: Stated, case: Case, wanted: float) -> float:
+    """Return a bound on the least mix, or −inf; while below the one wanted, it tries other z."""
+    best = -math.inf
     for _ in range(_MOST_DROPS):
         bound = _lagrangian(stated, case) - _total_fall(stated, case)
-        if bound > -math.inf or not _drop_unbalanced(stated, case):
+        best = bound if best < bound < math.inf else best
+        if best >= wanted or not _drop_unbalanced(stated, case):
             break
-    return bound if abs(bound) < math.inf else -math.inf
+    return best
 
 
 @kernel
@@ -100,18 +104,19 @@ def _lagrangian(stated: Stated, case: Case) -> float:
 @kernel
 def _total_fall(stated: Stated, case: Case) -> float:
     """Add up what each variable could still gain, and fill in `unpaid`."""
-    total = largest = largest_sized = 0.0
+    total = largest = effect = 0.0
     for j in range(len(case.x)):
         largest = max(largest, case.terms[j])
-        largest_sized = max(largest_sized, case.terms[j] * stated.sizes[j])
+        effect = max(effect, case.terms[j] * (abs(case.x[j]) + stated.sizes[j]))
     for j in range(len(case.x)):
         reduced, x, size = case.reduced[j], case.x[j], stated.sizes[j]
         room = x - stated.implied_lower[j] if reduced > 0.0 else stated.implied_upper[j] - x
-        others = min(largest, largest_sized / size)
+        others = other_terms(largest, effect, abs(x) + size)
         way = reach(x, size) if is_leftover(reduced, case.terms[j], others) else math.inf
         own = fall(reduced, room, case.curvature[j], way)
         is_noise = case.objective_terms[j] == 0.0 and abs(reduced) > UNBALANCED * case.terms[j]
-        case.unpaid[j] = LAST_DIGIT * others if own == math.inf and is_noise else math.inf
+        is_dear = own > abs(reduced) * reach(x, size)
+        case.unpaid[j] = LAST_DIGIT * others if is_noise and is_dear else math.inf
         total += own
     return total
 

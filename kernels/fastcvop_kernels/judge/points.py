@@ -64,7 +64,8 @@ def _meets_rows(stated: Stated, case: Case, of_limits: float) -> bool:
     is_met = largest < math.inf
     for i in range(len(slack)):
         terms = allowed[i] + of_limits * abs(stated.b[i])
-        allowed[i] = row_allowance(terms, stated.rounding[i], largest, case.strictness * stated.share)
+        share = stated.share * (case.strictness if i >= stated.linear else 1.0)
+        allowed[i] = row_allowance(terms, stated.rounding[i], largest, share)
         if i < stated.linear:
             is_met = is_met and (-abs(slack[i]) if i < stated.zero else slack[i]) >= -allowed[i]
     for k in range(len(stated.cones) if is_met else 0):

@@ -26,9 +26,18 @@ def row_allowance(terms: float, rounding: float, largest_terms: float, share: fl
 
 
 @kernel
-def is_leftover(reduced: float, terms: float, largest_terms: float) -> bool:
+def other_terms(largest_terms: float, largest_effect: float, extent: float) -> float:
+    """Return the terms beside which a variable's reduced cost may be only rounding.
+
+    An effect is terms times an extent, abs(x) + its size. So a slope of 1 / x is never rounding.
+    """
+    return min(largest_terms, largest_effect / extent)
+
+
+@kernel
+def is_leftover(reduced: float, terms: float, others: float) -> bool:
     """Say whether a reduced cost is zero for data that differ, entry by entry, by `SHARE`."""
-    return abs(reduced) <= SHARE * terms + ROUNDING * largest_terms
+    return abs(reduced) <= SHARE * terms + ROUNDING * others
 
 
 @kernel

@@ -43,12 +43,12 @@ class Case(Struct):
     mix: Vector  # (J,)
     x: Vector  # (N,)
     z: Vector  # (M,): in the dual cones
-    strictness: float  # up to 1: the share of what a row is allowed that a solver aims for
+    strictness: float  # up to 1: the share of what a cone is allowed that a solver aims for
     reduced: Vector  # (N,): P x + c + A'z, without the bounds' multipliers
     terms: Vector  # (N,): |P||x| + |c| + |A'||z|
     objective_terms: Vector  # (N,): the first two of those
     curvature: Vector  # (N,): of the objectives in which a variable meets no other
-    unpaid: Vector  # (N,): where no rule applies, the least term that is more than rounding
+    unpaid: Vector  # (N,): where noise costs dear, the least term that is more than rounding
     slack: Vector  # (M,)
     allowed: Vector  # (M,)
     matrix: Vector  # the square of the largest order

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..judge.rules import SHARE, fall, is_leftover, reach, row_allowance
+from ..judge.rules import SHARE, fall, is_leftover, other_terms, reach, row_allowance
 from ..linalg import fill
 from ..runtime import Vector, kernel, vectorised
 from .storage import Simplex
@@ -43,17 +43,18 @@ def proven_gap(lp: Simplex) -> float:
     fill(lp.terms, 0.0, 0, n)
     for k in range(q):
         _add_row(lp, m + k, lp.weights[k])
-    gap = largest = largest_stated = 0.0
+    gap = largest = effect = 0.0
     for column in range(n):
         v, price = lp.nonbasic[column], lp.tableau[m + q, column]
         limit = lp.lower[v] if price > 0.0 else lp.upper[v]
         if v >= n and price != 0.0 and abs(limit) < math.inf:
             gap += price * (_add_row(lp, v - n, -price) - limit)
     for j in range(n):
-        largest = max(largest, lp.terms[j])
-        largest_stated = max(largest_stated, lp.terms[j] / lp.scale[j])
+        largest = max(largest, lp.terms[j] / lp.scale[j])
+        effect = max(effect, lp.terms[j] * (abs(lp.value[j]) + 1.0))
     for j in range(n):
-        reduced, x, others = lp.reduced[j], lp.value[j], min(largest, largest_stated * lp.scale[j])
+        reduced, x = lp.reduced[j], lp.value[j]
+        others = other_terms(largest * lp.scale[j], effect, abs(x) + 1.0)
         room = x - lp.lower[j] if reduced > 0.0 else lp.upper[j] - x
         way = reach(x, 1.0) if is_leftover(reduced, lp.terms[j], others) else math.inf
         gap += fall(reduced, room, 0.0, way)

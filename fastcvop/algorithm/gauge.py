@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fastcvop_kernels.rounds.vertices import WEIGHT_GAP
+
 from ..arrays import TINY, Array
 from ..backends.base import Geometry
 from ..errors import ModelError
@@ -13,6 +15,7 @@ from .anchors import MOST_RISE, Anchors
 _LEAST_UNIT = 1e5  # times the floor: solvers' tolerances are relative to the typical distance
 _FAR_BELOW = 1e-2  # of the typical distance: a δ₀ this small shows that the guess was poor
 _GUESS_MARGIN = 0.1  # δ₀ may be this much below the typical distance
+_ROOM = 2.0  # times the tolerance that the best answer needs, so that others like it pass too
 _THINNEST_SLICE = 10  # times the noise
 
 
@@ -54,6 +57,15 @@ class Gauge:
                 f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
                 f"{anchors.least_level:.7g}, the least normalised sum of the (minimised) objectives"
             )
+
+    def admit_best(self, anchors: Anchors) -> bool:
+        """Raise the floor until the most accurate anchor may be returned; say if there is one."""
+        q, rows = len(self.slice_normal), anchors.answers
+        found = self.metric.certify(y := rows[:, :q].copy(), rows, y)
+        gaps = np.abs(np.vecdot(found.normals, y) - found.offsets)
+        needed = _ROOM * np.fmin.reduce(gaps, initial=np.inf) / WEIGHT_GAP
+        self.floor = max(self.floor, needed)
+        return bool(needed < np.inf)
 
     def shrink_unit(self, distance: float) -> bool:
         """Adopt a typical distance far below the one guessed from the anchors; say if it was."""

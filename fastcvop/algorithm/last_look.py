@@ -16,6 +16,7 @@ from ..arrays import Array
 from .outer import Outer, Standing
 
 _PAIRS_AT_ONCE = 1_000_000  # of points and cuts
+_OF_NOISE = 1e2  # what a point may gain by the judge's allowance on its rows, relative to the noise
 _LAST_DIGITS = 1e-13  # of a limit
 
 
@@ -62,7 +63,7 @@ def _slack(outer: Outer, standings: list[Standing]) -> Array:
     steps = standings[0].tolerance / standings[0].gauge.costs
     for standing in standings[1:]:
         steps = np.minimum(steps, standing.tolerance / standing.gauge.costs)
-    steps = np.maximum(WEIGHT_GAP * steps, anchors.solver_noise)
+    steps = np.maximum(WEIGHT_GAP * steps, _OF_NOISE * anchors.solver_noise)
     if cone.is_orthant:
         return steps
     return cone.interior * (steps / (cone.inequalities @ cone.interior)).max()

@@ -49,8 +49,12 @@ class Approximation:
             anchors.cone, backend.ordering.signs, options.norm, scale, level is not None
         )
         self._gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
-        self._is_projecting = options.strategy == "lazy"
+        self._is_projecting, self._is_coarse = options.strategy == "lazy", False
         self._begin()
+        # If no answer is fine enough for the tolerance, a coarse result is better than none.
+        if self._outer.error == np.inf and self._gauge.admit_best(anchors):
+            self._is_coarse = True
+            self._begin()
 
     def _begin(self) -> None:
         options, backend, must_stop = self._options, self._backend, self._monitor.must_stop
@@ -120,7 +124,7 @@ class Approximation:
     def _wants_ranges(self) -> bool:
         options = self._options
         can_scale = self._backend.projects >= Norms.SCALED or not self._is_projecting
-        if not (options.evens_ranges and can_scale):
+        if self._is_coarse or not (options.evens_ranges and can_scale):
             return False
         ranges = self._anchors.varying_ranges
         return bool(ranges) and max(ranges) > _UNEVEN * min(ranges)
@@ -142,9 +146,10 @@ class Approximation:
         stats: dict[str, Any] = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
         if self._options.scale is not None:
             stats["scale"] = main.gauge.metric.scale.tolist()
-        is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1
+        is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1 and not self._is_coarse
         # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
-        is_met = errors[0] <= (tolerance if is_one_point or by_ranges else main.asked)
+        excused = tolerance if is_one_point else main.gauge.floor if by_ranges else 0.0
+        is_met = errors[0] <= max(main.asked, excused)
         if by_ranges:
             anchors.narrow(points.y)
             stretch = float((by_ranges[0].gauge.metric.scale / anchors.ranges).max())

@@ -69,8 +69,11 @@ class Sandwich(Strategy):
         search.nodes[0], search.is_useful[0] = outer.graph.newest, True
         self._cut(1)
         self._measure()
+        has_point = not np.isnan(outer.anchors.answers[:, 0]).all()
         while outer.error == np.inf and not (self.is_stuck or outer.is_full):
-            yield from self._round(is_essential=True)
+            if has_point and outer.must_stop():
+                return
+            yield from self._round(is_essential=not has_point)
 
     def begin_again(self, may_recall: bool) -> Requests:
         search, hull = self._search, self._hull

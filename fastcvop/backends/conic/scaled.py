@@ -11,7 +11,7 @@ from scipy import sparse
 from fastcvop_kernels.judge.rules import ROUNDING, SHARE
 from fastcvop_kernels.units.cleaning import NEGLIGIBLE_ENTRY, clean
 from fastcvop_kernels.units.fit import guess_sizes
-from fastcvop_kernels.units.storage import DISTANT, EMPTY, KEPT, ZEROED
+from fastcvop_kernels.units.storage import DISTANT, KEPT, ZEROED
 
 from ...arrays import Array
 from ...model.conic import ConicForm
@@ -60,7 +60,7 @@ class Scaled:
             table.sizes[:] = np.exp2(np.log2(sizes).round())
         clean(table)
         self.sizes, fates, linear = table.sizes, table.fates[:count], slice(cones.linear_rows)
-        rounding = ROUNDING * np.where(fates == EMPTY, 1.0, table.totals[:count])
+        rounding = ROUNDING * table.totals[:count]
         self.judge = Judge(stated, symmetry, self.sizes, rounding, share)
 
         limits, widths = np.where(fates == ZEROED, 0.0, symmetry.b), table.widths[:count]

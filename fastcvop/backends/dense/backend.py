@@ -10,7 +10,7 @@ import numpy as np
 
 from fastcvop_kernels.batch import NONCONVEX, SOLVED, Batch
 from fastcvop_kernels.dense import scaling, subproblem
-from fastcvop_kernels.dense.storage import new_workspace
+from fastcvop_kernels.dense.storage import SQUARE, new_workspace
 from fastcvop_kernels.runtime import parallel
 
 from ...arrays import Array
@@ -185,16 +185,32 @@ class DenseBackend(Backend):
                 units = x[nearest], scale * np.maximum(scaled[nearest], 1.0)
             elif widest < _CLOSE and (not refits or widest > _MOST_SHRINK**2):
                 units = x.mean(axis=0), scale * max(widest, _MOST_SHRINK)
+            elif (narrower := self._local_scale(table[-1])) is not None:
+                units = x[-1], narrower
             else:
                 break
             before = self._units
             self._rescale(*units)
-            if self._attempt(multipliers).status.any():
+            if self._attempt(multipliers).status[-1 if self._make_second else 0 :].any():
                 self._rescale(*before)
                 break
         program = self._program
         program.start[: self.n] = (x[-1] - program.center) / program.scale[: self.n]
         return table
+
+    def _local_scale(self, balanced: Array) -> Array | None:
+        """Return narrower scales if some suit only a far end, and would blur the rest."""
+        program, n = self._program, self.n
+        sizes = np.abs(program.dual @ balanced[self.columns.y])
+        budgets = _FAR_OUT * np.maximum(sizes, 1.0)
+        if not (program.nominal[: program.orders] > budgets).any():
+            return None
+        excess = (np.abs(program.linear[: program.orders, :n]) / budgets[:, None]).max(axis=0)
+        for atom, start, stop, k, _ in program.terms.tolist():
+            if atom == SQUARE and k < program.orders:
+                bends = program.weight[start:stop] @ np.square(program.rows[start:stop, :n])
+                excess = np.maximum(excess, np.sqrt(bends / budgets[k]))
+        return program.scale[:n] / np.maximum(excess, 1.0) if excess.max() > 2 else None
 
     def noise(self) -> Array:
         program = self._program

@@ -26,6 +26,7 @@ _ROWS = 3  # the first, the middle and the last
 _CONSTRAINTS = 50  # checked at each of those rows; a loop can build thousands, all alike
 _RELATIVE = 1e-5  # of a variable's or an atom's size: a hundred times a solver's usual accuracy
 _OF_CONSTANTS = 1e-6  # of their size: solvers measure residuals against the data
+_ROUNDED_ZERO = 1e-10  # a row of only such numbers has no margin of its own, and says nothing
 _PRODUCTS = (MulExpression, cp.kron, cp.conv, cp.convolve)
 
 
@@ -98,7 +99,7 @@ def _fault(
                 value, margin = (part.item() for part in point.at(tree))
                 if abs(value - y[i]) > margin:
                     return f"{ordering.label(i)} is {value:.9g} there, not {y[i]:.9g}"
-            elif (_excess(point, tree) > 0).any():
+            elif (_excess(point, tree) > _ROUNDED_ZERO).any():
                 return f"constraint {i - ordering.q} is violated: {brief(tree)}"
     except _OutsideDomain as outside:
         name = ordering.label(i) if i < ordering.q else f"constraint {i - ordering.q}"

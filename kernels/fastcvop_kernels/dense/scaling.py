@@ -117,7 +117,7 @@ def _scale_rows(program: Program, table: Table) -> None:
             program.row_size[i] = abs(program.lift_factor[i])
         # A row that is all rounding stays too small for the solvers to notice.
         is_empty = table.fates[i] == EMPTY and program.lift[i] < 0
-        program.rounding[i] = ROUNDING * (1.0 if is_empty else table.totals[i])
+        program.rounding[i] = ROUNDING * table.totals[i]
         program.row_unit[i] = 1.0
         if i < program.linear_rows and program.row_size[i] > 0.0 and not is_empty:
             program.row_unit[i] = program.row_size[i]

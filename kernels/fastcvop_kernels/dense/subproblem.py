@@ -59,7 +59,7 @@ def _solve(program: Program, batch: Batch, work: Workspace, i: int) -> int:
         settle_on_kinks(program, work)
     _write_point(program, work, row)
     _break_ties(program, work, row)
-    return SOLVED
+    return SOLVED if not math.isnan(row[0]) or is_feasible(program, work) else FAILED
 
 
 @kernel

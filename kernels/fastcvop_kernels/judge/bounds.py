@@ -11,7 +11,7 @@ import math
 from ..linalg import copy, fill
 from ..runtime import Vector, entry, kernel
 from ..sparse import add_row_and_terms, row_and_terms
-from .rules import LAST_DIGIT, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
+from .rules import LAST_DIGIT, ROUNDING, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
 from .storage import EXPONENTIAL, KIND, MATRIX, NORM, POWER, ROTATED, START, STOP, Case, Stated
 
 _MOST_DROPS = 8  # each may unbalance the variables of one more layer of nested terms
@@ -26,7 +26,8 @@ def judge_bound(stated: Stated, case: Case) -> float:
 def judge_farkas(stated: Stated, case: Case) -> int:
     """Say whether z shows that no point meets the rows, even with what they are allowed."""
     for j in range(len(case.x)):
-        if stated.lower[j] - stated.upper[j] > stated.share * max(abs(stated.lower[j]), abs(stated.upper[j])):
+        low, high, rounding = stated.lower[j], stated.upper[j], ROUNDING * stated.sizes[j]
+        if low - high > row_allowance(abs(low) + abs(high), rounding, 0.0, stated.share):
             return 1
     fill(case.mix, 0.0, 0, len(case.mix))
     fill(case.x, 0.0, 0, len(case.x))
@@ -66,6 +67,12 @@ def _size_multipliers(stated: Stated, case: Case) -> Vector:
         if kind == NORM or kind == ROTATED:
             head = z[a] if kind == NORM else math.sqrt(abs(2.0 * z[a] * z[a + 1]))
             fill(sizes, head, a + 1 + (kind == ROTATED), b)
+        elif kind == EXPONENTIAL:
+            sizes[a + 1] = abs(z[a + 1]) + abs(z[a])
+        elif kind == POWER:
+            sizes[b - 1] = 1.0
+            for i in range(a, b - 1):
+                sizes[b - 1] *= abs(z[i] / stated.exponents[i]) ** stated.exponents[i]
         for j in range(int(math.sqrt(2 * (b - a))) if kind == MATRIX else 0):
             column = a + j * (j + 1) // 2
             for i in range(j):

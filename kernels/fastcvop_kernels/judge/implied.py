@@ -16,9 +16,10 @@ def find_bounds(stated: Stated) -> None:
     """Fill in the stated and the implied bounds, which start infinite."""
     A = stated.A
     for i in range(stated.linear):
-        is_rounded_zero = 0.0 < abs(stated.b[i]) <= stated.rounding[i]
-        if A.starts[i + 1] - A.starts[i] == 1 and not is_rounded_zero:
+        if A.starts[i + 1] - A.starts[i] == 1:
             j, slope = A.columns[A.starts[i]], A.values[A.starts[i]]
+            if abs(slope) * stated.sizes[j] <= stated.rounding[i]:  # the whole row is rounding
+                continue
             if i < stated.zero or slope > 0.0:
                 stated.upper[j] = min(stated.upper[j], stated.b[i] / slope + 0.0)
             if i < stated.zero or slope < 0.0:
@@ -60,10 +61,11 @@ def _tighten(stated: Stated, i: int, sign: float, more: float) -> int:
     """Use sign · (a x − b) ≤ more, as it is after rounding; count the sides that get a bound."""
     A, lower, upper = stated.A, stated.implied_lower, stated.implied_upper
     room, terms, unbounded = sign * stated.b[i] + more, abs(stated.b[i]) + more, 0
+    is_alone = A.starts[i + 1] - A.starts[i] == 1  # then its other bound must cost no digits
     for p in range(A.starts[i], A.starts[i + 1]):
         slope = sign * A.values[p]
         least = slope * (lower[A.columns[p]] if slope > 0.0 else upper[A.columns[p]])
-        if least == -math.inf:
+        if least == -math.inf or is_alone:
             unbounded += 1
             if unbounded > 1:
                 return 0
@@ -73,7 +75,7 @@ def _tighten(stated: Stated, i: int, sign: float, more: float) -> int:
     for p in range(A.starts[i], A.starts[i + 1]):
         j, slope = A.columns[p], sign * A.values[p]
         end = lower[j] if slope > 0.0 else upper[j]
-        if unbounded and abs(end) < math.inf:
+        if unbounded and abs(end) < math.inf and not is_alone:
             continue
         limit = room / slope + (0.0 if unbounded else end)
         if slope > 0.0 and limit < upper[j]:

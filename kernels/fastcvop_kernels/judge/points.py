@@ -35,8 +35,9 @@ def is_feasible(stated: Stated, case: Case) -> bool:
             return True
         has_moved = False
         for j in range(len(x)):
-            if 0.0 < abs(x[j]) <= noise * stated.sizes[j] and stated.lower[j] <= 0.0 <= stated.upper[j]:
-                x[j], has_moved = 0.0, True
+            zero = min(max(0.0, stated.lower[j]), stated.upper[j])
+            if x[j] != zero and abs(x[j]) <= noise * stated.sizes[j]:
+                x[j], has_moved = zero, True
     return False
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from ..judge.rules import ROUNDING
 from ..runtime import entry, kernel
-from .storage import CURVED, DISTANT, EMPTY, KEPT, LOOSE, ZEROED, Table
+from .storage import CURVED, DISTANT, EMPTY, HINT, KEPT, LOOSE, ZEROED, Table
 
 NEGLIGIBLE_ENTRY = 1e-16  # of its row's largest: it would not change that row's last digit
 _DISTANT = 1e7  # times its row's terms: a limit that waits outside until a solve comes near it
-_NO_SAY = 1e-4  # of a limit that is rounding among ones: a row with such terms is only that limit
+_RESIDUE = 1e-15  # what arithmetic leaves of a zero among ones
 
 
 @entry
@@ -19,18 +19,31 @@ def clean(table: Table) -> None:
 @kernel
 def decide_fates(table: Table) -> None:
     """Fill in `widths`, `totals` and `fates`."""
+    largest = 0.0
     for i in range(table.count):
         width = total = 0.0
         for p in range(table.starts[i], table.starts[i + 1]):
             term = table.entries[p] * table.sizes[table.columns[p]]
             width, total = max(width, term), total + term
-        limit, fate = table.limits[i], KEPT
+        table.widths[i], table.totals[i] = width, total
+        largest = max(largest, total if table.roles[i] != HINT else 0.0)
+    for i in range(table.count):
+        limit, total, fate = table.limits[i], table.totals[i], KEPT
         if table.roles[i] == CURVED:
             fate = KEPT
-        elif limit <= ROUNDING and total <= _NO_SAY * limit:
-            fate = EMPTY
+        elif limit <= ROUNDING * max(largest, 1.0) and _has_only_residues(table, i, largest):
+            fate, table.totals[i] = EMPTY, max(largest, 1.0)
         elif limit <= ROUNDING * total:
             fate = ZEROED
         elif table.roles[i] == LOOSE and limit > _DISTANT * total:
             fate = DISTANT
-        table.widths[i], table.totals[i], table.fates[i] = width, total, fate
+        table.fates[i] = fate
+
+
+@kernel
+def _has_only_residues(table: Table, i: int, largest: float) -> bool:
+    """Say whether a row's entries are rounded zeros, both as written and beside the other rows."""
+    for p in range(table.starts[i], table.starts[i + 1]):
+        if table.entries[p] > _RESIDUE:
+            return False
+    return table.totals[i] <= _RESIDUE * largest

@@ -29,7 +29,7 @@ class Table(Struct):
     sizes: Vector  # (N,), out: powers of two, so that scaling by them costs no digits
     fitted: Vector  # (R + N + 1,), out: the logarithms of the rows' terms, sizes and constants' unit
     widths: Vector  # (R,), out: each row's largest entry in those sizes
-    totals: Vector  # (R,), out: and their sum
+    totals: Vector  # (R,), out: and their sum; for an empty row, the largest of any row's
     fates: Indices  # (R,), out
     logs: Matrix  # (2, entries + R): scratch, for the logarithms and their weights
     scratch: Matrix  # (4, R + N + 1)

@@ -41,7 +41,12 @@ def main() -> None:
     seeds = range(arguments.first, arguments.first + arguments.count)
     counts = Counter({"optimal": 0, "wrong certificate": 0})
     with ProcessPoolExecutor() as pool:
-        run = partial(outcome, backend=arguments.backend, strategy=arguments.strategy, is_disguised=arguments.disguised)
+        run = partial(
+            outcome,
+            backend=arguments.backend,
+            strategy=arguments.strategy,
+            is_disguised=arguments.disguised,
+        )
         for seed, (status, found, at_floor) in zip(seeds, pool.map(run, seeds), strict=True):
             counts.update(
                 {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}

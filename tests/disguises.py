@@ -34,7 +34,9 @@ def disguised_case(seed, disguises=None, backend=None, is_linear=False):
     A[tails, np.arange(arcs)], A[heads, np.arange(arcs)] = 1, -1
     b = np.zeros(nodes + 1)
     b[rng.choice(nodes, 3, replace=False)] = 3, -1, -2
-    upper = np.where((np.arange(n) >= nodes) & (rng.random(n) < 0.5), rng.uniform(0.5, 2, n), np.inf)
+    upper = np.where(
+        (np.arange(n) >= nodes) & (rng.random(n) < 0.5), rng.uniform(0.5, 2, n), np.inf
+    )
     upper[-1] = np.inf if "far end" in disguises else 1
     costs = np.pad(rng.uniform(0.1, 2, (q, arcs)), ((0, 0), (0, 1)))
     # Each objective is its costs plus ‖roots · x − targets‖².
@@ -57,11 +59,15 @@ def disguised_case(seed, disguises=None, backend=None, is_linear=False):
         else fc.Linear(c / unit)
         for c, root, target in zip(costs, roots, targets, strict=True)
     ]
-    problem = fc.Problem(goals, [Bounds(*bounds), LinearConstraint(sparse.csr_array(rows), *limits)])
+    problem = fc.Problem(
+        goals, [Bounds(*bounds), LinearConstraint(sparse.csr_array(rows), *limits)]
+    )
     if backend:
         problem = _in_cvxpy(costs / unit, roots / unit, targets, rows, limits, bounds, backend)
     options = {"rtol": {2: 5e-3, 3: 3e-2}[q]}
-    return Case(problem, options, unit, np.ones(q), np.zeros(q), x, twins, rules, ", ".join(disguises))
+    return Case(
+        problem, options, unit, np.ones(q), np.zeros(q), x, twins, rules, ", ".join(disguises)
+    )
 
 
 def _restated(rng, disguises, A, limits, upper):

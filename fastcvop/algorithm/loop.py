@@ -61,7 +61,10 @@ class Approximation:
         strategy = choose_strategy(options, backend, self._wants_ranges())
         rows = strategy.rows_per_vertex(backend.q)
         self._outer = Outer(self._anchors, self._gauge, options.max_vertices, must_stop, rows)
-        self._strategy, self._is_projecting = strategy(self._outer, options), strategy is not Sandwich
+        self._strategy, self._is_projecting = (
+            strategy(self._outer, options),
+            strategy is not Sandwich,
+        )
         self._dispatcher.serve(self._strategy.begin())
 
     def run(self, earlier: Record | None) -> Outcome:
@@ -143,7 +146,11 @@ class Approximation:
         outer, tolerance = self._outer.description(), main.tolerance
         if anchors.unproven:
             outer, errors = _without_minima(outer, anchors.unproven), [np.inf] * len(errors)
-        stats: dict[str, Any] = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
+        stats: dict[str, Any] = {
+            "kernel": backend.name,
+            **self._strategy.notes(),
+            **backend.notes(),
+        }
         if self._options.scale is not None:
             stats["scale"] = main.gauge.metric.scale.tolist()
         is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1 and not self._is_coarse

@@ -73,7 +73,9 @@ def _conic(ordering: Ordering, model: Catalogue | CvxpyModel, is_large: bool = T
     from .solvers import solvers_for
 
     n, forms = variable_count(model), Forms(model, ordering)
-    makers = [] if has_chosen_solver(model) else solvers_for(forms(quadratic=True), ordering.q, is_large)
+    makers = (
+        [] if has_chosen_solver(model) else solvers_for(forms(quadratic=True), ordering.q, is_large)
+    )
     if isinstance(model, Catalogue):
         return ConicBackend(ordering, n, forms, makers)
     chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}

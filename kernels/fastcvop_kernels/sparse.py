@@ -106,7 +106,9 @@ def row_and_terms(matrix: Rows, i: int, x: Vector) -> tuple[float, float]:
 
 
 @vectorised
-def _add_run_terms(terms: Vector, j: int, factor: float, values: Vector, p: int, count: int) -> None:
+def _add_run_terms(
+    terms: Vector, j: int, factor: float, values: Vector, p: int, count: int
+) -> None:
     for k in range(count):
         terms[j + k] += abs(factor * values[p + k])
 

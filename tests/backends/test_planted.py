@@ -41,6 +41,7 @@ class Planted:
                 A[start + 1] = A[start]
         roots = [rng.normal(size=(10, n)) * (rng.random((10, n)) < 0.1) for _ in range(2)]
         P = [R.T @ R * (seed % 3 > k) for k, R in enumerate(roots)]
+        self.multiplier = multiplier * (flaw != "zero objective")
         self.point, other = rng.normal(size=(2, n))
         c = -np.array([multiplier, self.complementary(None)[1]]) @ A
         c -= [P[0] @ self.point, P[1] @ other]
@@ -48,7 +49,7 @@ class Planted:
             P[0], c[0] = 0 * P[0], 0
         self.plain = self.form_of(A, A @ self.point + slack, P, c)
         self.unit = 10 ** rng.uniform(-decades, decades, n)
-        rows = 10 ** rng.uniform(-decades, decades, len(sizes)).repeat(sizes)
+        self.rows = rows = 10 ** rng.uniform(-decades, decades, len(sizes)).repeat(sizes)
         P = [Q / np.outer(self.unit, self.unit) for Q in P]
         A = rows[:, None] * A / self.unit
         self.form = self.form_of(A, rows * self.plain.b, P, c / self.unit)

@@ -304,3 +304,18 @@ def test_a_tiny_positive_weight_on_a_maximised_objective_counts():
     problem = fc.Problem(np.diag([1e-5, 1e5]), [fc.Ball([2, 2], 1)], sense=["min", "max"])
     x = fc.solve(problem).best([1e5, 1e-5], refine=True).x
     assert x == pytest.approx([2 - 0.5**0.5, 2 + 0.5**0.5])
+
+
+@pytest.mark.parametrize("scale", ["auto", "range"])
+def test_a_far_end_loosens_no_limit(scale):
+    gains = np.array([1, 1e-2, 1e-7])  # the best fit takes an effort of 1e14
+    problem = fc.Problem([fc.SumSquares(np.diag(gains), -1), fc.SumSquares(np.eye(3), -0.0) + 1])
+    result = fc.solve(problem, scale=scale)
+    assert result.ranges[1, 1] > 1e13
+    for refine in False, True:
+        assert result.best_under(0, {1: 1.25}, refine=refine).y[1] <= 1.25 + 1e-8
+        assert result.lexicographic([1, 0], refine=refine).y[1] <= 1 + 1e-8
+        with pytest.raises(fc.InfeasibleError):
+            result.best_under(0, {1: 0.99}, refine=refine)
+    # An effort of 1/4 buys half of the first component, and next to nothing of the others.
+    assert result.best_under(0, {1: 1.25}, refine=True).y[0] == pytest.approx(2.25, abs=1e-3)

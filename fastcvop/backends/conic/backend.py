@@ -228,7 +228,9 @@ class ConicBackend(Backend):
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""
         name = self._solver or "Clarabel"
-        if answers and not any(answer.point is not None or answer.is_infeasible for answer in answers):
+        if answers and not any(
+            answer.point is not None or answer.is_infeasible for answer in answers
+        ):
             answers = [*answers, *self._minimise([Task(0 * mixes[0])])]
         # A point that is not optimal may have drifted so far that its own terms excuse anything.
         if any(a.is_infeasible for a in answers) and not any(a.has_converged for a in answers):
@@ -241,7 +243,9 @@ class ConicBackend(Backend):
         for mix, answer in zip(mixes, answers, strict=False):
             if answer.bound > -np.inf:
                 continue
-            if answer.has_ray or any(self._outside.map(partial(falls_in_boxes, self._outside), [mix], 1)):
+            if answer.has_ray or any(
+                self._outside.map(partial(falls_in_boxes, self._outside), [mix], 1)
+            ):
                 raise self.unbounded(mix)
             if answer.x is None:
                 objective = self.ordering.describe(mix @ self._dual)[0]

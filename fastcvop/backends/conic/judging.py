@@ -30,7 +30,9 @@ def judged(
     """A vertex is on its kinks already. `inside` finds a stated point deep within curved cones."""
     judge, mix = scaled.judge, task.mix
     best = Answer(judge.floor(mix)).joined(_bounded(scaled, mix, iterate))
-    point = _made_feasible(scaled, iterate.point, None if scaled.form.cones.is_polyhedral else inside)
+    point = _made_feasible(
+        scaled, iterate.point, None if scaled.form.cones.is_polyhedral else inside
+    )
     if point is None:
         return best._replace(is_infeasible=judge.is_infeasible_by(scaled.back @ iterate.multiplier))
     found = answer_at(scaled, dual, mix, point)

@@ -29,7 +29,9 @@ class Nearest(NamedTuple):
     mix: Array  # (J,): the normal there; zero for a vertex that is in the upper image
 
 
-def project(solver: OutsideSolver, dual: Array, geometry: Geometry, vertex: Array) -> Nearest | None:
+def project(
+    solver: OutsideSolver, dual: Array, geometry: Geometry, vertex: Array
+) -> Nearest | None:
     """Project a vertex, given a solver whose form has linear objectives."""
     scaled, form, q = solver.scaled, solver.scaled.stated, len(vertex)
     variables, to_objective = form.A.shape[1], geometry.unit * geometry.inverse

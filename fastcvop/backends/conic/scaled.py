@@ -91,7 +91,9 @@ class Scaled:
             c=stated.c * self.sizes,
         )
         self._slopes = np.abs(stated.c)
-        self._bends = np.array([0 * self.sizes if P is None else P.diagonal() / 2 for P in stated.P])
+        self._bends = np.array(
+            [0 * self.sizes if P is None else P.diagonal() / 2 for P in stated.P]
+        )
         self.nominal = self._slopes @ self.sizes + self._bends @ self.sizes**2
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -102,7 +104,10 @@ class Scaled:
         """Return the units that suit a mix (J,) of the objectives about a stated ξ."""
         magnitudes = np.abs(point) / self.sizes
         seen = np.abs(point) * (magnitudes > _NOISE * min(magnitudes.max(), 1.0))
-        sizes, effect = sizes_at(self.stated, self.symmetry, seen), _LARGEST_EFFECT * mix @ self.sizes_near(point)
+        sizes, effect = (
+            sizes_at(self.stated, self.symmetry, seen),
+            _LARGEST_EFFECT * mix @ self.sizes_near(point),
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             most = np.minimum(effect / (mix @ self._slopes), np.sqrt(effect / (mix @ self._bends)))
         sizes = np.maximum(np.fmin(sizes, most), seen)

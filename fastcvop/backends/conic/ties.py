@@ -14,7 +14,6 @@ import numpy as np
 from ...arrays import Array
 from .answers import Answer, Task
 
-
 Minimise: TypeAlias = Callable[[list[Task]], list[Answer]]
 
 _NEGLECTED = 1e-9  # a weight's effect, relative to the whole sum's, that counts as none
@@ -39,7 +38,9 @@ def minimise_efficiently(
         if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
             nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
             gap = min(_RESOLUTION * nudge, _OF_LEEWAY * (allowed or np.inf))
-            first[i] = Task(mix + nudge * is_neglected / ranges, gap, start, is_nudged=True, needs_bound=False)
+            first[i] = Task(
+                mix + nudge * is_neglected / ranges, gap, start, is_nudged=True, needs_bound=False
+            )
             tied.append(i)
     answers = solve(first)
     exact = [_after(answers[i], tasks[i], dual) for i in tied]
@@ -61,7 +62,11 @@ def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: 
     if nudged.y is None or not np.isfinite(nudged.y).all():
         return plain
     value = float(mix @ dual @ nudged.y)
-    if value - plain.bound > max(leeway, plain.gap) and plain.y is not None and np.isfinite(plain.y).all():
+    if (
+        value - plain.bound > max(leeway, plain.gap)
+        and plain.y is not None
+        and np.isfinite(plain.y).all()
+    ):
         return plain
     return plain._replace(x=nudged.x, y=nudged.y, value=value, state=nudged.state)
 

@@ -26,7 +26,9 @@ from .diagnosis import check_feasible, falls_in_boxes, relaxed
 from .lowering import Lowering
 from .preparation import prepare
 
-_COSTLY_FROM = 30  # variables, lifted ones too: then a solve costs more than the sandwich's geometry
+_COSTLY_FROM = (
+    30  # variables, lifted ones too: then a solve costs more than the sandwich's geometry
+)
 _ACCURACY = 1e-9  # gap of a projection, relative to a typical distance
 _NOISE = 1e-10  # of an objective, relative to its nominal size
 _RUNAWAY = 1e-4  # a gap this large, relative to the nominal size, may be a solve that never ended

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..runtime import Vector, kernel, vectorised
+from ..vectors import set_at
 from . import second_order, semidefinite, triples
 from .storage import SMALL_CONE, ConicProgram, ConicWork
-from ..vectors import set_at
 
 
 @vectorised

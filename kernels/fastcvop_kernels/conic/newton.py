@@ -10,12 +10,12 @@ steps, since each iteration measures its residuals afresh.
 from __future__ import annotations
 
 from ..runtime import kernel, vectorised
+from ..sparse import multiply_from
+from ..vectors import add_at, dot_at, set_at
 from .cones import add_hessians, aim_at_optimum, aim_at_path, room, update_scaling
 from .factor import factorise, solve
-from ..sparse import multiply_from
 from .semidefinite import respond
 from .storage import ConicProgram, ConicWork
-from ..vectors import add_at, dot_at, set_at
 
 # Their level, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
 FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-2

@@ -11,6 +11,7 @@ import math
 
 from ..blas import PLAIN, TRANSPOSED
 from ..runtime import Vector, kernel
+from ..vectors import add_at, set_at
 from .storage import FIRM, ConicProgram, ConicWork, MatrixTerms
 from .symmetric import (
     PENCIL,
@@ -24,7 +25,6 @@ from .symmetric import (
     transform,
     unpack,
 )
-from ..vectors import add_at, set_at
 
 _PAIR_COST = 12  # of two entries of A in the Hessian, in multiplications of a matrix product
 

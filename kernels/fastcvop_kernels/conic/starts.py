@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ..runtime import Vector, kernel
+from ..sparse import multiply
+from ..vectors import add_at, dot_at, set_at
 from .cones import lift, room, update_scaling
 from .newton import factor_system, find_direction
-from ..sparse import multiply
 from .storage import ConicProgram, ConicWork
-from ..vectors import add_at, dot_at, set_at
 
 _LIFT = 3.0  # of the mean product s z: the least that any row starts with
 _HEADROOM = 300.0  # times the goal: the least gap to start from

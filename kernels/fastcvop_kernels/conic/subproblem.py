@@ -6,12 +6,12 @@ import math
 
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
+from ..vectors import add_at, set_at
 from .newton import FIRST_PROXIMAL, soften_proximal, take_step
 from .polish import note_trends, polish_bound, polish_point
 from .residuals import measure, objective
 from .starts import start_cold, start_warm
 from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
-from ..vectors import add_at, set_at
 
 _MOST_ITERATIONS = 150
 _PATIENCE = 25  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`

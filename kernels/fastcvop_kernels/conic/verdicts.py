@@ -11,7 +11,9 @@ from .storage import ConicProgram, ConicWork
 
 
 @kernel
-def proven_bound(program: ConicProgram, work: ConicWork, x: Vector, z: Vector, wanted: float) -> float:
+def proven_bound(
+    program: ConicProgram, work: ConicWork, x: Vector, z: Vector, wanted: float
+) -> float:
     case = work.case
     _state_point(program, work, x)
     multiply(program.back, z, case.z)

@@ -75,5 +75,3 @@ def _size_rows(program: Program, work: Workspace) -> None:
                 work.u[i] = max(work.u[i], (work.raw[k] / program.weight[i]) ** (1.0 / degree))
             for j in range(program.n if kind == SQUARE else 0):
                 work.gradient[k, j] += program.weight[i] * program.rows[i, j] ** 2
-
-

@@ -8,7 +8,17 @@ from __future__ import annotations
 
 import math
 
-from ..judge.rules import LAST_DIGIT, ROUNDING, SHARE, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
+from ..judge.rules import (
+    LAST_DIGIT,
+    ROUNDING,
+    SHARE,
+    UNBALANCED,
+    fall,
+    is_leftover,
+    other_terms,
+    reach,
+    row_allowance,
+)
 from ..linalg import add_scaled, copy, fill
 from ..runtime import Vector, kernel
 from .evaluation import add_row
@@ -87,7 +97,13 @@ def _add_terms(program: Program, terms: Vector, factor: float, i: int) -> None:
 @kernel
 def _complementarity(program: Program, work: Workspace) -> float:
     """Return what the constraints take from the Lagrangian; fill in its gradient and its terms."""
-    functions, size, reduced, terms, total = len(work.raw), len(work.point), work.reduced, work.terms, 0.0
+    functions, size, reduced, terms, total = (
+        len(work.raw),
+        len(work.point),
+        work.reduced,
+        work.terms,
+        0.0,
+    )
     fill(reduced, 0.0, 0, size)
     fill(terms, 0.0, 0, size)
     fill(work.own_curvature, 0.0, 0, size)

@@ -11,7 +11,16 @@ import math
 from ..linalg import copy, fill
 from ..runtime import Vector, entry, kernel
 from ..sparse import add_row_and_terms, row_and_terms
-from .rules import LAST_DIGIT, ROUNDING, UNBALANCED, fall, is_leftover, other_terms, reach, row_allowance
+from .rules import (
+    LAST_DIGIT,
+    ROUNDING,
+    UNBALANCED,
+    fall,
+    is_leftover,
+    other_terms,
+    reach,
+    row_allowance,
+)
 from .storage import EXPONENTIAL, KIND, MATRIX, NORM, POWER, ROTATED, START, STOP, Case, Stated
 
 _MOST_DROPS = 8  # each may unbalance the variables of one more layer of nested terms

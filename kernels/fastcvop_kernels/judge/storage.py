@@ -1,6 +1,6 @@
 """A conic form as it was stated, and one thread's case against it.
 
-    minimise Σ mix_k (½ x'P_k x + c_k·x)  subject to  b − A x in a product of cones.
+minimise Σ mix_k (½ x'P_k x + c_k·x)  subject to  b − A x in a product of cones.
 """
 
 from __future__ import annotations

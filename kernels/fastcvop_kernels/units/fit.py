@@ -96,7 +96,9 @@ def _weigh_entries(table: Table, is_first: bool) -> bool:
         own, top = _row_term(table, i, fitted), table.widths[i]
         for p in range(table.starts[i], table.starts[i + 1]):
             j = first + table.columns[p]
-            is_kept = logs[p] + own + fitted[j] >= max(min(top, tops[j]) + _SIGNIFICANT, top + _TAIL)
+            is_kept = logs[p] + own + fitted[j] >= max(
+                min(top, tops[j]) + _SIGNIFICANT, top + _TAIL
+            )
             weight = (_HINT if table.roles[i] == HINT else 1.0) if is_kept else 0.0
             has_changed, weights[p] = has_changed or weight != weights[p], weight
     return has_changed

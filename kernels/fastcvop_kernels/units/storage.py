@@ -27,7 +27,9 @@ class Table(Struct):
     tied: IndexMatrix  # (·, 2): pairs of terms that had better be equal
     count: int
     sizes: Vector  # (N,), out: powers of two, so that scaling by them costs no digits
-    fitted: Vector  # (R + N + 1,), out: the logarithms of the rows' terms, sizes and constants' unit
+    fitted: (
+        Vector  # (R + N + 1,), out: the logarithms of the rows' terms, sizes and constants' unit
+    )
     widths: Vector  # (R,), out: each row's largest entry in those sizes
     totals: Vector  # (R,), out: and their sum; for an empty row, the largest of any row's
     fates: Indices  # (R,), out

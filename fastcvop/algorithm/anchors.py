@@ -44,7 +44,7 @@ class Anchors:
         self.minima = alone[:, columns.offset] / np.vecdot(alone[:, columns.normal], dual)
         values, self.unproven = np.vecdot(alone[:, columns.y], dual), set[int]()
         if math.isnan(sum(self.minima.tolist())):
-            self._assume(np.isnan(self.minima), values)
+            self._assume(np.isnan(self.minima), y)
         gaps = values - self.minima
         self.middle, self._backend = directions[-1], backend
         if math.isnan(sum(y[:, 0].tolist())):
@@ -59,8 +59,10 @@ class Anchors:
         shown = np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.solver_noise)
         self.noise = rounding + backend.assumed_noise * (own + shown)
 
-    def _assume(self, is_unproven: Array, values: Array) -> None:
+    def _assume(self, is_unproven: Array, y: Array) -> None:
+        """Take the least values at these points (m, q) for the minima that have no proof."""
         q, places = len(self.cone.interior), np.flatnonzero(is_unproven)
+        values = np.nanmin(y @ self.cone.inequalities.T, axis=0, initial=np.inf)
         self.minima = np.where(is_unproven, values, self.minima)
         lengths = np.vecdot(self.answers[places, q : 2 * q], self.cone.inequalities[places])
         self.answers[places, 2 * q] = values[places] * lengths
@@ -70,8 +72,7 @@ class Anchors:
         """Take a run's rows, theirs first, after the last look has withdrawn some of their cuts."""
         q, count = len(self.cone.interior), len(self.minima)
         self.answers[:, : rows.shape[1]] = rows[: len(self.answers)]
-        least = np.nanmin(rows[:, :q] @ self.cone.inequalities.T, axis=0, initial=np.inf)
-        self._assume(np.isnan(rows[:count, 2 * q]), least)
+        self._assume(np.isnan(rows[:count, 2 * q]), rows[:, :q])
 
     @cached_property
     def least_level(self) -> float:

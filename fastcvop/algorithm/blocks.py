@@ -143,8 +143,8 @@ def weighted_sum(
     _require_all(np.isnan(table[:, 0]), "minimum for weights")
     if (is_unproven := np.isnan(table[:, backend.columns.offset])).any():
         warnings.warn(
-            f"the point for weights {is_unproven.argmax()} is feasible, but no bound shows how near "
-            "the minimum it is",
+            f"the point for weights {is_unproven.argmax()} is feasible, but no bound shows how "
+            "near the minimum it is",
             stacklevel=2,
         )
     y = table[:, backend.columns.y] * backend.ordering.signs

@@ -15,6 +15,7 @@ from .outer import Outer, Standing
 
 # Two points are duplicates within the lesser of the first two, but at least the others.
 _OF_RANGE, _OF_TOLERANCE, _OF_NOISE, _NEGLIGIBLE = 1e-6, 1e-4, 1e-3, 1e-20
+_NO_WORSE = 1e-4  # of that radius: an excess that counts as a tie, if it is also only noise
 _SPENT = 0.999  # of the room below the tolerance, so that rounding cannot take the error past it
 _WEIGHT_PROMISE = 1e-2  # relative to the tolerance: how far a point may miss its weighted minimum
 
@@ -26,12 +27,14 @@ def efficient_points(
     anchors, q, table = outer.anchors, outer.q, outer.answers
     cone, rows, budgets = anchors.cone, len(table), list(map(_budget, standings))
     costs = (s.gauge.costs / budget for s, budget in zip(standings, budgets, strict=True))
+    radius = reduce(np.minimum, (_radius(anchors, standing) for standing in standings))
     points = pruning.Points(
         table=table,
         dual=cone.inequalities,
         generators=cone.generators,
         spread=anchors.spread + anchors.noise + TINY,
-        radius=reduce(np.minimum, (_radius(anchors, standing) for standing in standings)),
+        radius=radius,
+        tie=np.minimum(_NO_WORSE * radius, anchors.noise + anchors.solver_noise),
         cost=reduce(np.maximum, costs),
         lowest=anchors.minima - anchors.noise,
         keys=np.empty(rows),

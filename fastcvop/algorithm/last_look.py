@@ -1,6 +1,6 @@
 """The last look at a run: y is f(x), and no point lies outside a limit or a cut.
 
-No solver's judge sees more than one answer. This sees them all, also an oracle's and a warm start's.
+The judge sees one answer at a time. This sees them all, also an oracle's and a warm start's.
 """
 
 from __future__ import annotations

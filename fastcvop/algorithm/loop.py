@@ -10,9 +10,10 @@ from fastcvop_kernels.rounds.pruning import Frontier
 
 from ..arrays import NO_BOUND, Array
 from ..backends.base import Backend, Norms
+from ..geometry.graphs import build_graph, generators_of
 from ..geometry.metric import Metric
-from ..geometry.polyhedron import Polyhedron
 from ..result.record import Record, Status
+from .anchors import Anchors
 from .dispatch import Dispatcher
 from .frontier import efficient_points, tolerance_of_weights
 from .gauge import Gauge
@@ -145,7 +146,7 @@ class Approximation:
         status, (main, *by_ranges), points, errors = reached
         outer, tolerance = self._outer.description(), main.tolerance
         if anchors.unproven:
-            outer, errors = _without_minima(outer, anchors.unproven), [np.inf] * len(errors)
+            outer, errors = _without_minima(outer, anchors), [np.inf] * len(errors)
         stats: dict[str, Any] = {
             "kernel": backend.name,
             **self._strategy.notes(),
@@ -161,8 +162,11 @@ class Approximation:
             anchors.narrow(points.y)
             stretch = float((by_ranges[0].gauge.metric.scale / anchors.ranges).max())
             stats["range_error"] = errors[1] * stretch
-            stats["range_tolerance"] = by_ranges[0].asked * stretch
-            is_met = is_met and (errors[1] <= by_ranges[0].asked or is_one_point)
+            # A far end makes δ₀ a sliver of the ranges; the floor may then rise to rtol of them.
+            enough = min(by_ranges[0].tolerance, self._gauge.rtol / stretch)
+            enough = max(by_ranges[0].asked, enough)
+            stats["range_tolerance"] = enough * stretch
+            is_met = is_met and (errors[1] <= enough or is_one_point)
             tolerance = max(tolerance, tolerance_of_weights(points))
         elif self._wants_ranges():
             stats["range_error"], is_met = errors[0] / float(anchors.ranges.min()), False
@@ -186,9 +190,11 @@ class Approximation:
 
 
 def _without_minima(
-    outer: tuple[Array, Array, Array, Array], unproven: set[int]
+    outer: tuple[Array, Array, Array, Array], anchors: Anchors
 ) -> tuple[Array, Array, Array, Array]:
     """Move the anchors' halfspaces that were only assumed to where a limit counts as none."""
     normals, offsets, _, rays = outer
-    offsets[list(unproven)] = -NO_BOUND
-    return normals, offsets, Polyhedron(normals, offsets).vertices.copy(), rays
+    offsets[list(anchors.unproven)] = -NO_BOUND
+    # In sizes that the far vertices set, all the others would coincide.
+    vertices = generators_of(build_graph(normals, offsets), anchors.ranges)[0]
+    return normals, offsets, vertices.copy(), rays

@@ -78,5 +78,5 @@ def _conic(ordering: Ordering, model: Catalogue | CvxpyModel, is_large: bool = T
     )
     if isinstance(model, Catalogue):
         return ConicBackend(ordering, n, forms, makers)
-    chosen = {"solver": model.solver, "options": model.solver_options, "cause": model.cause}
-    return ConicBackend(ordering, n, forms, makers, **chosen)
+    solver, options, cause = model.solver, model.solver_options, model.cause
+    return ConicBackend(ordering, n, forms, makers, solver=solver, options=options, cause=cause)

@@ -93,8 +93,9 @@ def _advice(record: Record) -> list[str]:
         return [_vertex_limit(record)]
     if record.error == np.inf:
         return [
-            "no lower bound on an objective could be proven, so neither could one on the error; its "
-            "optimum may not be attained, and limits on the other objectives would end the frontier"
+            "no lower bound on an objective could be proven, so neither could one on the error; "
+            "its optimum may not be attained, and limits on the other objectives would end the "
+            "frontier"
         ]
     if record.status == "inaccurate" and record.stats["strategy"] != "lp_probe":
         return [

@@ -75,7 +75,8 @@ def test_an_end_without_a_bound_leaves_the_error_infinite(sense, monkeypatch, tm
     least = (result.outer.vertices * [sign, 1] @ weights.T).min(axis=0)
     assert (least <= 1 - np.linalg.norm(weights, axis=1) + 1e-9).all()
     assert (least >= 1 - np.linalg.norm(weights, axis=1) - 0.01).mean() > 0.8
-    for name in "frontier.npz", "frontier.png", "frontier.html":
+    result.plot()
+    for name in "frontier.npz", "frontier.html":
         result.save(tmp_path / name)
     assert fc.load(tmp_path / "frontier.npz").error == np.inf
     with pytest.warns(UserWarning, match="no bound shows"):

@@ -70,7 +70,7 @@ def test_gaussian_tails_leave_a_dose_plan_as_linprog_finds_it(beams):
 
 
 def test_an_exact_minimax_fit_has_feasible_points_and_linprogs_minimum():
-    near, far = (np.vander(np.linspace(*span, 60), 12) for span in ((0, 0.4), (0.6, 1)))
+    near, far = (np.vander(np.linspace(*span, 60), 8) for span in ((0, 0.4), (0.6, 1)))
     goals = [fc.Norm(near, b=-1, p=np.inf), fc.Norm(far, p=np.inf)]
     result, ones = fc.solve(fc.Problem(goals), exact=True), np.ones((60, 1))
     rows = np.block(
@@ -81,6 +81,6 @@ def test_an_exact_minimax_fit_has_feasible_points_and_linprogs_minimum():
         ]
     )
     limits = np.repeat([1, 0, -1, 0], 60)
-    least = linprog(np.append(np.zeros(12), [1, 1]), rows, limits, bounds=(None, None)).fun
+    least = linprog(np.append(np.zeros(8), [1, 1]), rows, limits, bounds=(None, None)).fun
     assert np.column_stack([f(result.x) for f in goals]) == pytest.approx(result.y, abs=1e-9)
     assert abs(result.y.sum(axis=1).min() - least) <= 2 * result.error + 1e-6

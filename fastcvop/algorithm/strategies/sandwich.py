@@ -64,9 +64,12 @@ class Sandwich(Strategy):
         outer, search = self._outer, self._search
         self._aim_afresh()
         self._match_planes(0)
-        # The balanced anchor is the answer of a round that has been solved already.
+        self._measure()
+        # The balanced anchor is the answer of a round that has been solved already. Without its
+        # point, its cut would only steer the next sums towards weights that are as hard.
         search.update(first=len(outer.answers) - 1, order=np.zeros(1, np.int32))
-        search.nodes[0], search.is_useful[0] = outer.graph.newest, True
+        search.nodes[0] = outer.graph.newest
+        search.is_useful[0] = not np.isnan(outer.answers[-1, 0])
         self._cut(1)
         self._measure()
         has_point = not np.isnan(outer.anchors.answers[:, 0]).all()

@@ -9,9 +9,7 @@ import numpy as np
 from ...arrays import Array
 from .scaled import Scaled
 
-_CONVERGED = (
-    1e-6  # a gap, relative to the objectives' sizes, that another solver will hardly improve
-)
+_CONVERGED = 1e-6  # a gap, relative to the objectives' sizes, that another solver hardly improves
 FINEST = 1e-13  # likewise, the least gap worth asking for
 
 

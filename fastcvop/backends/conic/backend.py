@@ -42,9 +42,9 @@ SolverMaker = Callable[[Scaled, Array, Crew, Counter[str]], Solver | None]
 class ConicBackend(Backend):
     """Gives each weighted sum to its solvers in turn, until the judge is content.
 
-    The last is Clarabel, or the one that the user named, and it also projects. Only the first starts
-    from earlier answers. BLAS keeps to one thread throughout: its own would take our cores, and
-    reorder its sums.
+    The last is Clarabel, or the one that the user named, and it also projects. Only the first
+    starts from earlier answers. BLAS keeps to one thread throughout: its own would take our cores,
+    and reorder its sums.
     """
 
     is_costly = reads_y_from_x = True
@@ -200,8 +200,8 @@ class ConicBackend(Backend):
         if self._makers and not all(map(Task.is_settled_by, tasks, first)):
             # At an end, a variable that costs nothing may have drifted to any size.
             point = self._minimise([Task(1 / self._ranges, needs_bound=False)])[0].point
-        elif all(answer.point is not None for answer in first):
-            point = np.abs([answer.point for answer in first]).max(axis=0)
+        elif len(points := [a.point for a in first if a.point is not None]) == len(first):
+            point = np.abs(points).max(axis=0)
             point = point if self._is_far_off(point, may_be_larger=False) else None
         if point is not None and point.any():
             self._refit(point)

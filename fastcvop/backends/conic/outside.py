@@ -55,8 +55,8 @@ class OutsideSolver:
             if task.is_settled_by(best) or self._crew.is_stopping():
                 break
             point = iterate.point * scaled.sizes
-            point = scaled.at_distant_limit(point) if is_ray else point
-            scaled = scaled if point is None else scaled.around(point, task.mix)
+            seen = scaled.at_distant_limit(point) if is_ray else point
+            scaled = scaled if seen is None else scaled.around(seen, task.mix)
         return best
 
     @cached_property

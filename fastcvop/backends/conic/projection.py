@@ -62,6 +62,8 @@ def project(
     if found.x is None or found.multiplier is None:
         return None
     at = answer_at(scaled, dual, np.zeros(len(dual)), found.x[:variables])
+    if at.x is None or at.y is None:
+        return None
     prices = found.multiplier[form.cones.linear_rows :][: len(dual)]
     is_zero = (prices <= _RESIDUE * prices.max()) | (found.x @ length <= _INSIDE)
     step = to_objective @ found.x[variables : variables + q]

@@ -114,7 +114,7 @@ class Scaled:
         return Scaled(self.stated, sizes, self.judge.stated.share, self.symmetry)
 
     def sizes_near(self, point: Array) -> Array:
-        """Return the objectives' sizes (J,) about a stated ξ: their terms, or 1, but at most nominal."""
+        """Return the objectives' terms (J,) at a stated ξ: at least 1, and at most nominal."""
         terms = self._slopes @ np.abs(point) + self._bends @ np.square(point)
         return np.minimum(self.nominal, np.maximum(terms, 1.0))
 

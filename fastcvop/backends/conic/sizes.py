@@ -14,7 +14,7 @@ from .symmetry import Symmetry
 
 
 def new_table(form: ConicForm, symmetry: Symmetry, seen: Array | None = None) -> Table:
-    """List the rows, and then what the objectives, and a point if there is one, say of the sizes."""
+    """List the rows, and then what the objectives, and any point seen, say of the sizes."""
     A, b, cones = symmetry.A, symmetry.b, form.cones
     lengths, columns, entries, limits = [np.diff(A.indptr)], [A.indices], [A.data], [b]
     for cost, P in zip(form.c, form.P, strict=True):
@@ -22,10 +22,10 @@ def new_table(form: ConicForm, symmetry: Symmetry, seen: Array | None = None) ->
         sloped, bent = np.flatnonzero(cost), np.flatnonzero(diagonal)
         # Until a point is seen, a variable's size is where its slope and its curvature balance.
         both = bent[cost[bent] != 0] if seen is None else bent[seen[bent] > 0]
-        lengths += [[len(sloped), len(bent)], np.ones(len(both), int)]
+        lengths += [np.array([len(sloped), len(bent)]), np.ones(len(both), int)]
         columns += [sloped, bent, both]
         entries += [cost[sloped], np.sqrt(diagonal[bent]), diagonal[both]]
-        limits += [[0.0, 0.0], cost[both] if seen is None else diagonal[both] * seen[both]]
+        limits += [np.zeros(2), cost[both] if seen is None else diagonal[both] * seen[both]]
     starts = np.concatenate([[0], *lengths]).cumsum(dtype=np.int32)
     kinds, first = np.full(len(starts) - 1, storage.HINT, np.int32), symmetry.exponential
     kinds[: len(b)] = np.where(b > 0, storage.LOOSE, storage.FORCING)

@@ -80,7 +80,8 @@ class Ends(NamedTuple):
 
 def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, dual: Array) -> Ends:
     """Break the ties of each objective's optimum, whose ranges may be far too large until then."""
-    count, bounds = len(plain), np.array([answer.bound for answer in plain])
+    # These only steer, so a value may stand in for a bound that could not be proven.
+    count, bounds = len(plain), np.array([a.bound if a.bound > -np.inf else a.value for a in plain])
     ranges = _ranges(plain, bounds, nominal, dual)
     left_out, answers = np.zeros(count), plain
     for _ in range(_PASSES):

@@ -203,8 +203,9 @@ class HighsSolver:
         """Without reduced costs the bounds get none, and the judge needs none."""
         multiplier = np.zeros(self._size)
         multiplier[self._rows] = -prices
-        for sign, rows, columns, slopes in self._sides if reduced is not None else ():
-            multiplier[rows] += sign * np.maximum(-sign * reduced[columns], 0.0) / slopes
+        if reduced is not None:
+            for sign, rows, columns, slopes in self._sides:
+                multiplier[rows] += sign * np.maximum(-sign * reduced[columns], 0.0) / slopes
         return np.where(self._is_equality, multiplier, np.maximum(multiplier, 0.0))
 
     def _farkas(self) -> Array | None:

@@ -1,7 +1,7 @@
 """How far an iterate is from optimal, which steers both solvers, and when they have finished.
 
-The gap is complementarity plus about what the judge will charge for the Lagrangian's gradient. It is
-asked only once that is small enough.
+The gap is complementarity plus about what the judge will charge for the Lagrangian's gradient. It
+is asked only once that is small enough.
 """
 
 from __future__ import annotations

@@ -172,7 +172,7 @@ def normalise_functions(program: Program) -> None:
 
 @kernel
 def _find_floors(program: Program) -> None:
-    """An objective whose atoms are nonnegative is no less than its linear part within the bounds."""
+    """An objective with nonnegative atoms is no less than its linear part within the bounds."""
     for k in range(program.orders):
         program.floor[k] = 0.0
         for j in range(len(program.scale)):

@@ -168,7 +168,8 @@ class Workspace(Struct):
 
 
 _VECTORS = {
-    "N": "point step origin anchor cost residual dense packed saved_point reduced terms own_curvature",
+    "N": "point step origin anchor cost residual dense packed saved_point reduced terms "
+    "own_curvature",
     "R": "u slope curvature cone_dual cone_change cone_target saved_cone_dual",
     "K": "raw weight limit saved_raw saved_weight tie_weight",
     "M": "value change multiplier target slack slack_step saved_multiplier prices",

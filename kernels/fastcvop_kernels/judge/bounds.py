@@ -13,6 +13,7 @@ from ..runtime import Vector, entry, kernel
 from ..sparse import add_row_and_terms, row_and_terms
 from .rules import (
     LAST_DIGIT,
+    OF_MATRIX,
     ROUNDING,
     UNBALANCED,
     fall,
@@ -82,11 +83,24 @@ def _size_multipliers(stated: Stated, case: Case) -> Vector:
             sizes[b - 1] = 1.0
             for i in range(a, b - 1):
                 sizes[b - 1] *= abs(z[i] / stated.exponents[i]) ** stated.exponents[i]
-        for j in range(int(math.sqrt(2 * (b - a))) if kind == MATRIX else 0):
-            column = a + j * (j + 1) // 2
-            for i in range(j):
-                sizes[column + i] = math.sqrt(abs(2.0 * z[column + j] * z[a + i * (i + 3) // 2]))
+        elif kind == MATRIX:
+            _size_matrix(stated, sizes, a, int(math.sqrt(2 * (b - a))))
     return sizes
+
+
+@kernel
+def _size_matrix(stated: Stated, sizes: Vector, a: int, order: int) -> None:
+    """A matrix is known only as well as its largest entries, as stated or as its solver saw it."""
+    largest = effect = 0.0
+    for j in range(order):
+        at = a + j * (j + 3) // 2
+        largest, effect = max(largest, sizes[at]), max(effect, sizes[at] * stated.rounding[at])
+    for j in range(order):
+        at = a + j * (j + 3) // 2
+        if stated.rounding[at] > 0.0:
+            sizes[at] += OF_MATRIX * other_terms(largest, effect, stated.rounding[at])
+        for i in range(j):
+            sizes[at - j + i] = math.sqrt(abs(2.0 * sizes[at] * sizes[a + i * (i + 3) // 2]))
 
 
 @kernel

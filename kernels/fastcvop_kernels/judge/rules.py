@@ -13,10 +13,9 @@ import math
 from ..runtime import kernel
 
 SHARE = 1e-8  # of its own terms: by how much a row may be broken, or a reduced cost be left over
-ROUNDING = (
-    1e-13  # of the largest terms of any row, or of any reduced cost: a few hundred last digits
-)
+ROUNDING = 1e-13  # of the largest terms of any row or reduced cost: a few hundred last digits
 LAST_DIGIT = 2.2e-16  # of the terms of a bound: what adding them up may have gained
+OF_MATRIX = 1e-2  # of a semidefinite multiplier's largest entry: the least that any counts as
 UNBALANCED = 1e-4  # of its terms: such a reduced cost is noise from multipliers that should be 0
 _REACH = 4.0  # times a variable's size: the way over which a leftover reduced cost is charged
 

@@ -19,7 +19,6 @@ from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 _LEAST_KEY = 1e-290  # keys stay positive and normal, so that they sort as their bits do
 _KEY_ROUNDING = 5e-16  # relative to a key, for each unit of the row that it carries: two last bits
 _ORTHOGONAL = 1e-12  # a product of a generator and a dual generator that is only rounding
-_NO_WORSE = 1e-4  # relative to the radius: an excess that still counts as a tie
 
 
 class Points(Struct):
@@ -31,6 +30,7 @@ class Points(Struct):
     lowest: Vector  # (J,): a lower bound on g
     spread: Vector  # (J,): typical range of g
     radius: Vector  # (J,): points this close in every coordinate are duplicates
+    tie: Vector  # (J,): an excess that is no worse
     cost: Vector  # (J,): distance needed to make up one unit of g
     keys: Vector  # (rows,), of which `listed` are in use
     is_kept: Indices  # (rows,)
@@ -166,7 +166,7 @@ def _absorbs(points: Points, keeper: int, i: int) -> bool:
         if excess > points.radius[k]:
             return False
         is_close = is_close and excess >= -points.radius[k]
-        is_no_worse = is_no_worse and excess <= _NO_WORSE * points.radius[k]
+        is_no_worse = is_no_worse and excess <= points.tie[k]
         needed = max(needed, excess * points.cost[k])
     drift = points.drift[i] + needed
     if not (is_close or is_no_worse) or drift > points.budget:

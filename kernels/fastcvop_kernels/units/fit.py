@@ -1,8 +1,8 @@
 """Guess the sizes of a model's variables and rows from its data, whatever their units.
 
 The logarithms of the entries and the constants are fitted by a term for each row and one for each
-column (Curtis and Reid, 1972). Unlike a balance of largest entries, that has one answer, which moves
-with the units. Logarithms give a tail or a huge limit a large say, so those are weighed out.
+column (Curtis and Reid, 1972). Unlike a balance of largest entries, that has one answer, which
+moves with the units. Logarithms give a tail or a huge limit a large say, so those are weighed out.
 """
 
 from __future__ import annotations

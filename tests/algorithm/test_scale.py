@@ -88,9 +88,10 @@ def test_ranges_ignore_a_variable_that_one_optimum_leaves_free(unit, power, hing
 
 
 def test_a_tolerance_at_its_floor_is_announced():
-    problem = distances((1e12, 1, 1))
+    problem = fc.Problem([f + 1e12 for f in distances((1, 1, 1)).objectives], [Bounds(0, 10)])
     with pytest.warns(UserWarning, match="finer than the solver's accuracy"):
         result = fc.solve(problem, scale=None)
+    assert result.status == "inaccurate"
     assert result.stats["asked_tolerance"] < result.tolerance and "asked for" in result.summary()
 
 

@@ -131,7 +131,7 @@ def test_a_spoilt_warm_start_costs_a_cold_restart(monkeypatch):
 def test_clarabel_solves_what_the_kernel_does_not(monkeypatch):
     monkeypatch.setattr(kernel.SparseKernel, "_run", lambda self, sums, threads: None)
     result = on_the_kernel(ball(2))
-    assert result.stats["fallbacks"] == result.stats["kernel_solves"] > 0
+    assert result.stats["fallbacks"] >= result.stats["subproblems"] > 0
     assert_contains_ball(result)
     assert_certified(result, samples=20)
 

@@ -118,3 +118,17 @@ def test_a_missing_plotly_is_reported_before_the_solve(monkeypatch, tmp_path, ca
     assert main(["solve", "ball", "--out", str(first), "--out", str(page)]) == 1
     assert "needs plotly" in capsys.readouterr().err
     assert not first.exists()
+
+
+def test_a_far_end_loosens_no_limit(browser, tmp_path):
+    x = np.eye(1)
+    problem = fc.Problem([fc.Exp(x), fc.Linear(-x[0])], [Bounds(0, 32)])
+    result = fc.solve(problem, scale=None, atol=0.05, max_iterations=12)
+    page, faults = opened(browser, result, tmp_path)
+    page.locator("[type=number]").first.fill("10")
+    y = downloaded(page)[1][:2]
+    assert result.ranges[0, 1] > 1e13
+    assert y[0] == pytest.approx(10, rel=1e-7)
+    assert y[1] == pytest.approx(result.best_under(1, {0: 10}).y[1], rel=1e-6)
+    assert faults == []
+    page.close()

@@ -203,15 +203,14 @@ class DenseBackend(Backend):
     def _local_scale(self, balanced: Array) -> Array | None:
         """Return narrower scales if some suit only a far end, and would blur the rest."""
         program, n = self._program, self.n
-        sizes = np.abs(program.dual @ balanced[self.columns.y])
-        budgets = _FAR_OUT * np.maximum(sizes, 1.0)
-        if not (program.nominal[: program.orders] > budgets).any():
+        budget = _FAR_OUT * np.abs(program.dual @ balanced[self.columns.y]).max(initial=1.0)
+        if not program.nominal[: program.orders].max() > budget:
             return None
-        excess = (np.abs(program.linear[: program.orders, :n]) / budgets[:, None]).max(axis=0)
+        excess = np.abs(program.linear[: program.orders, :n]).max(axis=0) / budget
         for atom, start, stop, k, _ in program.terms.tolist():
             if atom == SQUARE and k < program.orders:
                 bends = program.weight[start:stop] @ np.square(program.rows[start:stop, :n])
-                excess = np.maximum(excess, np.sqrt(bends / budgets[k]))
+                excess = np.maximum(excess, np.sqrt(bends / budget))
         return program.scale[:n] / np.maximum(excess, 1.0) if excess.max() > 2 else None
 
     def noise(self) -> Array:

@@ -15,12 +15,15 @@ from cvxpy.atoms.affine.trace import Trace
 from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import Wrap
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from .affine import evaluate
 from .snapshot import rebuilt
 
 # What these make of semidefinite matrices is one too, of the sign that CVXPY says.
 _KEEP_DEFINITE = (AddExpression, NegExpression, cp.kron, cp.real, cp.conj, transpose)
+_INLINED = (indicator, PartialProblem)
 
 
 def with_true_signs(tree: Any) -> Any:
@@ -28,7 +31,8 @@ def with_true_signs(tree: Any) -> Any:
     known: dict[int, Any] = {}
 
     def convert(node: Any) -> Any:
-        if node.args and id(node) not in known:
+        # What a partial optimisation holds is checked once it has been inlined.
+        if node.args and id(node) not in known and not isinstance(node, _INLINED):
             is_changed = any(convert(part) is not part for part in node.args)
             known[id(node)] = _restated(rebuilt(node, convert) if is_changed else node)
         return known.get(id(node), node)

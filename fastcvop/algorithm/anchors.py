@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -50,10 +51,9 @@ class Anchors:
         if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
         self._y = y
-        self.heights = (
-            y @ cone.inequalities.T - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
-        )
-        self.spread = self.heights.max(axis=0, initial=0.0)
+        levels = y if cone.is_orthant else y @ cone.inequalities.T
+        self.heights = levels - self.minima if len(y) else np.abs(self.minima[None]) + 1.0
+        self.spread = np.maximum.reduce(self.heights, initial=0.0)
         own, rounding = backend.noise(), _ROUNDING * np.abs(self.minima)
         self.solver_noise = own + rounding
         shown = np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.solver_noise)
@@ -91,13 +91,15 @@ class Anchors:
     @property
     def varying_ranges(self) -> list[float]:
         ranges, varies = self._extent
-        return ranges[varies].tolist()
+        return list(compress(ranges.tolist(), varies.tolist()))
 
     def narrow(self, y: Array) -> None:
         """Shrink the ranges to those of the efficient points (m, q), if a tie went unbroken."""
-        (ranges, varies), spans = self._extent, y.max(axis=0) - y.min(axis=0)
-        is_narrower = varies & (spans < _SAME_RANGE * ranges) & (spans > _VARIES * self._noise)
-        self._extent = np.where(is_narrower, spans, ranges), varies
+        (ranges, varies), columns = self._extent, y.T.copy()  # NumPy reduces rows far faster
+        spans = columns.max(axis=1) - columns.min(axis=1)
+        if np.count_nonzero(is_narrower := spans < _SAME_RANGE * ranges):
+            is_narrower &= varies & (spans > _VARIES * self._noise)
+            self._extent = np.where(is_narrower, spans, ranges), varies
 
     @cached_property
     def _noise(self) -> Array:
@@ -112,9 +114,9 @@ class Anchors:
         y, noise = self._y, self._noise
         if not len(y):
             return np.ones(len(noise)), np.zeros(len(noise), bool)
-        ranges = y.max(axis=0) - y.min(axis=0)
+        ranges = np.maximum.reduce(y) - np.minimum.reduce(y)
         varies = ranges > _VARIES * noise
-        if varies.all():
+        if all(varies.tolist()):
             return ranges, varies
         sizes = np.maximum(np.abs(y).max(axis=0), _NOISE_TO_SIZE * noise)
         return np.where(varies, ranges, np.where(sizes > 0, sizes, 1.0)), varies

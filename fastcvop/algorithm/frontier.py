@@ -75,8 +75,9 @@ def _radius(anchors: Anchors, standing: Standing) -> Array:
     # A frontier that is all noise is one point.
     is_one_point = standing.initial_error <= tolerance <= gauge.most_floor
     noise = (tolerance / gauge.floor if is_one_point else _OF_NOISE) * anchors.noise
-    radius = np.minimum(_OF_RANGE * anchors.spread, _OF_TOLERANCE * tolerance / gauge.costs)
-    return np.maximum(np.maximum(radius, noise), _NEGLIGIBLE * tolerance / gauge.costs)
+    steps = tolerance / gauge.costs
+    radius = np.minimum(_OF_RANGE * anchors.spread, _OF_TOLERANCE * steps)
+    return np.maximum(np.maximum(radius, noise), _NEGLIGIBLE * steps)
 
 
 def _budget(standing: Standing) -> float:

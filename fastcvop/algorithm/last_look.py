@@ -6,6 +6,7 @@ The judge sees one answer at a time. This sees them all, also an oracle's and a 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,9 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
     y, is_sound = rows[:, :q], True
     if facts.values is not None:
         true = facts.values(rows[:, 2 * q + 1 :])
-        is_off = np.abs(true - y) > np.abs(slack)
-        if is_off.any():
-            is_off = (is_off & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
+        is_off = np.abs(np.subtract(true.T, y.T, order="C")) > abs(slack[:, None])
+        if np.count_nonzero(is_off):
+            is_off = (is_off.T & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
             y[is_off], is_sound = true[is_off], not is_off.any()
     if facts.ceilings is not None:
         ceilings = facts.ceilings + np.abs(slack) + _LAST_DIGITS * np.abs(facts.ceilings)
@@ -60,10 +61,8 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
 def _slack(outer: Outer, standings: list[Standing]) -> Array:
     """Return a step inside the cone that is as small as a point may miss its minimum by."""
     anchors, cone = outer.anchors, outer.anchors.cone
-    steps = standings[0].tolerance / standings[0].gauge.costs
-    for standing in standings[1:]:
-        steps = np.minimum(steps, standing.tolerance / standing.gauge.costs)
-    steps = np.maximum(WEIGHT_GAP * steps, _OF_NOISE * anchors.solver_noise)
+    steps = reduce(np.minimum, [WEIGHT_GAP * s.tolerance / s.gauge.costs for s in standings])
+    steps = np.maximum(steps, _OF_NOISE * anchors.solver_noise)
     if cone.is_orthant:
         return steps
     return cone.interior * (steps / (cone.inequalities @ cone.interior)).max()

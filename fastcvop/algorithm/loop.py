@@ -93,7 +93,7 @@ class Approximation:
     def _approximate(self, may_recall: bool) -> _Reached:
         """Refine in the user's measure, and then if need be in that of the ranges."""
         first = self._reach(self._refine())
-        if self._options.evens_ranges:
+        if self._options.evens_ranges and self._backend.has_ties:
             self._anchors.narrow(first.points.y)
         if not (first.status in (Status.OPTIMAL, Status.INACCURATE) and self._wants_ranges()):
             return first

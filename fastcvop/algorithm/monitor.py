@@ -45,7 +45,8 @@ class Monitor:
 
     def must_stop(self) -> bool:
         now = perf_counter()
-        self._arm(now - self.began)
+        if self._may_arm and now > self.began + _ARM_AFTER:
+            self._arm()
         return self._interrupted or now > self._deadline
 
     def limit(self) -> Status | None:
@@ -69,7 +70,7 @@ class Monitor:
 
     def __enter__(self) -> None:
         self._may_arm = True
-        self._arm(perf_counter() - self.began)
+        self.must_stop()
 
     def __exit__(self, *_: Any) -> None:
         if self._is_armed:
@@ -78,10 +79,8 @@ class Monitor:
     def close(self) -> None:
         self._bar.close()
 
-    def _arm(self, elapsed: float) -> None:
+    def _arm(self) -> None:
         """Turn a first Ctrl-C into a request to stop; a second one raises as usual."""
-        if not self._may_arm or elapsed < _ARM_AFTER:
-            return
 
         def on_interrupt(*_: Any) -> None:
             self.interrupt()

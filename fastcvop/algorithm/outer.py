@@ -188,8 +188,8 @@ class Outer:
     def _fit_lists(self) -> None:
         if self._slots < len(self.graph.state):
             self._slots = slots = len(self.graph.state)
-            nodes, rows, order = np.empty((3, slots), np.int32)
-            self._step.update(nodes=nodes, rows=rows, order=order, keys=np.empty(slots))
+            lists = {name: np.empty(slots, np.int32) for name in ("nodes", "rows", "order")}
+            self._step.update(keys=np.empty(slots), **lists)
 
     def list_open(self, above: float = -1.0) -> int:
         """List the unsolved vertices whose bound exceeds `above`; return their number."""
@@ -216,8 +216,8 @@ class Outer:
         batch = self._batch
         if listed > self._batch_room:
             self._batch_room = room = max(2 * listed, _FIRST_ROOM)
-            inputs, nearest = np.empty((2, room, self.q))
-            parents, status = np.zeros((2, room), np.int32)
+            inputs, nearest = np.empty((room, self.q)), np.empty((room, self.q))
+            parents, status = np.zeros(room, np.int32), np.zeros(room, np.int32)
             batch.update(inputs=inputs, nearest=nearest, parents=parents, status=status)
         batch.first, self._step.count = self._rows, listed
         return batch, int(kernel.fill_batch(self.graph, self._step, batch))
@@ -231,9 +231,10 @@ class Outer:
     def _grow_table(self, needed: int) -> None:
         ample = min(max(_GROWTH * needed, _FIRST_ROOM), _AMPLE_BYTES // self._table[0].nbytes)
         self._table = enlarged(self._table, self._rows, max(ample, _WIDE_GROWTH * needed))
-        self._batch.table = self._step.table = self._table
-        near, self._near = self._near, np.zeros(len(self._table), np.int32)
-        self._near[: len(near)], self._step.near = near, self._near
+        self._batch.update(table=self._table)
+        near = np.zeros(len(self._table), np.int32)
+        near[: len(self._near)], self._near = self._near, near
+        self._step.update(table=self._table, near=near)
 
     def keep_rows(self, count: int) -> None:
         """Count as answers this many more rows of the table."""
@@ -287,21 +288,22 @@ class Outer:
 
     def _halfspaces(self, first: int) -> tuple[Array, Array]:
         planes = self.graph.planes[first : self.graph.plane_count]
-        return planes[:, :-1].copy(), planes[:, :-1] @ self.origin - planes[:, -1]
+        return (normals := planes[:, :-1].copy()), normals.dot(self.origin) - planes[:, -1]
 
     def has_point_outside(self, slack: Array) -> bool:
         """Say whether any point is outside the polyhedron even after this step into the cone."""
-        graph = self.graph
+        graph, planes = self.graph, self.graph.plane_count
         look = refuting.Look(
-            table=self.answers,
-            near=self._near,
-            origin=self.origin,
-            slack=slack,
-            starts=np.zeros(graph.plane_count + 2, np.int32),
-            members=np.empty(graph.slots_used * self.q, np.int32),
-            slice_plane=self.slice_plane,
+            table=self.answers, origin=self.origin, slack=slack, slice_plane=self.slice_plane
         )
-        return bool(refuting.has_point_outside(graph, look))
+        if self.q <= refuting.LANES and planes <= refuting.FEW_PLANES:
+            look.lanes = np.zeros((refuting.LANES + 1, planes + 1))
+            return bool(refuting.try_all_planes(graph, look))
+        starts, marks = np.zeros((2, planes + 2), np.int32)
+        members, neighbors = np.zeros((2, graph.slots_used * self.q), np.int32)
+        look.update(starts=starts, marks=marks, members=members, neighbors=neighbors)
+        look.update(near=self._near, depths=np.empty(planes))
+        return bool(refuting.walk_the_facets(graph, look))
 
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""

@@ -61,15 +61,18 @@ class Columns(NamedTuple):
 def new_batch(inputs: Array, q: int, width: int, *, weighted: bool = False) -> Batch:
     """Return a batch of these inputs with no parents and a table of its own."""
     m = len(inputs)
+    links, table = np.empty(m * (q + 1), np.int32), np.empty((m, width))
+    links.fill(-1)
+    table.fill(np.nan)
     return Batch(
         inputs=inputs,
-        parents=np.full(m, -1, np.int32),
-        sources=np.full((m, q), -1, np.int32),
+        parents=links[:m],
+        sources=links[m:].reshape(m, q),
         shares=np.zeros((m, q)),
         allowed=np.zeros(m),
         nearest=np.zeros((m, q)),
         status=np.zeros(m, np.int32),
-        table=np.full((m, width), np.nan),
+        table=table,
         stop=m,
         weighted=weighted,
     )

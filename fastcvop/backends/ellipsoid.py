@@ -74,7 +74,7 @@ class EllipsoidBackend(Backend):
     def solve(self, batch: Batch, threads: int) -> None:
         while len(self._scratch) < threads:
             # Padded, so that two threads never write to one cache line.
-            gap, normal = np.empty((2, self.q + _PADDING))[:, : self.q]
+            gap, normal = (np.empty(self.q + _PADDING)[: self.q] for _ in range(2))
             self._scratch.append(kernel.Scratch(gap=gap, normal=normal))
         parallel.run(kernel.solve_batch, self._body, batch, self._scratch[:threads])
 

@@ -100,10 +100,10 @@ class Metric:
 
     def unit_costs(self) -> Array:
         """Return how far one must move, at most, to gain one unit along each dual generator."""
-        image = (self.transform @ self.interior).tolist()
+        image = self.transform.dot(self.interior).tolist()
         top = max(map(abs, image))
         length = top * sum(abs(entry / top) ** self.p for entry in image) ** (1 / self.p)
-        return length / (self.cone.inequalities @ self.interior)
+        return length / self.cone.inequalities.dot(self.interior)
 
     def certify(self, points: Array, answers: Array, nearest: Array) -> kernel.Pairs:
         """Return true distances from points to their answers' y + C, and cuts of dual norm 1."""

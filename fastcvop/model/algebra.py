@@ -34,6 +34,7 @@ class Formula(NamedTuple):
         linear = _entrywise(np.add, self.linear, other.linear)
         return Formula(linear, constant, self.terms + other.terms)
 
+    @np.errstate(over="ignore", divide="ignore")
     def evaluate(self, x: Array, slack: Array | float = 0.0) -> Array:
         values = x @ self.linear + self.constant
         for term in self.terms:

@@ -42,6 +42,17 @@ class Catalogue(NamedTuple):
     def formulas(self) -> tuple[Formula, ...]:
         return (*self.objectives, *self.feasible.functions)
 
+    @np.errstate(all="ignore")
+    def values(self, x: Array, slack: Array | float = 0.0) -> Array:
+        """Return the objectives (m, q) at x (m, n). `slack` is that of `Term.evaluate`."""
+        values = np.array([f.linear for f in self.objectives]).dot(x.T)
+        for row, function in zip(values, self.objectives, strict=True):
+            if function.constant:
+                row += function.constant
+            for term in function.terms:
+                row += term.evaluate(x, slack)
+        return values.T
+
     def matrices(self) -> list[Matrix]:
         return [self.feasible.rows, *(term.A for f in self.formulas() for term in f.terms)]
 

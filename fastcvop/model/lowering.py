@@ -60,15 +60,13 @@ class Reader:
     """`ConicForm.read`."""
 
     def __init__(self, catalogue: Catalogue, ordering: Ordering) -> None:
-        self._objectives, self._signs = catalogue.objectives, ordering.signs
+        self._catalogue, self._signs = catalogue, ordering.signs
         self._lower, self._upper = catalogue.feasible.lower, catalogue.feasible.upper
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         x = np.minimum(np.maximum(points[:, : len(self._lower)], self._lower), self._upper)
         slack = _DOMAIN_SLACK * np.abs(x).max(axis=1, initial=1.0, keepdims=True)
-        with np.errstate(all="ignore"):
-            y = np.column_stack([f.evaluate(x, slack) for f in self._objectives])
-        return x, y * self._signs
+        return x, self._catalogue.values(x, slack) * self._signs
 
 
 def _add_bounds(rows: ConeRows, lower: Array, upper: Array) -> None:

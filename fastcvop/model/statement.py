@@ -82,10 +82,7 @@ class Statement:
     def minimised(self, x: Array) -> Array:
         """Return the minimised objectives at x (m, n); NaN where they are not known."""
         if isinstance(self.form, Catalogue):
-            with np.errstate(all="ignore"):
-                return (
-                    np.array([f.evaluate(x) for f in self.form.objectives]).T * self.ordering.signs
-                )
+            return self.form.values(x) * self.ordering.signs
         if not isinstance(self.form, CvxpyModel):
             return np.full((len(x), self.ordering.q), np.nan)
         from .cvxpy.evaluation import PointReader

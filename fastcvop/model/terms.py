@@ -96,38 +96,37 @@ class Term(NamedTuple):
         A, p = self.A, self.parameter
         if isinstance(p, SparseForm):
             return self.weights[0] * np.maximum(np.vecdot(x, (p.matrix @ x.T).T), 0.0)
-        u = ((A @ x.T).T if is_sparse(A) else x @ A.T) + self.b
-        with np.errstate(over="ignore", divide="ignore"):
-            match self.kind:
-                case Kind.SQUARE:
-                    rows = u * u
-                case Kind.POWER:
-                    rows = np.abs(u) ** p
-                case Kind.EXP:
-                    rows = np.exp(u)
-                case Kind.LOGISTIC:
-                    rows = np.logaddexp(0, u)
-                case Kind.NEG_LOG:
-                    rows = -np.log(np.maximum(u, 0))
-                case Kind.X_LOG_X:
-                    rounding = _DOMAIN_ROUNDING * (np.abs(x) @ abs(A.T) + np.abs(self.b))
-                    inside = np.maximum(u, 0)
-                    rows = np.where(u >= -rounding - slack, xlogy(inside, inside), np.inf)
-                case Kind.HUBER:
-                    rows = np.where(np.abs(u) <= p, u * u, 2 * p * np.abs(u) - p * p)
-                case Kind.ABS:
-                    rows = np.abs(u)
-                case Kind.HINGE:
-                    rows = np.maximum(u, 0)
-                case Kind.SQUARED_HINGE:
-                    rows = np.maximum(u, 0) ** 2
-                case Kind.RECIPROCAL:
-                    rows = 1 / (np.maximum(u, 0) + 0.0)
-                case Kind.NORMS:
-                    return np.linalg.norm(u.reshape(len(u), -1, p), axis=2) @ self.weights[::p]
-                case _:
-                    return self.weights[0] * self._evaluate_jointly(u)
-        return rows @ self.weights
+        u = ((A @ x.T).T if is_sparse(A) else x.dot(A.T)) + self.b
+        match self.kind:
+            case Kind.SQUARE:
+                rows = u * u
+            case Kind.POWER:
+                rows = np.abs(u) ** p
+            case Kind.EXP:
+                rows = np.exp(u)
+            case Kind.LOGISTIC:
+                rows = np.logaddexp(0, u)
+            case Kind.NEG_LOG:
+                rows = -np.log(np.maximum(u, 0))
+            case Kind.X_LOG_X:
+                rounding = _DOMAIN_ROUNDING * (np.abs(x) @ abs(A.T) + np.abs(self.b))
+                inside = np.maximum(u, 0)
+                rows = np.where(u >= -rounding - slack, xlogy(inside, inside), np.inf)
+            case Kind.HUBER:
+                rows = np.where(np.abs(u) <= p, u * u, 2 * p * np.abs(u) - p * p)
+            case Kind.ABS:
+                rows = np.abs(u)
+            case Kind.HINGE:
+                rows = np.maximum(u, 0)
+            case Kind.SQUARED_HINGE:
+                rows = np.maximum(u, 0) ** 2
+            case Kind.RECIPROCAL:
+                rows = 1 / (np.maximum(u, 0) + 0.0)
+            case Kind.NORMS:
+                return np.linalg.norm(u.reshape(len(u), -1, p), axis=2) @ self.weights[::p]
+            case _:
+                return self.weights[0] * self._evaluate_jointly(u)
+        return rows.dot(self.weights)
 
     def _evaluate_jointly(self, u: Array) -> Array:
         match self.kind:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -39,6 +38,8 @@ _FAR_OUT = 1e4  # each has an entry this large, or
 _CLOSE = 1e-2  # they are all this close together
 _MOST_SHRINK = 1e-4  # of the scale, in that case
 _MOST_REFITS = 2
+
+_run_with_blas = one_blas_thread()(parallel.run)
 
 
 class DenseBackend(Backend):
@@ -95,9 +96,10 @@ class DenseBackend(Backend):
 
     def solve(self, batch: Batch, threads: int) -> None:
         self._run(batch, threads)
-        if not (self._make_second and batch.status[batch.start : batch.stop].any()):
+        statuses = batch.status[batch.start : batch.stop]
+        if not (self._make_second and np.count_nonzero(statuses)):
             return
-        failed = batch.start + np.flatnonzero(batch.status[batch.start : batch.stop])
+        failed = batch.start + np.flatnonzero(statuses)
         second, shared = self._second_backend(), slice(self.columns.x.stop)
         rest = second.new_batch(batch.inputs[failed], weighted=bool(batch.weighted))
         if batch.weighted:
@@ -112,8 +114,8 @@ class DenseBackend(Backend):
     def _run(self, batch: Batch, threads: int) -> None:
         while len(self._workspaces) < threads:
             self._workspaces.append(new_workspace(self._program))
-        with one_blas_thread() if self._program.dsyrk else nullcontext():
-            parallel.run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
+        run = _run_with_blas if self._program.dsyrk else parallel.run
+        run(subproblem.solve_batch, self._program, batch, self._workspaces[:threads])
         if self._lowering.callbacks and NONCONVEX in batch.status[batch.start : batch.stop]:
             k = max(work.nonconvex for work in self._workspaces) - 1
             dual = self.ordering.cone.inequalities
@@ -179,10 +181,11 @@ class DenseBackend(Backend):
                     "the domains of all the functions"
                 )
             scaled = np.abs(x - program.center) / scale
-            extents, widest = scaled.max(axis=1), (np.ptp(x, axis=0) / scale).max()
+            spans = (x.max(axis=0) - x.min(axis=0)) / scale
+            extents, widest = scaled.max(axis=1), max(spans.tolist())
             if refits == _MOST_REFITS:
                 break
-            if extents.min() > _FAR_OUT:
+            if min(extents.tolist()) > _FAR_OUT:
                 nearest = extents.argmin()
                 units = x[nearest], scale * np.maximum(scaled[nearest], 1.0)
             elif widest < _CLOSE and (not refits or widest > _MOST_SHRINK**2):
@@ -203,8 +206,8 @@ class DenseBackend(Backend):
     def _local_scale(self, balanced: Array) -> Array | None:
         """Return narrower scales if some suit only a far end, and would blur the rest."""
         program, n = self._program, self.n
-        budget = _FAR_OUT * np.abs(program.dual @ balanced[self.columns.y]).max(initial=1.0)
-        if not program.nominal[: program.orders].max() > budget:
+        budget = _FAR_OUT * max(1.0, *map(abs, balanced[self.columns.y].tolist()))
+        if not max(program.nominal[: program.orders].tolist()) > budget:
             return None
         excess = np.abs(program.linear[: program.orders, :n]).max(axis=0) / budget
         for atom, start, stop, k, _ in program.terms.tolist():

@@ -190,10 +190,11 @@ def new_workspace(program: Program) -> Workspace:
     )
     lengths = {"N": size, "R": len(program.rows), "K": functions, "M": constraints}
     triangle = program.n * (program.n + 1) // 2
+    # Not strict: reaching the end of an array raises, which takes longer than all its rows.
     fields: dict[str, Vector] = {}
     for dimension, text in _VECTORS.items():
         names = text.split()
-        fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=True))
+        fields.update(zip(names, np.zeros((len(names), lengths[dimension])), strict=False))
     names = ["active", "place", "free", "border", "order", "holder", "is_holding"]
     if program.dgetrf:
         names += ["pivots", "owner", "slot", "unknown"]
@@ -203,7 +204,7 @@ def new_workspace(program: Program) -> Workspace:
         fields["schur"], fields["schur_factor"] = np.empty((2, MAX_UPDATES, MAX_UPDATES + 1))
         fields["refinement"] = np.empty((2, bordered))
     indices = np.zeros((len(names), constraints + size + unknowns + MAX_UPDATES), np.int32)
-    fields.update(zip(names, indices, strict=True))
+    fields.update(zip(names, indices, strict=False))
     work = Workspace(
         coupling=np.zeros(len(program.terms)),
         gradient=np.zeros((functions, size)),

@@ -72,7 +72,7 @@ def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
     both[0, : q + 1], both[1, : q + 1] = planes, nodes
     links = np.empty((2, slots, q), np.int32)
     links[:, : q + 1] = _simplex(q)
-    state, record, free, queue = np.zeros((4, slots), np.int32)
+    state, record = np.zeros(slots, np.int32), np.zeros(slots, np.int32)
     state[0], state[1 : q + 1], record[0] = OPEN, RAY, -1
     bound = np.empty(slots)
     bound[0] = np.inf
@@ -84,8 +84,8 @@ def simplicial_graph(planes: Matrix, nodes: Matrix, tolerance: float) -> Graph:
         state=state,
         bound=bound,
         record=record,
-        free=free,
-        queue=queue,
+        free=np.zeros(slots, np.int32),
+        queue=np.zeros(slots, np.int32),
         planes=both[0],
         floor=np.zeros(q + 1),
         system=np.empty((q, q + 1)),

@@ -1,8 +1,8 @@
-"""Find whether any point lies outside the outer approximation, without trying each on every cut.
+"""Find whether any point lies outside the outer approximation.
 
-How far a point must move along a direction inside the cone to meet a cut is linear on the dual
-polyhedron, whose vertices are the facets. So a walk from facet to neighbouring facet, always to one
-that needs a longer move, ends on the worst of all.
+With few cuts each point is tried on all. With many it walks: how far a point must move along a
+direction inside the cone to meet a cut is linear on the dual polyhedron, whose vertices are the
+facets. So going on to a neighbouring facet that needs a longer move ends on the worst of all.
 """
 
 from __future__ import annotations
@@ -11,26 +11,60 @@ import math
 
 from ..graph.storage import RAY, Graph
 from ..linalg import dot
-from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
+from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel, vectorised
+
+LANES = 5  # the most objectives that one vectorised loop over the planes takes
+FEW_PLANES = 400  # up to here that loop is faster than a walk
 
 
 class Look(Struct):
     table: Matrix
-    near: Indices  # (rows,): a plane near each row's point, or 0
     origin: Vector  # (q,)
     slack: Vector  # (q,), inside the cone: a point that this moves inside a cut is not outside it
-    starts: Indices  # (planes + 2,), zero: scratch, for where each plane's nodes are listed
-    members: Indices  # (slots · q,): scratch
     slice_plane: int
+    # Scratch, zero at first. To try all:
+    lanes: Matrix  # (LANES + 1, planes + 1): the planes by columns
+    # To walk:
+    near: Indices  # (rows,): a plane near each row's point, or 0
+    starts: Indices  # (planes + 2,): where each plane's nodes are listed, and its neighbours
+    members: Indices  # (slots · q,)
+    neighbors: Indices  # likewise, ending in a zero if fewer: a facet has no more than it has nodes
+    marks: Indices  # (planes,)
+    depths: Vector  # (planes,): of the slack
 
 
 @entry
-def has_point_outside(graph: Graph, look: Look) -> int:
+def try_all_planes(graph: Graph, look: Look) -> int:
+    q, lanes, count = graph.q, look.lanes, graph.plane_count
+    for plane in range(1, count):
+        normal = graph.planes[plane]
+        for j in range(q if plane != look.slice_plane else 0):
+            lanes[j, plane] = normal[j]
+            lanes[LANES, plane] += normal[j] * look.slack[j] + (normal[q] if j == 0 else 0.0)
+    for i in range(len(look.table)):
+        for j in range(q):
+            lanes[j, count] = look.table[i, j] - look.origin[j]
+        if _shortfall(lanes, count) < 0.0:
+            return 1
+    return 0
+
+
+@vectorised
+def _shortfall(lanes: Matrix, count: int) -> float:
+    """The point is the column after the planes. NaN is outside none."""
+    a, b, c, d, e, heights, total = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4], lanes[5], 0.0
+    u, v, w, x, y = a[count], b[count], c[count], d[count], e[count]
+    for p in range(count):
+        height = heights[p] + a[p] * u + b[p] * v + c[p] * w + d[p] * x + e[p] * y
+        total += height if height < 0.0 else 0.0
+    return total
+
+
+@entry
+def walk_the_facets(graph: Graph, look: Look) -> int:
     _list_members(graph, look)
-    plane = 1
-    while plane < graph.plane_count and not _is_facet(look, plane):
-        plane += 1
-    for i in range(len(look.table) if plane < graph.plane_count else 0):
+    plane = _list_neighbors(graph, look)
+    for i in range(len(look.table) if plane else 0):
         row = look.table[i]
         if math.isnan(row[0]):
             continue
@@ -39,12 +73,12 @@ def has_point_outside(graph: Graph, look: Look) -> int:
         while plane != last:
             last = plane
             for at in range(look.starts[last], look.starts[last + 1]):
-                for edge in range(graph.q):
-                    other = graph.facets[look.members[at], edge]
-                    if other > 0 and other != last and other != look.slice_plane:
-                        deeper = _depth(graph, look, other, row)
-                        if deeper > depth:
-                            plane, depth = other, deeper
+                other = look.neighbors[at]
+                if not other:
+                    break
+                deeper = _depth(graph, look, other, row)
+                if deeper > depth:
+                    plane, depth = other, deeper
         if depth > 1.0:
             return 1
     return 0
@@ -61,7 +95,7 @@ def _depth(graph: Graph, look: Look, plane: int, y: Vector) -> float:
     normal, height = graph.planes[plane], graph.planes[plane, graph.q]
     for j in range(graph.q):
         height += normal[j] * (y[j] - look.origin[j])
-    return -height / dot(normal, look.slack, 0, graph.q)
+    return -height / look.depths[plane]
 
 
 @kernel
@@ -75,3 +109,22 @@ def _list_members(graph: Graph, look: Look) -> None:
                 look.starts[plane + 2 - is_filling] += 1
         for plane in range(0 if is_filling else graph.plane_count):
             look.starts[plane + 2] += look.starts[plane + 1]
+
+
+@kernel
+def _list_neighbors(graph: Graph, look: Look) -> int:
+    """Return any facet, or 0."""
+    facet = 0
+    for plane in range(graph.plane_count):
+        if not _is_facet(look, plane):
+            continue
+        facet, listed, stop = plane, look.starts[plane], look.starts[plane + 1]
+        look.depths[plane] = dot(graph.planes[plane], look.slack, 0, graph.q)
+        look.marks[plane], look.marks[0], look.marks[look.slice_plane] = plane, plane, plane
+        for at in range(listed, stop):
+            for edge in range(graph.q):
+                other = graph.facets[look.members[at], edge]
+                if look.marks[other] != plane and listed < stop:
+                    look.marks[other], look.neighbors[listed] = plane, other
+                    listed += 1
+    return facet

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -48,8 +49,8 @@ class Entry:
         self._library: Any = None
         self._address = 0
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._call(*arguments)
+    # A property, so that no Python frame stands between the caller and the machine code.
+    __call__: Callable[..., Any] = cast(Any, property(attrgetter("_call")))
 
     def load(self) -> int:
         """Load or compile the machine code, and return its address."""

@@ -29,8 +29,14 @@ ARRAY_KINDS: dict[str, tuple[np.dtype[Any], int]] = {
 _SCALAR_KINDS = {"int": ctypes.c_int64, "float": ctypes.c_double}
 
 
-def _array_property(name: str) -> property:
-    return property(lambda self: self._held[name], lambda self, new: self._assign({name: new}))
+class _Reference:
+    """A field that holds an array or a struct. It has no getter, so a read is a plain lookup."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __set__(self, struct: Struct, value: Any) -> None:
+        struct.update(**{self._name: value})
 
 
 if TYPE_CHECKING:
@@ -48,11 +54,11 @@ class _FieldsFromAnnotations(_PyCStructType):
             namespace["_fields_"], namespace["_layouts"] = fields, layouts
             for field, kind in kinds.items():
                 if kind not in _SCALAR_KINDS:
-                    # The word holds an array's or a struct's address, and `_held` keeps that alive.
+                    # The word holds an array's or a struct's address; the instance keeps that alive.
                     fields.append((f"_{field}_address", ctypes.c_int64))
                     layouts[field], namespace[field] = (
                         (fields[-1][0], *ARRAY_KINDS.get(kind, (None, 0))),
-                        _array_property(field),
+                        _Reference(field),
                     )
                 else:
                     fields.append((field, _SCALAR_KINDS[kind]))
@@ -69,32 +75,26 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     kinds: ClassVar[dict[str, str]]
     _layouts: ClassVar[dict[str, tuple[str, np.dtype[Any] | None, int]]]
 
-    def __init__(self, **fields: Any) -> None:
-        self._held: dict[str, Any] = {}
-        self._assign(fields)
-
     def update(self, **fields: Any) -> None:
-        self._assign(fields)
-
-    def _assign(self, fields: dict[str, Any]) -> None:
         """Kernels index raw memory, so each array's layout is checked."""
-        layouts, held = self._layouts, self._held
+        layouts, held = self._layouts, self.__dict__
         for name, value in fields.items():
             if name not in layouts:
                 setattr(self, name, value)
                 continue
             address, dtype, ndim = layouts[name]
             if dtype is None:
-                held[name] = value
                 setattr(self, address, ctypes.addressof(value))
-                continue
-            if value.dtype != dtype or value.ndim != ndim or not value.flags.c_contiguous:
+            elif value.dtype == dtype and value.ndim == ndim and value.flags.c_contiguous:
+                setattr(self, address, id(value))
+            else:
                 raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
             held[name] = value
-            setattr(self, address, id(value))
+
+    __init__ = update
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (), {name: getattr(self, name) for name in self.kinds}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        self._assign(fields)
+        self.update(**fields)

@@ -40,9 +40,7 @@ class Table(Struct):
 def new_table(rows: int, variables: int, nonzeros: int, **given: Vector) -> Table:
     """Arrays that are not given are left for the caller to fill."""
     unknowns = np.zeros((5, rows + variables + 1))
-    widths, totals, limits = np.zeros((3, rows))
-    roles, fates = np.zeros((2, rows), np.int32)
-    made = {"limits": limits, "roles": roles}
+    made = {"limits": np.zeros(rows), "roles": np.zeros(rows, np.int32)}
     if "starts" not in given:
         indices = np.zeros(rows + 1 + nonzeros, np.int32)
         made |= {"starts": indices[: rows + 1], "columns": indices[rows + 1 :]}
@@ -53,9 +51,9 @@ def new_table(rows: int, variables: int, nonzeros: int, **given: Vector) -> Tabl
         sizes=np.zeros(variables),
         fitted=unknowns[0],
         scratch=unknowns[1:],
-        widths=widths,
-        totals=totals,
-        fates=fates,
+        widths=np.zeros(rows),
+        totals=np.zeros(rows),
+        fates=np.zeros(rows, np.int32),
         logs=np.empty((2, nonzeros + rows)),
     )
 

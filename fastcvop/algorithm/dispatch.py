@@ -8,17 +8,13 @@ from time import perf_counter
 from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.runtime import parallel
 
-from ..backends.base import Backend, Geometry
+from ..backends.base import Backend, Geometry, Watch
 from .anchors import Anchors
 from .monitor import Monitor
 from .strategies.base import Request
 
 _SLICE_SECONDS = 0.2  # how long a batch runs between looks at the clock and at Ctrl-C
 _MEMORY = 0.25  # of the last duration: the next subproblems may be harder than a few lucky ones
-
-
-def _nothing() -> None:
-    return
 
 
 class Dispatcher:
@@ -33,21 +29,22 @@ class Dispatcher:
         self._may_stop, self._solved = False, 0
         self.count, self.seconds = 0, 0.0
         self._seconds_each = 0.0
-        backend.watch(self._must_stop, self._on_solved)
+        if monitor is not None:
+            backend.watch(Watch(self._must_abandon, monitor.is_overdue, self._on_solved))
         if workers > 1:
             parallel.compile_pool()
 
     def _must_stop(self) -> bool:
         return self._may_stop and self._monitor is not None and self._monitor.must_stop()
 
+    def _must_abandon(self) -> bool:
+        assert self._monitor is not None
+        return self._monitor.must_stop() if self._may_stop else self._monitor.is_overdue()
+
     def _on_solved(self) -> None:
         self._solved += 1
         if self._monitor is not None:
             self._monitor.tick(self.count + self._solved)
-
-    def release(self) -> None:
-        """End the cycle of references, or a large model's factors would outlive the run."""
-        self._backend.watch(bool, _nothing)
 
     def find_anchors(self) -> Anchors:
         """Past a limit, a backend may leave out what a valid result can do without."""

@@ -79,7 +79,6 @@ class Approximation:
                 break
             self._begin_again(survivors)
             reached = self._approximate(True) if may_refine else self._reach(Status.INACCURATE)
-        self._dispatcher.release()
         return self._outcome(reached)
 
     def _begin_again(self, survivors: Survivors) -> None:
@@ -172,7 +171,9 @@ class Approximation:
             stats["range_error"], is_met = errors[0] / float(anchors.ranges.min()), False
         if tolerance > main.asked and not is_one_point:
             stats["asked_tolerance"] = main.asked
-        if is_met or status == Status.OPTIMAL:
+        if self._monitor.has_given_up and not is_met:
+            status = self._monitor.limit() or status
+        elif is_met or status == Status.OPTIMAL:
             status = Status.OPTIMAL if is_met else Status.INACCURATE
         return Outcome(
             x=points.x,

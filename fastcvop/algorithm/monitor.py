@@ -10,11 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastcvop_kernels.runtime import seconds_compiling
+
+from ..errors import FastcvopError
 from ..result.record import HISTORY_FIELDS, Status
 from .options import Options
 from .progress import Progress, ProgressBar
 
 _ARM_AFTER = 5e-3  # seconds: swapping signal handlers would be a good part of a shorter run
+_GRACE = 1.0  # seconds past a limit, not counting compilation, for a run that has no result yet
 
 
 class _Totals(NamedTuple):
@@ -35,7 +39,8 @@ class Monitor:
         self._deadline = self.began + (
             math.inf if options.time_limit is None else options.time_limit
         )
-        self._interrupted = self._may_arm = self._is_armed = False
+        self._late_since = 0.0
+        self.has_given_up = self._interrupted = self._may_arm = self._is_armed = False
         self._log: list[_Totals] = []
         self._held: tuple[float, float] | None = None
         self._first_error: float | None = None
@@ -48,6 +53,22 @@ class Monitor:
         if self._may_arm and now > self.began + _ARM_AFTER:
             self._arm()
         return self._interrupted or now > self._deadline
+
+    def is_overdue(self) -> bool:
+        """Say whether even the subproblems that a first result needs must be given up."""
+        if self.must_stop():
+            since = self._late_since = self._late_since or perf_counter()
+            self.has_given_up = perf_counter() - since - seconds_compiling(since) > _GRACE
+        return self.has_given_up
+
+    def without_result(self) -> BaseException:
+        """Return what to raise if the run was given up before it had a point."""
+        if self._interrupted:
+            return KeyboardInterrupt()
+        return FastcvopError(
+            f"the time ran out before a first point was found; time_limit was "
+            f"{self._options.time_limit:g} s"
+        )
 
     def limit(self) -> Status | None:
         """Return the limit that has been reached, if any."""

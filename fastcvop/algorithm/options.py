@@ -17,6 +17,7 @@ from ..geometry.metric import NormChoice
 from ..model.ordering import Ordering
 
 STRATEGIES = ("auto", "full", "lazy", "sandwich", "lp_probe", "hybrid")
+KERNELS = ("auto", "dense", "sparse", "highs", "clarabel")
 _PAPER_STRATEGIES = ("full", "lp_probe", "hybrid")
 _DEFAULT_RTOL = {2: 0.005, 3: 0.01, 4: 0.02, 5: 0.05}
 _LOOSEST_RTOL = 0.1  # the default for more objectives
@@ -42,6 +43,7 @@ class Options:
     time_limit: float | None = None
     progress: bool | None = None
     callback: Callable[..., Any] | None = None
+    kernel: str = "auto"
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol", "time_limit"):
@@ -58,8 +60,9 @@ class Options:
                 setattr(self, name, positive_integer(getattr(self, name), name))
         if not (isinstance(self.batch_size, str) and self.batch_size in ("auto", "all")):
             self.batch_size = positive_integer(self.batch_size, "batch_size", ', "all" or "auto"')
-        if not isinstance(self.strategy, str) or self.strategy not in STRATEGIES:
-            raise ModelError(f"strategy must be one of {STRATEGIES}, got {self.strategy!r}")
+        for name, choices in (("strategy", STRATEGIES), ("kernel", KERNELS)):
+            if not isinstance(value := getattr(self, name), str) or value not in choices:
+                raise ModelError(f"{name} must be one of {choices}, got {value!r}")
         self.hybrid_period = positive_integer(self.hybrid_period, "hybrid_period")
         self.regularization = as_number(self.regularization, "regularization")
         if self.regularization <= 0:

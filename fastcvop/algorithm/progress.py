@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import sys
-import warnings
 from typing import Any, NamedTuple
 
 from fastcvop_kernels.runtime.settings import keeping_start_method
+
+from ..hushing import hushed
 
 _DELAY = 1.0  # seconds before a bar that was not asked for appears
 _REDRAW = 0.1  # seconds
@@ -33,9 +34,7 @@ def _is_watched() -> bool:
 def _new_bar() -> Any:
     from tqdm import TqdmWarning
 
-    with warnings.catch_warnings():
-        # A notebook without ipywidgets gets a text bar, which needs no apology.
-        warnings.simplefilter("ignore", TqdmWarning)
+    with hushed(TqdmWarning):  # a notebook without ipywidgets gets a text bar, and no apology
         from tqdm.auto import tqdm
 
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}]"

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..backends.base import Backend
+from ..backends.base import Backend, Watch
 from ..backends.choice import choose_backend
 from ..backends.remote.backend import RemoteBackend
 from ..compiling import Announcer
-from ..errors import InfeasibleError, ModelError, UnboundedError
+from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from ..model.limits import as_ceilings, as_limits
 from ..model.statement import AnyProblem, Statement, statement_of
 from ..result.record import Record
@@ -53,6 +53,7 @@ def solve(
     progress: bool | None = None,
     callback: Callable[[Progress], Any] | None = None,
     executor: Any = None,
+    kernel: Literal["auto", "dense", "sparse", "highs", "clarabel"] = "auto",
 ) -> Result:
     """Approximate a problem's Pareto frontier, with a proven bound on the error.
 
@@ -104,6 +105,8 @@ def solve(
         `cuts`, `subproblems` and `seconds`. Returning True stops the run.
     executor : dask.distributed.Client or concurrent.futures.Executor, optional
         Solves each round's subproblems. The result equals the local one.
+    kernel : {"auto", "dense", "sparse", "highs", "clarabel"}
+        Which solver gets the subproblems first. One that cannot take the model is a `ModelError`.
 
     Returns
     -------
@@ -115,6 +118,8 @@ def solve(
         If there is no frontier.
     ModelError
         If the problem or an option is malformed.
+    FastcvopError
+        If `time_limit` ends the run before it has a point.
     """
     options = Options(
         rtol=rtol,
@@ -133,6 +138,7 @@ def solve(
         time_limit=time_limit,
         progress=progress,
         callback=callback,
+        kernel=kernel,
     )
     monitor, statement = Monitor(options), statement_of(problem)
     if warm_start is not None and not isinstance(warm_start, Result):
@@ -142,10 +148,12 @@ def solve(
     try:
         with Announcer(monitor.note):
             record = _run(statement, ceilings, options, monitor, earlier, executor)
-    except InfeasibleError:
-        if ceilings is None:
+    except FastcvopError as error:
+        if monitor.has_given_up and not isinstance(error, ModelError):
+            raise monitor.without_result() from None
+        if ceilings is None or not isinstance(error, InfeasibleError):
             raise
-        raise _out_of_reach(statement, ceilings) from None
+        raise _out_of_reach(statement, ceilings, monitor) from None
     finally:
         monitor.close()
     if ceilings is not None:
@@ -169,31 +177,39 @@ def _run(
         options.check_exact(warm_start=earlier, executor=executor)
         return to_record(solve_exactly(within, options, monitor), statement, options, monitor)
     options.complete(statement.ordering)
-    backend = choose_backend(within, options.norm, options.norms_needed, options.wants_projections)
+    needs = options.norm, options.norms_needed, options.wants_projections
+    backend = choose_backend(within, *needs, kernel=options.kernel)
     if earlier is not None:
         earlier = reusable_part(earlier, statement, backend, ceilings)
 
     def begin(backend: Backend) -> Approximation:
         placed = backend if executor is None else RemoteBackend(backend, executor)
+        # End the cycle of references, or a large model's factors would outlive the run.
+        cleanup.callback(placed.watch, Watch())
         values = None if backend.reads_y_from_x else statement.minimised
         return Approximation(placed, options, monitor, Facts(values, ceilings))
 
-    try:
-        approximation = begin(backend)
-    except UnboundedError as error:
-        from .widening import widened_backend
+    with contextlib.ExitStack() as cleanup:
+        try:
+            approximation = begin(backend)
+        except UnboundedError as error:
+            from .widening import widened_backend
 
-        approximation = begin(widened_backend(within, backend, error))
-    with monitor:
-        return to_record(approximation.run(earlier), statement, options, monitor)
+            approximation = begin(widened_backend(within, backend, error, monitor.is_overdue))
+        with monitor:
+            return to_record(approximation.run(earlier), statement, options, monitor)
 
 
-def _out_of_reach(statement: Statement, ceilings: Array) -> InfeasibleError:
+def _out_of_reach(statement: Statement, ceilings: Array, monitor: Monitor) -> InfeasibleError:
     """Blame the limits, unless the problem is infeasible without them too."""
     backend, ordering, bests = choose_backend(statement), statement.ordering, []
+    backend.watch(Watch(monitor.must_stop, monitor.is_overdue))
     for i in np.flatnonzero(ceilings < np.inf) if ordering.cone.is_orthant else ():
-        with contextlib.suppress(UnboundedError):
+        try:
             best = backend.weighted_sums(np.eye(ordering.q)[i : i + 1])[0, i] * ordering.signs[i]
             bests.append(f"{ordering.names[i]} {best:.6g}")
+        except FastcvopError as error:
+            if isinstance(error, InfeasibleError):
+                raise
     reach = f"; taken alone the best are {', '.join(bests)}" if bests else ""
     return InfeasibleError(f"no point meets the limits {as_limits(ordering, ceilings)}{reach}")

@@ -45,6 +45,14 @@ class Geometry(NamedTuple):
     tolerance: float  # distances well below this do not matter
 
 
+class Watch(NamedTuple):
+    """What a backend with long subproblems calls, from the thread that called it."""
+
+    must_stop: Callable[[], bool] = bool  # then it leaves NaN in the rows that it abandons
+    is_overdue: Callable[[], bool] = bool  # likewise, for anchors that a result cannot do without
+    on_solved: Callable[[], Any] = bool  # after each subproblem
+
+
 class Columns(NamedTuple):
     """Where the parts of an answer lie in a row of a batch's table."""
 
@@ -114,12 +122,8 @@ class Backend(ABC):
         """
         return self.weighted_sums(multipliers)
 
-    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
-        """Take what a backend with a huge `least_slice` calls, from the thread that called it.
-
-        It polls `must_stop`, leaves NaN in the rows that it then abandons, and calls `on_solved`
-        after each subproblem.
-        """
+    def watch(self, watch: Watch) -> None:
+        """Needed by a backend with a huge `least_slice`."""
         return
 
     @abstractmethod

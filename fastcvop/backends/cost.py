@@ -36,27 +36,28 @@ _NODE, _NONZERO, _PRODUCT = 3e-5, 8e-7, 1e-8  # a row or variable; an entry; one
 _NODES_PER_CONE = 4  # for a row of a term that is neither linear nor quadratic
 _CLARABEL = 10  # times as much, where it must project instead
 
-# A linear model suits the interior point if:
-_FULL = 0.25  # its rows are this full, so that the factors are no fuller than a basis's; or
-_LIFTED = 0.5  # this share of its variables stands for kinks, each of which would take a pivot;
-_FILL = 120  # unless a factorisation takes this many multiplications for each entry
+# On a linear form, the sparse kernel pays in each step for:
+_FACTOR_ENTRY, _MULTIPLICATION, _ROW = 1.2e-8, 1e-10, 6e-8
+# and HiGHS, at once and for each entry of the rows, in:
+_PIVOT, _PIVOT_ENTRY, _PIVOT_FILL = 3e-5, 2e-9, 1e-10  # each pivot; the last for a factor's entry
+_CALL, _CALL_ENTRY = 1e-3, 1.5e-7  # each sum
+_CURVE, _SURFACE = (30, 10), (200, 6)  # a frontier's sums, and the sparse kernel's steps in each
+_STAKE = 0.2  # of the sparse kernel's cost: HiGHS is the faster if its first sums take less
+_PIVOTS_PER_COLUMN = 0.1  # and one for each row: about the least that those take
 
 
-def suits_simplex(form: ConicForm, q: int) -> bool:
-    """Tell whether a linear form needs only a few pivots from one weighted sum to the next.
+def pivots_to_try(form: ConicForm, work: float, entries: int) -> int:
+    """Return the most pivots in HiGHS's first sums at which it still wins; 0 if it will not.
 
-    A curve has few sums, far apart. A surface has many, each close to a neighbour.
+    `work` and `entries` are the multiplications and the size of the sparse kernel's factor.
     """
-    lengths = row_lengths(form.A)
-    lengths = lengths[lengths > 1]
-    is_full = lengths.sum() >= _FULL * len(lengths) * len(form.own)
-    return bool(q > 2 and not is_full and np.mean(~form.own) < _LIFTED)
-
-
-def fills_in(form: ConicForm, work: float) -> bool:
-    """Tell whether factors that take this many multiplications are much fuller than the rows."""
-    rows, columns = form.A.shape
-    return bool(work > _FILL * form.A.nnz and form.A.nnz < _FULL * rows * columns)
+    (rows, columns), nonzeros = form.A.shape, form.A.nnz
+    sums, steps = _CURVE if len(form.c) == 2 else _SURFACE
+    step = _FACTOR_ENTRY * entries + _MULTIPLICATION * work + _ROW * rows
+    lead = sums * (steps * step - _CALL - _CALL_ENTRY * nonzeros)
+    budget = _STAKE * lead / (_PIVOT + _PIVOT_ENTRY * nonzeros + _PIVOT_FILL * entries)
+    least = np.count_nonzero(row_lengths(form.A) > 1) + _PIVOTS_PER_COLUMN * columns
+    return int(budget) if budget >= least else 0
 
 
 def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:

@@ -5,29 +5,40 @@ from __future__ import annotations
 from collections import Counter
 
 from ..arrays import Array
+from ..errors import ModelError
 from ..model.conic import ConicForm
 from .conic.answers import Solver
-from .conic.backend import SolverMaker
 from .conic.crew import Crew
 from .conic.kernel import SparseKernel
-from .conic.program import suits_kernel
+from .conic.program import kernel_obstacle, suits_kernel
 from .conic.scaled import Scaled
-from .cost import fills_in, suits_simplex
+from .cost import pivots_to_try
 
 
-def solvers_for(form: ConicForm, q: int, is_large: bool) -> list[SolverMaker]:
-    """The few sums of a small model that come here would not repay compiling the kernel."""
-    if not form.is_linear:
-        return [SparseKernel] if is_large and suits_kernel(form) else []
+def obstacle_to(kernel: str, form: ConicForm) -> str | None:
+    if kernel == "highs" and not form.is_linear:
+        return "it is not linear"
+    return kernel_obstacle(form) if kernel == "sparse" else None
+
+
+def solvers_for(
+    kernel: str, scaled: Scaled, dual: Array, crew: Crew, counts: Counter[str]
+) -> list[Solver]:
+    """`kernel` is the option, or "small" for a few sums that would not repay compiling ours."""
+    form, parts = scaled.stated, (scaled, dual, crew, counts)
+    if kernel == "clarabel" or (kernel == "small" and not form.is_linear):
+        return []
+    if kernel == "sparse" or not form.is_linear:
+        return [SparseKernel(*parts)] if kernel == "sparse" or suits_kernel(form) else []
     from .highs.sums import SimplexSolver  # other solves need not load HiGHS
 
-    if suits_simplex(form, q) or not is_large:
-        return [SimplexSolver]
-    return [_kernel_if_sparse, SimplexSolver]
-
-
-def _kernel_if_sparse(
-    scaled: Scaled, dual: Array, crew: Crew, counts: Counter[str]
-) -> Solver | None:
-    kernel = SparseKernel(scaled, dual, crew, counts)
-    return None if fills_in(scaled.stated, kernel.work) else kernel
+    simplex = SimplexSolver(*parts)
+    if kernel != "auto":
+        return [simplex]
+    try:
+        interior = SparseKernel(*parts)
+    except ModelError:  # its factor would not fit
+        return [simplex]
+    # The simplex method goes first, and drops out if its first sums take too many pivots.
+    budget = pivots_to_try(scaled.form, interior.work, interior.entries)
+    return [SimplexSolver(*parts, budget), interior, simplex] if budget else [interior, simplex]

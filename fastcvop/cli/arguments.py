@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..algorithm.options import STRATEGIES
+from ..algorithm.options import KERNELS, STRATEGIES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -70,6 +70,7 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     ),
     "regularization": {"type": float, "metavar": "E", "help": "of the adaptive metric"},
     "strategy": {"choices": STRATEGIES, "help": "which vertices a round solves"},
+    "kernel": {"choices": KERNELS, "help": "which solver gets the subproblems first"},
     "hybrid_period": _COUNT | {"help": "rounds between the hybrid strategy's full passes"},
     "slice_level": _choice(
         float, "LEVEL", "a number, or auto for a built-in problem's level", "auto"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .runtime import IndexMatrix, Indices, Struct, Vector, entry, kernel, vectorised
+from .runtime.foreign import fused
 from .vectors import add_at, dot_at
 
 _LEAST_RUN = 12  # consecutive columns, from which a dense loop is faster
@@ -103,6 +104,19 @@ def row_and_terms(matrix: Rows, i: int, x: Vector) -> tuple[float, float]:
         term = values[p] * x[columns[p]]
         total, terms = total + term, terms + abs(term)
     return total, terms
+
+
+@kernel
+def exact_excess(matrix: Rows, i: int, x: Vector, limit: float) -> float:
+    """Return a row's product with x, less a limit, as if in twice the precision."""
+    total, lost = -limit, 0.0
+    for p in range(matrix.starts[i], matrix.starts[i + 1]):
+        term = fused(matrix.values[p], x[matrix.columns[p]], 0.0)
+        added = total + term
+        taken = added - total
+        lost += fused(matrix.values[p], x[matrix.columns[p]], -term)
+        total, lost = added, lost + ((total - (added - taken)) + (term - taken))
+    return total + lost
 
 
 @vectorised

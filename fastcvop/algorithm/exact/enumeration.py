@@ -15,6 +15,7 @@ from fastcvop_kernels.simplex import enumeration as kernel
 
 from ...arrays import Array
 from ...backends.accuracy import Unproven
+from ...backends.base import Watch
 from ...backends.simplex import LinearProgram
 from ...geometry.graphs import (
     MOST_NODES,
@@ -44,10 +45,13 @@ _SAMPLE = 1000  # nodes, about, from which the share of degenerate ones is taken
 
 
 def solve_exactly(statement: Statement, options: Options, monitor: Monitor) -> Outcome:
-    for make in linear_programs(statement, monitor.must_stop):
+    watch = Watch(monitor.must_stop, monitor.is_overdue)
+    for make in linear_programs(statement, options.kernel, watch):
         with contextlib.suppress(Unproven):
             image = _Enumeration(statement, make(), options.max_vertices, monitor.must_stop)
             return _complete(image, monitor)
+        if monitor.has_given_up:
+            break
     raise Unproven
 
 

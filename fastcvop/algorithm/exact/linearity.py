@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...backends.base import Watch
+from ...backends.choice import refusal
 from ...backends.simplex import LinearProgram, suits_tableau
 from ...errors import ModelError
 from ...model.conic import ConicForm
@@ -21,13 +23,17 @@ _POLYHEDRAL = (Kind.MAX, Kind.ABS, Kind.HINGE)
 
 
 def linear_programs(
-    statement: Statement, must_stop: Callable[[], bool]
+    statement: Statement, kernel: str, watch: Watch
 ) -> Iterator[Callable[[], LinearProgram | SparseProgram]]:
     """Yield ways to make the problem's LP, to try in turn; raise if it is not piecewise linear."""
     ordering, form = statement.ordering, statement.form
+    if kernel not in ("auto", "dense", "highs"):
+        raise refusal(kernel, 'exact=True needs a simplex method, "dense" or "highs"')
+    if kernel == "dense" and not isinstance(form, Catalogue):
+        raise refusal(kernel, "it is not in the catalogue's terms")
     if isinstance(form, Catalogue):
         _check_terms(ordering, form)
-        if suits_tableau(ordering, form):
+        if suits_tableau(ordering, form) if kernel == "auto" else kernel == "dense":
             yield partial(LinearProgram, ordering, form)
         form.feasible.check_limits()
         conic = conic_form_of(form, ordering)
@@ -38,7 +44,7 @@ def linear_programs(
     from ...backends.highs.program import SparseProgram  # small solves need not load HiGHS
 
     for is_whole in (False, True):
-        yield partial(SparseProgram, ordering, conic, must_stop, is_whole)
+        yield partial(SparseProgram, ordering, conic, watch, is_whole)
 
 
 def _check_terms(ordering: Ordering, catalogue: Catalogue) -> None:

@@ -69,6 +69,7 @@ class Task(NamedTuple):
 class Solver(Protocol):
     name: str
     state_size: int  # at most, in any units
+    is_first: bool  # or else it gets only what an earlier one has missed
 
     def minimise(self, tasks: list[Task], threads: int) -> list[Answer]: ...
 

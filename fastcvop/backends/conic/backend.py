@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from ...errors import INFEASIBLE_MESSAGE, FastcvopError, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
 from ..accuracy import NEGLIGIBLE
-from ..base import Backend, Geometry
+from ..base import Backend, Geometry, Watch
 from .answers import Answer, Solver, Task
 from .crew import Crew
 from .diagnosis import falls_in_boxes
@@ -35,8 +35,10 @@ _USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the so
 _CUT_GAP = 10 * NEGLIGIBLE  # of the sum behind a projection's cut, relative to the tolerance
 _COUNTS = {"sparse": ("newton_steps", "cold_restarts"), "highs": ("pivots",)}
 
-# Makes a solver of a scaled form, given Z, the threads and the counts; None if it does not suit.
-SolverMaker = Callable[[Scaled, Array, Crew, Counter[str]], Solver | None]
+_HELPS = 0.5  # of a gap: a fallback that leaves more of it has been of no use
+
+# Makes our solvers of a scaled form, given Z, the threads and the counts.
+SolverMaker = Callable[[Scaled, Array, Crew, Counter[str]], list[Solver]]
 
 
 class ConicBackend(Backend):
@@ -58,7 +60,7 @@ class ConicBackend(Backend):
         ordering: Ordering,
         n: int,
         forms: Callable[..., ConicForm],
-        makers: Sequence[SolverMaker] = (),
+        make: SolverMaker | None = None,
         *,
         solver: str | None = None,
         options: dict[str, Any] | None = None,
@@ -67,7 +69,9 @@ class ConicBackend(Backend):
         """`forms(quadratic=...)` gives the form, with or without quadratic objectives."""
         form = forms(quadratic=True)
         self.forms, self._solver, self._options, self._cause = forms, solver, options, cause
-        self._makers, self._counts = list(makers), Counter[str]()
+        self._make, self._dropped, self._counts = make, 0, Counter[str]()
+        self._fallback_helps: bool | None = None  # as the anchors showed
+        self._undercuts = np.zeros(len(form.c))  # of each anchor's bound, by its own point
         self._dual, self._failures = ordering.cone.inequalities, 0
         self._scaled = Scaled(form, share=_USERS_SHARE if solver or options else SHARE)
         # Each objective's size about its own optimum: a far end must not blur the rest.
@@ -75,7 +79,7 @@ class ConicBackend(Backend):
         self._ranges = np.where(nominal > 0, nominal, 1.0)
         self._crew, self._workers = Crew(), 1
         self._start_solvers()
-        super().__init__(ordering, n, self._solvers[0].state_size)
+        super().__init__(ordering, n, max(solver.state_size for solver in self._solvers))
 
     def _start_solvers(self) -> None:
         engine: Engine
@@ -84,10 +88,16 @@ class ConicBackend(Backend):
         else:
             engine = NamedEngine(str(self._solver), self._options)
         self._outside = OutsideSolver(self._scaled, self._dual, engine, self._crew)
-        made = [(m, m(self._scaled, self._dual, self._crew, self._counts)) for m in self._makers]
-        self._makers = [maker for maker, solver in made if solver]
-        self._solvers = [*(solver for _, solver in made if solver), self._outside]
-        self.name = self._solvers[0].name
+        own = self._make(self._scaled, self._dual, self._crew, self._counts) if self._make else []
+        self._own = own[min(self._dropped, len(own) - 1) :]
+        self._line_up()
+
+    def _line_up(self) -> None:
+        solvers: dict[str, Solver] = {}
+        for solver in [*self._own, *[self._outside] * (not self._own or self._outside.fits)]:
+            solvers.setdefault(solver.name, solver)
+        self._solvers = list(solvers.values())
+        self.name, self._solvers[0].is_first = self._solvers[0].name, True
 
     @cached_property
     def _projector(self) -> OutsideSolver:
@@ -97,7 +107,7 @@ class ConicBackend(Backend):
         return self._outside.on(Scaled(self.forms(quadratic=False), share=share))
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_crew", "_outside", "_solvers", "_projector")
+        local = ("_crew", "_outside", "_own", "_solvers", "_projector")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     @one_blas_thread()
@@ -105,20 +115,20 @@ class ConicBackend(Backend):
         vars(self).update(state, _crew=Crew(), _workers=1)
         self._start_solvers()
 
-    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
-        self._crew.must_stop, self._crew.on_solved = must_stop, on_solved
+    def watch(self, watch: Watch) -> None:
+        self._crew.must_stop, self._crew.is_overdue, self._crew.on_solved = watch
 
     def configure(self, geometry: Geometry) -> None:
         self._geometry = geometry
 
     def noise(self) -> Array:
-        return _NOISE * self._local_sizes
+        return _NOISE * self._local_sizes + self._undercuts
 
     def notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"failed_subproblems": self._failures}
         if self._cause:
             notes["fallback_cause"] = self._cause
-        if not self._makers:
+        if not self._own:
             return notes | {"solver": self._solver or "CLARABEL"}
         names = ("kernel_solves", *_COUNTS[self.name], "fallbacks")
         return notes | {name: self._counts[name] for name in names}
@@ -128,6 +138,8 @@ class ConicBackend(Backend):
         answers = answers or self._ask_first(tasks)
         for turn, solver in enumerate(self._solvers[1:]):
             left = [i for i, task in enumerate(tasks) if not task.is_settled_by(answers[i])]
+            if solver is self._outside and self._fallback_helps is False:
+                left = [i for i in left if answers[i].gap == np.inf]
             if not left or self._crew.must_stop():
                 break
             self._counts["fallbacks"] += 0 if turn else len(left)
@@ -146,8 +158,9 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers = workers
-        answers = self._efficient(list(map(Task, multipliers)))
-        self._diagnose(multipliers, answers)
+        with self._crew.with_grace():
+            answers = self._efficient(list(map(Task, multipliers)))
+            self._diagnose(multipliers, answers)
         return self._rows(multipliers, answers)
 
     @one_blas_thread()
@@ -177,17 +190,18 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         self._workers, alone = workers, multipliers[:-1]
-        with self._crew.to_the_end():  # a valid result needs these, but not their ties broken
+        with self._crew.with_grace():  # a valid result needs these, but not their ties broken
             plain = self._optima(list(map(Task, alone)))
             self._diagnose(alone, plain)
-        for k, point in enumerate(answer.point for answer in plain):
-            if point is not None:
-                self._local_sizes[k] = self._scaled.sizes_near(point)[k]
+        for k, answer in enumerate(plain):
+            if answer.point is not None:
+                self._local_sizes[k] = self._scaled.sizes_near(answer.point)[k]
+                self._undercuts[k] = max(-answer.gap, 0.0)
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._scaled.nominal, self._dual
         )
         if self._crew.must_stop() and not answers[-1].has_converged:
-            with self._crew.to_the_end():  # the balanced sum sets the initial error
+            with self._crew.with_grace():  # the balanced sum sets the initial error
                 answers[-1:] = self._minimise([Task(mixes[-1])])
         if (point := answers[-1].point) is not None and self._is_far_off(point):
             self._refit(point)
@@ -195,9 +209,19 @@ class ConicBackend(Backend):
         return self._rows(mixes, answers)
 
     def _optima(self, tasks: list[Task]) -> list[Answer]:
-        """Minimise each objective alone, in better units if that shows the guess to be poor."""
+        """Minimise each objective alone, and learn from that which solver and units to go on in."""
+
+        def are_settled() -> bool:
+            return all(map(Task.is_settled_by, tasks, first)) or self._crew.must_stop()
+
         first, point = self._ask_first(tasks), None
-        if self._makers and not all(map(Task.is_settled_by, tasks, first)):
+        while len(self._own) > 1 and not are_settled():
+            # A solver that misses an end, as for want of an interior, will miss more.
+            self._own, self._dropped = self._own[1:], self._dropped + 1
+            self._line_up()
+            self._counts.clear()
+            first = list(map(Answer.joined, self._ask_first(tasks), first))
+        if self._own and not are_settled():
             # At an end, a variable that costs nothing may have drifted to any size.
             point = self._minimise([Task(1 / self._ranges, needs_bound=False)])[0].point
         elif len(points := [a.point for a in first if a.point is not None]) == len(first):
@@ -206,13 +230,11 @@ class ConicBackend(Backend):
         if point is not None and point.any():
             self._refit(point)
             first = list(map(Answer.joined, self._ask_first(tasks), first))
-        if len(self._makers) > 1 and not all(map(Task.is_settled_by, tasks, first)):
-            # A solver that misses an end, as for want of an interior, will miss more.
-            del self._makers[0], self._solvers[0]
-            self.name = self._solvers[0].name
-            self._counts.clear()
-            first = list(map(Answer.joined, self._ask_first(tasks), first))
-        return self._minimise(tasks, first)
+        missed = [k for k, task in enumerate(tasks) if not task.is_settled_by(first[k])]
+        last = self._minimise(tasks, list(first))
+        if missed and self._own:  # what did not help there will not help the neighbours
+            self._fallback_helps = any(last[k].gap < _HELPS * first[k].gap for k in missed)
+        return last
 
     def _is_far_off(self, point: Array, may_be_larger: bool = True) -> bool:
         scaled = self._scaled
@@ -228,6 +250,8 @@ class ConicBackend(Backend):
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
         """Raise if a sum went unsolved for want of a feasible point, a minimum or any bound."""
         name = self._solver or "Clarabel"
+        if self._crew.must_stop() and any(answer.point is not None for answer in answers):
+            return
         if answers and not any(
             answer.point is not None or answer.is_infeasible for answer in answers
         ):

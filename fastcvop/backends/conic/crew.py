@@ -8,26 +8,33 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from ...blas import one_blas_thread
+from ..base import Watch
+
 T = TypeVar("T")
 
 _POLL_SECONDS = 0.05
+_NAME = "fastcvop"
+
+
+def is_crew_thread() -> bool:
+    return threading.current_thread().name.startswith(_NAME)
 
 
 class Crew:
     """Solves must poll `is_stopping`, and return soon after it is true."""
 
     def __init__(self) -> None:
-        self.must_stop: Callable[[], bool] = bool
-        self.on_solved: Callable[[], Any] = bool
+        self.must_stop, self.is_overdue, self.on_solved = Watch()
         self._stop = threading.Event()
         self.is_stopping = self._stop.is_set
         self._pool: ThreadPoolExecutor | None = None
         self._size = 0
 
     @contextmanager
-    def to_the_end(self) -> Iterator[None]:
-        """Let no limit stop these solves; Ctrl-C still raises."""
-        must_stop, self.must_stop = self.must_stop, bool
+    def with_grace(self) -> Iterator[None]:
+        """Go on a little past a limit, for solves that a result cannot do without."""
+        must_stop, self.must_stop = self.must_stop, self.is_overdue
         try:
             yield
         finally:
@@ -53,10 +60,11 @@ class Crew:
         poll: Callable[[], None] | None = None,
     ) -> list[T]:
         if self._pool is None or threads != self._size:
-            self._pool, self._size = ThreadPoolExecutor(threads, "fastcvop"), threads
+            self._pool, self._size = ThreadPoolExecutor(threads, _NAME), threads
         self._stop.clear()
         if self.must_stop():
             self._stop.set()
+        solve = one_blas_thread()(solve)
         futures = [self._pool.submit(solve, task) for task in tasks]
         running = set(futures)
         try:

@@ -12,9 +12,11 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...errors import ModelError
+from ...memory import most_bytes
 from ...model.conic import Cones, ConicForm
 from .membership import into_dual_cone
 from .scaled import Iterate, Scaled
+from .semidefinite import block_entries
 
 _TOLERANCE = 1e-10  # Clarabel's, which it may miss: its answer is judged here in any case
 _SETTINGS = {
@@ -33,10 +35,13 @@ _CAUTIOUS = {"max_step_fraction": 0.8, "equilibrate_enable": True}  # where the 
 _ROUGH = 5e-8
 _RESIDUAL, _MOST_RESIDUAL = 3e-4, 1e-8  # of that gap, since the bound adds up every residual
 _ENOUGH = 1e-2  # of the gap allowed: leaves room for the dual residual, and shows the zeros
+_BYTES_PER_ENTRY = 100  # of a cone's dense block: in the cone, the system, its maps and its factor
+_OF_MEMORY = 0.6  # what those blocks may take
 
 
 class Engine(Protocol):
-    is_threadsafe: bool
+    def most_threads(self, form: ConicForm) -> float:
+        """Return how many may solve this form at once; raise if not even one can."""
 
     def attempt(
         self, scaled: Scaled, mix: Array, allowed: float, is_first: bool = True
@@ -55,11 +60,23 @@ def _objective(form: ConicForm, mix: Array) -> tuple[float, Array]:
 class ClarabelEngine:
     """Keeps a solver for each thread, whose objective it updates in place."""
 
-    is_threadsafe = True
-
     def __init__(self, options: dict[str, Any] | None, must_stop: Callable[[], bool]) -> None:
         self._options, self._must_stop, self._local = options or {}, must_stop, threading.local()
         self._settings({})
+
+    def most_threads(self, form: ConicForm) -> float:
+        """Rust ends the whole process when memory runs out, so this counts first."""
+        if not form.cones.semidefinite:
+            return np.inf
+        needed, room = _BYTES_PER_ENTRY * block_entries(form), _OF_MEMORY * most_bytes()
+        if needed > room:
+            raise ModelError(
+                f"Clarabel would need about {needed / 1e9:,.0f} GB for a semidefinite cone of "
+                f"order {max(form.cones.semidefinite)}, and there is room for {room / 1e9:.0f} GB, "
+                f"or order {int((8 * room / _BYTES_PER_ENTRY) ** 0.25)}; make the matrix smaller, "
+                'or try from_cvxpy(..., solver="SCS")'
+            )
+        return room // needed
 
     def _settings(self, changes: dict[str, Any]) -> Any:
         settings = clarabel.DefaultSettings()
@@ -84,23 +101,26 @@ class ClarabelEngine:
             local.scaled, local.curvature, local.solver = scaled, _upper_triangles(scaled), None
         pattern, values = local.curvature
         entries = mix @ values / size
-        solver = local.solver if is_first else None
-        if solver is None:
-            P = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
-            A = sparse.csc_matrix(form.A)
-            solver = clarabel.DefaultSolver(P, cost, A, form.b, _cones(form.cones), settings)
-            solver.set_termination_callback(lambda _: self._must_stop())
-            if solver.is_data_update_allowed() and not settings.equilibrate_enable:
-                local.solver = solver
-        else:
-            solver.update(P=entries, q=cost, settings=settings)
+        solver, local.solver = local.solver if is_first else None, None
         try:
+            if solver is None:
+                P = sparse.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
+                A = sparse.csc_matrix(form.A)
+                solver = clarabel.DefaultSolver(P, cost, A, form.b, _cones(form.cones), settings)
+                solver.set_termination_callback(lambda _: self._must_stop())
+            else:
+                solver.update(P=entries, q=cost, settings=settings)
             found = solver.solve()
         except BaseException as error:
-            if type(error).__name__ != "PanicException":  # as from an eigenvalue routine on NaN
+            # It raises bare Exceptions, and Rust's panics are not even that.
+            if not (type(error) is Exception or type(error).__name__ == "PanicException"):
                 raise
-            local.solver = None
-            return None
+            if solver is None:
+                given = f" with solver_options {self._options}" if self._options else ""
+                raise ModelError(f"Clarabel cannot take the model{given}: {error}") from None
+            return None  # as from an eigenvalue routine on NaN
+        if solver.is_data_update_allowed() and not settings.equilibrate_enable:
+            local.solver = solver
         multiplier = size * into_dual_cone(np.array(found.z), form.cones)
         return Iterate(np.array(found.x), multiplier), "Infeasible" in str(found.status)
 
@@ -132,10 +152,11 @@ def _cones(cones: Cones) -> list[Any]:
 class NamedEngine:
     """Any solver that CVXPY knows, on the same scaled data."""
 
-    is_threadsafe = False  # CVXPY keeps global state
-
     def __init__(self, solver: str, options: dict[str, Any] | None) -> None:
         self._solver, self._options = solver, options
+
+    def most_threads(self, form: ConicForm) -> float:
+        return 1  # CVXPY keeps global state
 
     def attempt(
         self, scaled: Scaled, mix: Array, allowed: float, is_first: bool = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -76,9 +77,9 @@ class Judge:
         length = np.abs(ray / self.stated.sizes).max()
         return bool(0 < length < np.inf and judge_ray(self.stated, self._case(mix, ray / length)))
 
-    def floor(self, mix: Array) -> float:
-        """Return the bound that needs no multipliers, as a sum of squares has; or −inf."""
-        return float(np.vecdot(np.where(mix > 0, self._floors, 0.0), mix))
+    def floor(self, mixes: Array) -> Any:
+        """Return each mix's bound that needs no multipliers, as a sum of squares has; or −inf."""
+        return np.vecdot(np.where(mixes > 0, self._floors, 0.0), mixes)
 
     @cached_property
     def _floors(self) -> Array:

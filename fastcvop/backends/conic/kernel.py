@@ -26,15 +26,16 @@ _FIRST_GUESS = 1e-7  # seconds that a solve takes, for each multiplication and e
 class SparseKernel:
     """A state is the scaled ξ and z."""
 
-    name = "sparse"
+    name, is_first = "sparse", False
 
     def __init__(self, scaled: Scaled, dual: Array, crew: Crew, counts: Counter[str]) -> None:
         self._scaled, self._dual, self._crew, self._counts = scaled, dual, crew, counts
         self._program, self._pattern, work = new_program(scaled)
         self.state_size = sum(scaled.stated.A.shape)
         self.work = work  # multiplications in a factorisation
+        self.entries = len(self._program.template)  # of a factor
         self._workspaces: list[ConicWork] = []
-        self._seconds_each = _FIRST_GUESS * (work + len(self._program.template))
+        self._seconds_each = _FIRST_GUESS * (work + self.entries)
 
     def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
         scaled, width = self._scaled, sum(self._scaled.form.A.shape)
@@ -53,7 +54,7 @@ class SparseKernel:
             needs_point=(known == np.inf).astype(np.int32),
             iterates=np.empty((count, width)),
             values=known,
-            bounds=np.array(list(map(scaled.judge.floor, mixes))) - constants,
+            bounds=scaled.judge.floor(mixes) - constants,
             counts=np.zeros((count, 2), np.int32),
         )
         for row, task in zip(sums.iterates, tasks, strict=True):

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
+from ...errors import ModelError
 from .answers import Answer, Task
 from .crew import Crew
 from .engines import Engine
@@ -17,10 +19,11 @@ from .kinks import Kinks
 from .scaled import Scaled
 
 _UNITS = 4  # to try: each solve reaches a few orders of magnitude farther than its units
+_GAIN = 0.5  # of a gap: units that leave more of it were not what held the solver back
 
 
 class OutsideSolver:
-    name, state_size = "cvxpy", 0
+    name, state_size, is_first = "cvxpy", 0, False
 
     def __init__(self, scaled: Scaled, dual: Array, engine: Engine, crew: Crew) -> None:
         """`dual`, (J, q), gives the form's objectives from the q that it reads."""
@@ -31,7 +34,17 @@ class OutsideSolver:
         return OutsideSolver(scaled, self._dual if dual is None else dual, self._engine, self._crew)
 
     def map(self, solve: Callable[[Any], Any], tasks: Iterable[Any], threads: int) -> list[Any]:
-        return self._crew.map(solve, tasks, threads if self._engine.is_threadsafe else 1)
+        return self._crew.map(solve, tasks, int(min(threads, self._most_threads)))
+
+    @cached_property
+    def _most_threads(self) -> float:
+        return self._engine.most_threads(self.scaled.form)
+
+    @property
+    def fits(self) -> bool:
+        with suppress(ModelError):
+            return self._most_threads > 0
+        return False
 
     def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
         return self.map(self.answer, tasks, threads)
@@ -43,6 +56,8 @@ class OutsideSolver:
         """Solve, and while that is not enough, again in the units of the last iterate."""
         scaled, best = self.scaled, Answer()
         for attempt in range(_UNITS):
+            if self._crew.is_stopping():
+                break
             found = self._engine.attempt(scaled, task.mix, task.allowed, is_first=not attempt)
             if found is None or not all(np.isfinite(part).all() for part in found[0]):
                 break
@@ -51,8 +66,8 @@ class OutsideSolver:
                 answer = judged_ray(scaled, task.mix, iterate)
             else:
                 answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
-            best = best.joined(answer)
-            if task.is_settled_by(best) or self._crew.is_stopping():
+            gap, best = best.gap, best.joined(answer)
+            if task.is_settled_by(best) or best.gap > _GAIN * gap:
                 break
             point = iterate.point * scaled.sizes
             seen = scaled.at_distant_limit(point) if is_ray else point

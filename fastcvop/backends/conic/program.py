@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcvop_kernels.conic.storage import SMALL_CONE, ConicProgram
+from fastcvop_kernels.conic.storage import ConicProgram
 from fastcvop_kernels.sparse import Rows, rows_of
 
 from ...arrays import Array
@@ -15,13 +15,32 @@ from ...model.matrices import row_numbers, runs
 from .analysis import Analysis, analyse
 from .kinks import Kinks
 from .scaled import Scaled
-from .semidefinite import Terms, couples_few, has_large_band, matrix_starts, unpacked
+from .semidefinite import (
+    Terms,
+    couples_few,
+    couples_too_many,
+    has_large_band,
+    matrix_starts,
+    unpacked,
+)
 
 _EXPONENTIAL_AXIS = -1.051383945322714, 0.556409619469370, 1.258967884768947  # z = −∇F(z)
+# A second-order cone's Hessian keeps all its digits if it enters through two more unknowns. As a
+# block it loses half, but is a quarter faster where cones of a few rows are most of the model.
+_SMALL_CONE, _ENTRIES_PER_CONE = 4, 12
+
+
+def kernel_obstacle(form: ConicForm) -> str | None:
+    """Say why the kernel cannot take a form at all."""
+    if any(len(exponents) > 2 for exponents in form.cones.power):
+        return "it has a power cone of more than three entries"
+    if form.cones.semidefinite and couples_too_many(form):
+        return "its semidefinite cones couple too many variables"
+    return None
 
 
 def suits_kernel(form: ConicForm) -> bool:
-    if any(len(exponents) > 2 for exponents in form.cones.power):
+    if kernel_obstacle(form):
         return False
     return not form.cones.semidefinite or (couples_few(form) and not has_large_band(form))
 
@@ -33,8 +52,9 @@ def new_program(scaled: Scaled) -> tuple[ConicProgram, Rows, float]:
     pattern, curvatures = scaled.curvatures
     starts, matrices = np.cumsum([cones.linear_rows, *cones.second_order]), matrix_starts(form)
     terms, triples = Terms.of(form), np.arange(matrices[-1], m + 1, 3)
-    *of_norms, extras = _cone_entries(n + starts, n + m)
-    of_triples = _cone_entries(n + triples, 0)[:2]
+    small = _SMALL_CONE if A.nnz < _ENTRIES_PER_CONE * len(cones.second_order) else 1
+    *of_norms, extras = _cone_entries(n + starts, n + m, small)
+    of_triples = _cone_entries(n + triples, 0, _SMALL_CONE)[:2]
 
     # The semidefinite cones' rows are left out of the system, and add to P in their place.
     is_kept = np.ones(A.nnz, bool)
@@ -64,6 +84,7 @@ def new_program(scaled: Scaled) -> tuple[ConicProgram, Rows, float]:
         zero=cones.zero,
         linear=cones.linear_rows,
         cones=starts.astype(np.int32),
+        small_cone=small,
         matrices=matrices.astype(np.int32),
         triples=matrices[-1],
         exponents=np.array([0.0] * cones.exponential + [alpha for alpha, _ in cones.power]),
@@ -115,10 +136,10 @@ def _axis(cones: Cones, starts: Array, matrices: Array) -> Array:
     return np.concatenate([axis, rows == columns, exponential, power])
 
 
-def _cone_entries(starts: Array, first_extra: int) -> tuple[Array, Array, int]:
+def _cone_entries(starts: Array, first_extra: int, small: int) -> tuple[Array, Array, int]:
     """Return the entries of the cones' Hessians, in the kernel's order, and the large cones."""
     sizes = np.diff(starts)
-    is_large = sizes > SMALL_CONE
+    is_large = sizes > small
     rows, firsts = np.arange(starts[0], starts[-1]), starts[:-1].repeat(sizes)
     extras = first_extra + 2 * (is_large.cumsum() - 1)
     # A row meets the earlier rows of a small cone, or the two unknowns of a large one.

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from fastcvop_kernels.conic.factor import BLOCK, COUNT, WIDTH
 from fastcvop_kernels.conic.storage import MatrixTerms
 
 from ...arrays import Array
 from ...model.conic import ConicForm
 from ...model.matrices import runs
+from .analysis import analyse
 
 # The kernel couples all of a cone's variables; Clarabel couples its rows, which may be far fewer.
 _FEW_VARIABLES, _PER_ROW = 500, 3
@@ -58,23 +62,47 @@ class Terms(NamedTuple):
 
 
 def couples_few(form: ConicForm) -> bool:
-    variables = np.diff(Terms.of(form).data.firsts).astype(float)
-    is_few = variables <= np.maximum(_PER_ROW * np.diff(matrix_starts(form)), _FEW_VARIABLES)
-    return bool(is_few.all() and variables @ variables / 2 <= _MOST_PAIRS)
+    most = np.maximum(_PER_ROW * np.diff(matrix_starts(form)), _FEW_VARIABLES)
+    return bool((_variables_held(form) <= most).all())
+
+
+def couples_too_many(form: ConicForm) -> bool:
+    return bool(np.square(_variables_held(form)).sum() / 2 > _MOST_PAIRS)
+
+
+def _variables_held(form: ConicForm) -> Array:
+    ends, columns = form.A.indptr[matrix_starts(form)].tolist(), form.A.indices
+    return np.array([len(np.unique(columns[a:b])) for a, b in pairwise(ends)], float)
 
 
 def has_large_band(form: ConicForm) -> bool:
     """Tell whether a large matrix can be ordered into a band narrower than the root of its half."""
-    starts = matrix_starts(form)
-    is_used = (np.diff(form.A.indptr) > 0) | (form.b != 0)
-    for order, start, stop in zip(form.cones.semidefinite, starts, starts[1:], strict=False):
-        if order >= _SPLITS_FROM:
-            rows, columns = unpacked(np.flatnonzero(is_used[start:stop]))
-            pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (order, order))
-            places = reverse_cuthill_mckee(pattern).argsort()
-            if 2 * int(np.abs(places[rows] - places[columns]).max(initial=0)) ** 2 <= order:
-                return True
+    for order, rows, columns in _patterns(form, _SPLITS_FROM):
+        pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (order, order))
+        places = reverse_cuthill_mckee(pattern).argsort()
+        if 2 * int(np.abs(places[rows] - places[columns]).max(initial=0)) ** 2 <= order:
+            return True
     return False
+
+
+def block_entries(form: ConicForm) -> float:
+    """Count the entries of Clarabel's dense blocks, one for each clique of a cone's pattern."""
+    cliques = [order for order in form.cones.semidefinite if order < _SPLITS_FROM]
+    for order, rows, columns in _patterns(form, _SPLITS_FROM):
+        edges = (side[rows != columns].astype(np.int32) for side in (rows, columns))
+        nodes = analyse(*edges, np.ones(order), np.zeros(order, bool)).layout.supernodes
+        cliques += (
+            (nodes[:, BLOCK] + nodes[:, COUNT]).repeat(nodes[:, WIDTH] // nodes[:, BLOCK]).tolist()
+        )
+    return sum((order * (order + 1) / 2) ** 2 / 2 for order in cliques)
+
+
+def _patterns(form: ConicForm, least_order: int) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each large matrix's order, and the rows and columns that its upper triangle uses."""
+    starts, is_used = matrix_starts(form), (np.diff(form.A.indptr) > 0) | (form.b != 0)
+    for order, start, stop in zip(form.cones.semidefinite, starts, starts[1:], strict=False):
+        if order >= least_order:
+            yield order, *unpacked(np.flatnonzero(is_used[start:stop]))
 
 
 def matrix_starts(form: ConicForm) -> Array:

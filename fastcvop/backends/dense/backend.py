@@ -20,7 +20,7 @@ from ...model.catalogue import Catalogue
 from ...model.feasible import contradiction
 from ...model.ordering import Ordering
 from ..accuracy import NEGLIGIBLE
-from ..base import Backend, Geometry
+from ..base import Backend, Geometry, Watch
 from .diagnosis import check_feasible, falls_in_boxes, relaxed
 from .lowering import Lowering
 from .preparation import prepare
@@ -56,7 +56,7 @@ class DenseBackend(Backend):
         feasible.check_limits()
         self._catalogue, self._p, self._make_second = catalogue, p, make_second
         self._second: Backend | None = None
-        self._watchers: Any = bool, bool
+        self._watch = Watch()
         self._lowering = lowering = Lowering(objectives, feasible, ordering.q, p)
         if lowering.is_outside_log:
             raise InfeasibleError("the problem is infeasible: the bounds exclude the domain of Log")
@@ -85,13 +85,15 @@ class DenseBackend(Backend):
         self._rescale(*state["units"])
         self._program.start = state["start"].copy()
 
-    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
-        self._watchers = must_stop, bool
+    def watch(self, watch: Watch) -> None:
+        self._watch = watch._replace(on_solved=bool)
+        if self._second:
+            self._second.watch(self._watch)
 
     def _second_backend(self) -> Backend:
         assert self._make_second is not None
         self._second = self._second or self._make_second()
-        self._second.watch(*self._watchers)
+        self._second.watch(self._watch)
         return self._second
 
     def solve(self, batch: Batch, threads: int) -> None:

@@ -12,6 +12,7 @@ from ...errors import INFEASIBLE_MESSAGE, InfeasibleError
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
 from ..accuracy import Unproven
+from ..base import Watch
 from ..conic.scaled import Scaled
 from .vertices import PROVED, Vertex, VertexSolver, Vertices
 
@@ -30,14 +31,9 @@ class SparseProgram:
     name = "highs"
     resolution = 1e-9  # relative to the objectives' ranges; it is HiGHS's tolerance of feasibility
 
-    def __init__(
-        self, ordering: Ordering, form: ConicForm, must_stop: Callable[[], bool], is_whole: bool
-    ) -> None:
-        """`must_stop` ends the anchors' tie-breaks, which a valid result can do without.
-
-        Unless `is_whole`, distant limits are left out.
-        """
-        self._read, self._width, self._must_stop = form.read, form.A.shape[1], must_stop
+    def __init__(self, ordering: Ordering, form: ConicForm, watch: Watch, is_whole: bool) -> None:
+        """Unless `is_whole`, distant limits are left out."""
+        self._read, self._width, self._watch = form.read, form.A.shape[1], watch
         form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
         q = ordering.q
         form = form._replace(P=(None,) * q, c=self._objectives, d=np.zeros(q))
@@ -70,12 +66,13 @@ class SparseProgram:
         if not isinstance(answer, Vertex):
             return answer, False
         self._anchors.append((weights, answer))
-        answer = self.break_tie(answer, weights * self.size, self._must_stop, _ANCHOR_PIVOTS)
+        answer = self.break_tie(answer, weights * self.size, self._watch.must_stop, _ANCHOR_PIVOTS)
         return answer.values, True
 
     def _solve(self, weights: Array, near: list[Vertex]) -> Vertex | Array:
         """Return an optimum or a ray of the image, for an LP that no result can do without."""
-        found, vertex, gap = self._solver.solve(weights, near[0] if near else None, bool)
+        start = near[0] if near else None
+        found, vertex, gap = self._solver.solve(weights, start, self._watch.is_overdue)
         scaled, judge = self._scaled, self._scaled.judge
         if found.ray is not None and judge.is_unbounded_by(weights, found.ray * scaled.sizes):
             return scaled.form.c @ found.ray

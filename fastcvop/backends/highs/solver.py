@@ -12,13 +12,14 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...model.conic import ConicForm
+from ..conic.crew import Crew, is_crew_thread
 
 _TOLERANCE = 1e-9  # of feasibility, and of reduced costs relative to the largest cost
 _DRIFT = 2 * _TOLERANCE  # of a row past its limit: more than HiGHS would knowingly leave
-_MOST_MAGNIFIED = 1e4  # a cost: beyond this the tolerance would meet the rounding of its sums
 _OPTIONS = {
     "output_flag": False,
-    "solver": "simplex",  # serial; the option "threads" would fix a pool for the whole process
+    "solver": "simplex",
+    "threads": 1,  # fixed for good on each thread that runs it, so only threads of ours do
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
     "small_matrix_value": 1e-12,  # the least that it takes
@@ -26,7 +27,8 @@ _OPTIONS = {
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 _UNWATCHED = 3e8  # pivots times entries before a re-solve is watched, which takes the GIL
 _CANCELLED = 1e-12  # of the terms of a sum: what is left is rounding
-_MOST_PIVOTS = 2**31 - 1
+_STALL = 5  # pivots for each row and variable, past which one start and method are given up
+MOST_PIVOTS = 2**31 - 1
 _LOWER, _BASIC, _UPPER, _FREE = range(4)
 _PLACES = np.array([highspy.HighsBasisStatus(place) for place in range(4)], object)
 
@@ -95,6 +97,8 @@ class HighsSolver:
         self._highs = _loaded(sparse.csc_array(self._matrix), self._lower, self._upper)
         if is_scaled:
             self._highs.setOptionValue("simplex_scale_strategy", 0)
+        self._stall, self._crew = _STALL * self.basis_size + 1000, Crew()
+        self._last: Array | None = None
         self._unwatched = max(int(_UNWATCHED / (A.nnz + n)), 1)
 
     def minimise(
@@ -102,39 +106,47 @@ class HighsSolver:
         cost: Array,
         basis: Array | None = None,
         must_stop: Callable[[], bool] = bool,
-        most_pivots: int = _MOST_PIVOTS,
-        slack: float = np.inf,
+        most_pivots: int = MOST_PIVOTS,
+        magnified: float = 1.0,
+        may_go_on: bool = False,
     ) -> Solution:
         """Minimise cost (N,) · ξ, from the basis of an earlier solution if one is given.
 
-        A reduced cost of the wrong sign passes only within `slack`, as far as rounding allows.
+        A `magnified` cost makes the tolerance on reduced costs finer. With `may_go_on`, the last
+        solution's own basis keeps its factors, so the answer depends on how that was reached.
         """
-        size, pivots = float(np.abs(cost).max()) or 1.0, 0
+        if not is_crew_thread():
+            self._crew.must_stop = must_stop
+            rest = self._crew.is_stopping, most_pivots, magnified, may_go_on
+            return self._crew.map(lambda _: self.minimise(cost, basis, *rest), [None], 1)[0]
+        size, pivots = (float(np.abs(cost).max()) or 1.0) / magnified, 0
         if basis is None and cost.any():
             # From cold, the dual method can stall on degenerate costs, so it gets none.
             feasible = self.minimise(np.zeros(len(cost)), None, must_stop, most_pivots)
             if feasible.status in (Status.STOPPED, Status.INFEASIBLE):
                 return feasible
             basis, pivots = feasible.basis, feasible.pivots
-        size = float(np.clip(slack / _TOLERANCE, size / _MOST_MAGNIFIED, size))
+        self._last = self._last if may_go_on else None
         self._highs.changeColsCost(len(cost), self._columns, cost / size)
         # A new cost leaves a basis feasible, which suits the primal method. Presolve shortens a
         # cold start, but only a run without it gives a ray, or a sure verdict of infeasible.
         attempts = [(None, _DUAL, "on"), (None, _DUAL, "off"), (None, _PRIMAL, "off")]
         for start, method, presolve in [(basis, _PRIMAL, "off")] * (basis is not None) + attempts:
             self._start(start, method, presolve)
-            status, used = self._run(start is not None, must_stop, most_pivots - pivots)
+            most = min(most_pivots - pivots, self._stall)
+            status, used = self._run(start is not None, must_stop, most)
             pivots += used
             if status is Status.OPTIMAL:
                 found = self._optimum(size, pivots)
                 if not (used and self._has_drifted(found)):
                     return found
+                self._last = None
                 self._start(found.basis, _PRIMAL, "off")  # fresh factors give the true values
-                status, used = self._run(True, must_stop, most_pivots - pivots)
+                status, used = self._run(True, must_stop, most)
                 pivots += used
             if status is Status.OPTIMAL:
                 return self._optimum(size, pivots)
-            if status is Status.STOPPED:
+            if status is Status.STOPPED and (pivots >= most_pivots or must_stop()):
                 return Solution(status, pivots)
             if status is Status.INFEASIBLE and start is None and presolve == "off":
                 return Solution(status, pivots, multiplier=self._farkas())
@@ -146,11 +158,13 @@ class HighsSolver:
 
     def _start(self, basis: Array | None, method: int, presolve: str) -> None:
         highs, n = self._highs, len(self._columns)
-        highs.clearSolver()
+        is_loaded, self._last = basis is not None and basis is self._last, None
         highs.setOptionValue("simplex_strategy", method)
         highs.setOptionValue("presolve", presolve)
-        if basis is not None:
-            start, places = highspy.HighsBasis(), _PLACES[basis].tolist()
+        if not is_loaded:
+            highs.clearSolver()
+        if basis is not None and not is_loaded:
+            start, places = highspy.HighsBasis(), _PLACES[basis[: self.basis_size]].tolist()
             start.col_status, start.row_status = places[:n], places[n:]
             start.valid, start.alien = True, False
             highs.setBasis(start)
@@ -161,22 +175,15 @@ class HighsSolver:
             status, pivots = self._pivot(min(most, self._unwatched))
         if status is not Status.STOPPED or pivots >= most or must_stop():
             return status, pivots
-        raised: list[BaseException] = []
 
         def poll(event: Any) -> None:
-            try:
-                event.data_in.user_interrupt = must_stop()
-            except BaseException as error:  # it must not unwind through HiGHS
-                raised.append(error)
-                event.data_in.user_interrupt = True
+            event.data_in.user_interrupt = must_stop()
 
         self._highs.cbSimplexInterrupt.subscribe(poll)
         try:
             status, more = self._pivot(most - pivots)
         finally:
             self._highs.cbSimplexInterrupt.unsubscribe(poll)
-        if raised:
-            raise raised[0]
         return status, pivots + more
 
     def _pivot(self, most: int) -> tuple[Status, int]:
@@ -197,7 +204,8 @@ class HighsSolver:
         if self._has_entries:
             basic = self._highs.getBasicVariables()[1]
             basis[np.where(basic >= 0, basic, n - 1 - basic)] = _BASIC
-        return Solution(Status.OPTIMAL, pivots, values[:n], multiplier, basis.astype(np.int8))
+        self._last = basis.astype(np.int8)
+        return Solution(Status.OPTIMAL, pivots, values[:n], multiplier, self._last)
 
     def _multiplier(self, prices: Array, reduced: Array | None = None) -> Array:
         """Without reduced costs the bounds get none, and the judge needs none."""

@@ -16,7 +16,7 @@ from fastcvop_kernels.batch import Batch
 
 from ...arrays import Array
 from ...errors import ModelError
-from ..base import Backend, Geometry
+from ..base import Backend, Geometry, Watch
 from .link import Link
 
 _LOST = object()  # in place of a task's answer
@@ -64,8 +64,9 @@ class RemoteBackend(Backend):
         for name in ("projects", "has_ties", "lazy_from", "is_costly", "assumed_noise"):
             setattr(self, name, getattr(self._inner, name))
 
-    def watch(self, must_stop: Callable[[], bool], on_solved: Callable[[], None]) -> None:
-        self._must_stop, self._on_solved = must_stop, on_solved
+    def watch(self, watch: Watch) -> None:
+        self._must_stop, self._on_solved = watch.must_stop, watch.on_solved
+        self._inner.watch(watch._replace(on_solved=bool))
 
     def __getattr__(self, name: str) -> Any:
         # The rest of the description may change with the first answers.

@@ -25,7 +25,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import MAX_ENTRIES, Array
 from ...errors import ModelError
 from ..matrices import row_numbers, runs
 from .model import width_of
@@ -232,10 +232,20 @@ def _entries(node: Any, arguments: list[Affine], width: int, may_probe: bool) ->
     return _summed(parts, width)
 
 
+def _check_count(nonzeros: float) -> None:
+    if nonzeros > MAX_ENTRIES:
+        raise ModelError(
+            f"an expression of the CVXPY model has {int(nonzeros):,} nonzeros, past the limit of "
+            f"{MAX_ENTRIES:,}; if many of its entries share a long sum, as in x - sum(x), give "
+            "that sum a variable of its own"
+        )
+
+
 def _gathered(form: Affine, wanted: Array) -> Entries:
     """Return the matrix whose row i is the form's row wanted[i]."""
     starts = form.rows.searchsorted(wanted)
     counts = form.rows.searchsorted(wanted, "right") - starts
+    _check_count(counts.sum())
     rows, at = np.arange(len(wanted)).repeat(counts), runs(starts, counts)
     return rows, form.columns[at], form.slopes[at]
 
@@ -247,6 +257,7 @@ def _broadcast(form: Affine, shape: tuple[int, ...]) -> Entries:
 
 def _summed(parts: list[Entries], width: int) -> Entries:
     """Add matrices, and sort the entries."""
+    _check_count(sum(len(part[0]) for part in parts))
     rows, columns, slopes = map(np.concatenate, zip(*parts, strict=True))
     keys = rows * width + columns
     if (keys[1:] > keys[:-1]).all():
@@ -287,6 +298,7 @@ def _product_map(factor: Any, shape: tuple[int, ...], side: int) -> Entries:
     if len(shape) == 1:
         return outer, inner, slopes
     count = shape[side]
+    _check_count(count * len(slopes))
     other = np.arange(count)[:, None]
     if side == 0:
         rows, columns = other + count * outer, other + count * inner
@@ -305,7 +317,7 @@ def _probed(node: Any, arguments: list[Affine], which: int, width: int) -> Entri
     base, shape = evaluate(node, values), values[which].shape
     used_rows, used_columns = np.unique(form.rows), np.unique(form.columns)
     by_columns = len(used_columns) < len(used_rows)
-    parts = []
+    parts, count = [], 0
     for probe in used_columns if by_columns else used_rows:
         vector = np.zeros(math.prod(shape))
         if by_columns:
@@ -316,6 +328,7 @@ def _probed(node: Any, arguments: list[Affine], which: int, width: int) -> Entri
         image = (evaluate(node, values) - base).ravel(order="F")
         rows = np.flatnonzero(image)
         parts.append((rows, np.full(len(rows), probe), image[rows]))
+        _check_count(count := count + len(rows))
     rows, columns, slopes = map(np.concatenate, zip(*parts, strict=True))
     entries = rows, columns, slopes
     return entries if by_columns else _composed(entries, form, width)
@@ -330,6 +343,8 @@ def _composed(outer: Entries, form: Affine, width: int) -> Entries:
     size = form.offset.size
     if len(form.rows) == size and (np.diff(form.rows) == 1).all():  # one entry a row, as a variable
         return _summed([(targets, form.columns[sources], weights * form.slopes[sources])], width)
+    lengths = np.bincount(targets, np.bincount(form.rows, minlength=size)[sources])
+    _check_count(np.minimum(lengths, np.count_nonzero(np.bincount(form.columns))).sum())
     left = sparse.csr_array((weights, (targets, sources)), (targets.max() + 1, size))
     product = left @ sparse.csr_array((form.slopes, (form.rows, form.columns)), (size, width))
     product.sort_indices()

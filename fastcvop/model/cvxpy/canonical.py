@@ -7,7 +7,8 @@ rows that hold the map x = R ξ, however CVXPY has reduced a symmetric or a comp
 
 from __future__ import annotations
 
-import warnings
+import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,11 +16,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import MAX_ENTRIES, Array
 from ...errors import ModelError
+from ...hushing import hushed
 from ..conic import Cones, ConicForm
 from ..ordering import Ordering
-from .affine import Reader, Untranslatable, linear_excess, stacked
+from .affine import Reader, Untranslatable, is_linear, linear_excess, stacked
 from .dcp import along_cone
 from .evaluation import PointReader
 from .model import CvxpyModel
@@ -49,6 +51,7 @@ def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> Conic
     if model.has_foreign_ids:
         trees, _, variables = copy_model(trees, variables)
     trees = [restated(tree, has_hessian=quadratic and i < q) for i, tree in enumerate(trees)]
+    _check_nonzeros(trees, variables)
     totals = along_cone(trees[:q], ordering)
     weights = [cp.Parameter(nonneg=True, value=1.0) for _ in totals]
     goal = sum(w * cp.sum(total) for w, total in zip(weights, totals, strict=True))
@@ -75,7 +78,10 @@ def _conic_form(model: CvxpyModel, ordering: Ordering, quadratic: bool) -> Conic
         ],
         _Rows(A[end:], b[end:]),
     )
-    powers = [(alpha, 1 - alpha) for alpha in dims.p3d] + list(dims.pnd)
+    # CVXPY takes exponents whose sum is 1 to six digits, and Clarabel only to the last.
+    powers = [(alpha, 1 - alpha) for alpha in dims.p3d] + [
+        np.divide(exponents, math.fsum(exponents)) for exponents in dims.pnd
+    ]
     cones = Cones(
         *linear_sizes,
         tuple(map(int, dims.soc)),
@@ -123,6 +129,20 @@ def _linear_rows(constraints: list[Any], variables: list[Any]) -> tuple[_Rows, _
     return rows_of(True), rows_of(False), others
 
 
+def _check_nonzeros(trees: list[Any], variables: list[Any]) -> None:
+    """Read the affine parts that could be too large, which counts them; CVXPY would abort."""
+    reader, nodes, seen = Reader(variables, may_probe=False), list(trees), set[int]()
+    while nodes:
+        if id(node := nodes.pop()) in seen:
+            continue
+        seen.add(id(node))
+        nodes += node.args
+        is_part = isinstance(node, cp.Expression) and node.args and is_linear(node)
+        if is_part and node.size * reader.n > MAX_ENTRIES:
+            with suppress(Untranslatable):
+                reader.read(node)
+
+
 def _as_x(variables: list[Any]) -> Any:
     parts = []
     for variable in variables:
@@ -132,8 +152,7 @@ def _as_x(variables: list[Any]) -> Any:
 
 def _problem_data(problem: Any, quadratic: bool) -> dict[str, Any]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they are about CVXPY's handling of our copy
+        with hushed():  # they are about CVXPY's handling of our copy
             options = {"use_quad_obj": quadratic}
             data: dict[str, Any] = problem.get_problem_data(
                 cp.CLARABEL, enforce_dpp=True, solver_opts=options

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..runtime import Vector, kernel, vectorised
 from ..vectors import set_at
 from . import second_order, semidefinite, triples
-from .storage import SMALL_CONE, ConicProgram, ConicWork
+from .storage import ConicProgram, ConicWork
 
 
 @vectorised
@@ -31,7 +31,7 @@ def add_hessians(program: ConicProgram, work: ConicWork) -> None:
     entry, extra = 0, n + len(work.s)
     for k in range(len(program.cones) - 1):
         entry = second_order.add_hessian(program, work, k, entry, extra)
-        extra += 2 * (program.cones[k + 1] - program.cones[k] > SMALL_CONE)
+        extra += 2 * (program.cones[k + 1] - program.cones[k] > program.small_cone)
     for k in range(len(program.exponents)):
         entry = triples.add_hessian(program, work, k, entry)
     for k in range(len(program.matrices) - 1):

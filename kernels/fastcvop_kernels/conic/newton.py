@@ -1,4 +1,4 @@
-"""One step of Mehrotra's predictor-corrector method.
+"""The Newton system of a step.
 
     [ P + ρ     A'     ] [Δx]   [ −(P x + c + A'z)   ]
     [   A    −W² − δ   ] [Δz] = [ −(A x + s − b) + ξ ],      Δs = −ξ − W² Δz.
@@ -9,24 +9,21 @@ steps, since each iteration measures its residuals afresh.
 
 from __future__ import annotations
 
-from ..runtime import kernel, vectorised
-from ..sparse import multiply_from
-from ..vectors import add_at, dot_at, set_at
-from .cones import add_hessians, aim_at_optimum, aim_at_path, room, update_scaling
+from ..runtime import Vector, kernel, vectorised
+from ..sparse import multiply, multiply_both_ways, multiply_from
+from ..vectors import add_at, set_at
+from . import second_order
+from .cones import add_hessians
 from .factor import factorise, solve
 from .semidefinite import respond
 from .storage import ConicProgram, ConicWork
 
 # Their level, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
-FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-15, 1e-2
+_FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-17, 1e-2
 # δ rises first: the error of ρ counts in full in the bound, while polishing removes that of δ.
 _PLAIN_RHO, _RHO_SHARE, _POLISHABLE_DELTA = 1e-11, 1e-3, 1e-6
 _FIRMER, _SOFTER = 10.0, 0.01
-_LONG_STEP = 0.9
-# Of the way to the boundary: a short step shows an iterate off centre, which needs more room.
-_SHORT_SHARE, _FULL_SHARE = 0.93, 0.99
-_LEAST_CENTERING = 1e-3
-_TRUSTED_STEP = 0.2  # a shorter predictor says little about the second-order term
+_FELT = 0.1  # of the products s z: an error that is worth this much of the gap slows the method
 
 
 @kernel
@@ -39,6 +36,7 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
         if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
             return
         work.proximal *= _FIRMER
+        work.least_proximal = min(work.proximal, _FIRST_PROXIMAL)
 
 
 @kernel
@@ -51,11 +49,28 @@ def _delta(work: ConicWork) -> float:
     return max(min(work.proximal, _POLISHABLE_DELTA), _rho(work))
 
 
+@vectorised
+def _worth(u: Vector, du: Vector) -> float:
+    total = 0.0
+    for i in range(len(u)):
+        total += abs(du[i]) * (abs(u[i]) + 1.0)
+    return total
+
+
 @kernel
-def soften_proximal(work: ConicWork) -> None:
-    """After a step without progress: if no boundary cut it short, the proximal terms did."""
-    if min(work.primal_step, work.dual_step) >= _LONG_STEP:
-        work.proximal = max(_SOFTER * work.proximal, _LEAST_PROXIMAL)
+def reset_proximal(work: ConicWork) -> None:
+    work.proximal, work.least_proximal = _FIRST_PROXIMAL, _LEAST_PROXIMAL
+
+
+@kernel
+def soften_proximal(work: ConicWork) -> bool:
+    """Lessen them if the last step's error was felt; say False if they cannot be any less."""
+    error = _rho(work) * _worth(work.x, work.dx) + _delta(work) * _worth(work.z, work.dz)
+    if not error > _FELT * work.products:
+        return True
+    can_soften = work.proximal > work.least_proximal
+    work.proximal = max(_SOFTER * work.proximal, work.least_proximal)
+    return can_soften
 
 
 @kernel
@@ -94,6 +109,12 @@ def find_direction(program: ConicProgram, work: ConicWork, dual_share: float) ->
     for i in range(program.linear, m):
         change = work.dz[i] = vector[place[n + i]]
         work.ds[i] = delta * change - work.primal_residual[i] - work.ds[i]
+    extra = n + m
+    for k in range(len(program.cones) - 1):
+        if program.cones[k + 1] - program.cones[k] > program.small_cone:
+            of_u, of_v = vector[place[extra]], vector[place[extra + 1]]
+            second_order.respond(program, work, k, of_u, (1.0 + delta) * of_v)
+            extra += 2
     for k in range(len(program.matrices) - 1):
         respond(work, k, program.matrices[k], program.matrices[k + 1], 1.0, work.ds)
 
@@ -111,45 +132,36 @@ def _eliminate_matrices(program: ConicProgram, work: ConicWork) -> None:
 
 
 @kernel
-def _choose_lengths(program: ConicProgram, work: ConicWork, stays_inside: bool) -> None:
-    """Go to the boundary, or nearly, and at most 1. With P, x enters the dual residual."""
-    most = 1.0 / _SHORT_SHARE if stays_inside else 1.0
-    primal = room(program, work, work.s, work.ds, most, False)
-    dual = room(program, work, work.z, work.dz, most, True)
-    if stays_inside:
-        share = _SHORT_SHARE + (_FULL_SHARE - _SHORT_SHARE) * min(min(primal, dual), 1.0)
-        primal, dual = min(share * primal, 1.0), min(share * dual, 1.0)
-    if work.is_curved:
-        primal = dual = min(primal, dual)
-    work.primal_step, work.dual_step = primal, dual
-
-
-@vectorised
-def _products_after(work: ConicWork, start: int, primal: float, dual: float) -> float:
-    s, z, ds, dz, total = work.s, work.z, work.ds, work.dz, 0.0
-    for i in range(start, len(s)):
-        total += (s[i] + primal * ds[i]) * (z[i] + dual * dz[i])
-    return total
+def keep_direction(work: ConicWork) -> None:
+    set_at(work.kept_dx, 0, 1.0, work.dx, 0, len(work.dx))
+    set_at(work.kept_ds, 0, 1.0, work.ds, 0, len(work.ds))
+    set_at(work.kept_dz, 0, 1.0, work.dz, 0, len(work.dz))
 
 
 @kernel
-def take_step(program: ConicProgram, work: ConicWork) -> None:
-    """Move the iterate, given its residuals; `scaling` keeps the old s / z."""
-    m = len(work.s)
-    update_scaling(program, work)
-    factor_system(program, work)
-    aim_at_optimum(program, work)
-    find_direction(program, work, 1.0)
-    _choose_lengths(program, work, False)
+def add_kept(work: ConicWork, factor: float) -> None:
+    add_at(work.dx, 0, factor, work.kept_dx, 0, len(work.dx))
+    add_at(work.ds, 0, factor, work.kept_ds, 0, len(work.ds))
+    add_at(work.dz, 0, factor, work.kept_dz, 0, len(work.dz))
 
-    if work.products > 0.0:
-        fall = _products_after(work, program.zero, work.primal_step, work.dual_step) / work.products
-        target = max(min(fall, 1.0) ** 2, _LEAST_CENTERING) * work.products / program.degree
-        share = min(min(work.primal_step, work.dual_step) / _TRUSTED_STEP, 1.0)
-        aim_at_path(program, work, target, share)
+
+@kernel
+def refine_direction(program: ConicProgram, work: ConicWork) -> None:
+    """Solve again for what the step leaves of the residuals, which that replaces."""
+    n, m = len(work.x), len(work.s)
+    keep_direction(work)
+    set_at(work.shift, 0, 0.0, work.s, 0, m)
+    for _ in range(work.refinements):
+        if work.is_curved:
+            multiply(work.P, work.dx, work.bend)
+            add_at(work.dual_residual, 0, 1.0, work.bend, 0, n)
+        multiply_both_ways(program.A, work.dx, work.spare, work.dz, work.dual_residual)
+        add_at(work.primal_residual, 0, 1.0, work.spare, 0, m)
+        add_at(work.primal_residual, 0, 1.0, work.ds, 0, m)
         find_direction(program, work, 1.0)
-        _choose_lengths(program, work, True)
-    add_at(work.x, 0, work.primal_step, work.dx, 0, len(work.x))
-    add_at(work.s, 0, work.primal_step, work.ds, 0, m)
-    add_at(work.z, 0, work.dual_step, work.dz, 0, m)
-    work.products = dot_at(work.s, 0, work.z, 0, m)
+        add_at(work.kept_dx, 0, 1.0, work.dx, 0, n)
+        add_at(work.kept_ds, 0, 1.0, work.ds, 0, m)
+        add_at(work.kept_dz, 0, 1.0, work.dz, 0, m)
+    set_at(work.dx, 0, 1.0, work.kept_dx, 0, n)
+    set_at(work.ds, 0, 1.0, work.kept_ds, 0, m)
+    set_at(work.dz, 0, 1.0, work.kept_dz, 0, m)

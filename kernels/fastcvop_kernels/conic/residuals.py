@@ -42,7 +42,7 @@ def measure(program: ConicProgram, work: ConicWork) -> None:
     drift = dot_at(work.z, 0, residual, 0, m)
     fall = _fall(work.x, work.dual_residual, program.lower, program.upper)
     work.bound = work.value - work.products + drift - fall
-    work.gap = work.products + abs(drift) + fall
+    work.gap, work.drift = work.products + abs(drift) + fall, abs(drift)
 
 
 @vectorised

@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 
 from ..runtime import Vector, kernel
-from .storage import SMALL_CONE, THINNEST, ConicProgram, ConicWork
+from ..vectors import add_at, set_at
+from .storage import FIRM, THINNEST, ConicProgram, ConicWork
 
 
 @kernel
@@ -55,10 +56,10 @@ def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int, extr
     a, b, w, values = program.cones[k], program.cones[k + 1], work.scaling, work.factor.values
     rows, stretch, targets = len(work.x), work.stretch[k], program.cone_targets
     square = stretch * stretch
-    if b - a <= SMALL_CONE:  # W² = η² (2 w w' − J)
+    if b - a <= program.small_cone:  # W² = η² (2 w w' − J)
         for i in range(a, b):
             values[program.place[rows + i]] -= square * (
-                2.0 * w[i] * w[i] + (1.0 if i > a else -1.0)
+                2.0 * FIRM * w[i] * w[i] + (1.0 if i > a else -1.0)
             )
             for j in range(a, i):
                 values[targets[entry]] = -2.0 * square * w[i] * w[j]
@@ -76,6 +77,19 @@ def add_hessian(program: ConicProgram, work: ConicWork, k: int, entry: int, extr
         values[targets[entry + 1]] = -v * inverse * w[i] if i > a else v
         entry += 2
     return entry
+
+
+@kernel
+def respond(program: ConicProgram, work: ConicWork, k: int, of_u: float, of_v: float) -> None:
+    """Set a large cone's Δs, given its two unknowns, which hold Δz's parts without rounding."""
+    a, b, w, stretch = program.cones[k], program.cones[k + 1], work.scaling, work.stretch[k]
+    tail = math.sqrt(_tail_dot(w, w, a, b))
+    u = stretch * math.sqrt(tail * (w[a] + tail))
+    u, v = of_u * u, of_v * u / (w[a] + tail)
+    set_at(work.ds, a, -1.0, work.shift, a, b - a)
+    add_at(work.ds, a, -stretch * stretch, work.dz, a, b - a)
+    work.ds[a] += u + v
+    add_at(work.ds, a + 1, (u - v) / tail if tail > 0.0 else 0.0, w, a + 1, b - a - 1)
 
 
 @kernel

@@ -10,7 +10,6 @@ from ..runtime import IndexMatrix, Indices, Matrix, Struct, Vector
 from ..sparse import Rows
 from .factor import Factor, Layout, new_factor
 
-SMALL_CONE = 4  # rows: a larger cone's Hessian enters the system through two more unknowns
 ITERATIONS, RESTARTS = range(2)
 THINNEST = 1e-15  # of a margin's terms: rounding cannot show a point any nearer a cone's boundary
 FIRM = 1 + 2e-15  # times a Hessian's diagonal, so that rounding its entries leaves it definite
@@ -61,6 +60,7 @@ class ConicProgram(Struct):
     zero: int  # rows [0, zero) are equalities, and [zero, linear) inequalities
     linear: int
     cones: Indices  # where each second-order cone starts, and the last one ends
+    small_cone: int  # rows: a larger cone's Hessian enters the system through two more unknowns
     matrices: Indices  # likewise for the semidefinite cones
     triples: int  # the rows from here on are exponential and power cones,
     exponents: Vector  # with these first exponents; 0 for an exponential one
@@ -111,6 +111,9 @@ class ConicWork(Struct):
     dx: Vector
     ds: Vector
     dz: Vector
+    kept_dx: Vector  # another direction, to be added to that one
+    kept_ds: Vector
+    kept_dz: Vector
     dual_residual: Vector  # (N,): P x + c + A'z
     primal_residual: Vector  # (M,): A x + s − b
     bend: Vector  # (N,): P x
@@ -124,14 +127,25 @@ class ConicWork(Struct):
     trial_rows: Vector  # (M,): the s or the z that goes with it
     size: float  # the mix's largest coefficient
     proximal: float  # the level from which ρ and δ follow
+    least_proximal: float  # below which pivots were lost
     is_curved: int
+    refinements: int  # of each step
+    kappa: float  # of the homogeneous embedding, whose τ is 1; or 0 without it
+    d_kappa: float
+    d_tau: float
     products: float  # s·z; this and the next describe the current iterate
     value: float
     bound: float
     gap: float
+    drift: float  # what the primal residual is worth
     violation: float
     primal_step: float
     dual_step: float
+    best_gap: float  # from here on, what `steering` remembers
+    best_violation: float
+    waited: int
+    idled: int
+    was_embedded: int
 
 
 def _new_spectra(data: MatrixTerms) -> Spectra:
@@ -162,12 +176,14 @@ def new_workspace(program: ConicProgram, pattern: Rows) -> ConicWork:
         runs=pattern.runs,
         values=np.empty(len(pattern.columns)),
     )
-    by_variable = ("cost", "x", "dx", "dual_residual", "bend", "trial")
+    by_variable = ("cost", "x", "dx", "kept_dx", "dual_residual", "bend", "trial")
     by_row = (
         "s",
         "z",
         "ds",
         "dz",
+        "kept_ds",
+        "kept_dz",
         "primal_residual",
         "scaling",
         "scaled",

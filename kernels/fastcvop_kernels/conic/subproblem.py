@@ -7,19 +7,15 @@ import math
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
 from ..vectors import add_at, set_at
-from .newton import FIRST_PROXIMAL, soften_proximal, take_step
 from .polish import note_trends, polish_bound, polish_point
 from .residuals import measure, objective
 from .starts import start_cold, start_warm
+from .steering import GOING, POLISHABLE, STALLED, adapt, begin, embed, note_progress
+from .step import take_step
 from .storage import ITERATIONS, RESTARTS, ConicProgram, ConicWork, Sums
 
 _MOST_ITERATIONS = 150
-_PATIENCE = 25  # iterations in which the gap or the infeasibility must fall by `_PROGRESS`
-_PROGRESS = 0.5
-_NEARLY = 1e3  # times the goal: from here on a stall is rounding, and the iterate worth keeping
-_NEAR_PATIENCE = 3
 _PINNING_TRIES = 4  # iterates that are polished with their zeros, before one without will do
-_POLISHABLE = 1e-4  # the norm of a primal residual that one step may remove
 
 
 @entry
@@ -29,12 +25,12 @@ def solve_sums(program: ConicProgram, sums: Sums, work: ConicWork, threads: int)
         _pose(program, sums, work, i)
         is_warm = sums.is_warm[i] != 0
         while True:
-            work.proximal = FIRST_PROXIMAL
+            begin(work)
             if is_warm:
                 start_warm(program, work, sums.iterates[i], sums.goals[i] / work.size)
             else:
                 start_cold(program, work)
-            if _iterate(program, sums, work, i) or not is_warm:
+            if _iterate(program, sums, work, i, is_warm) or not is_warm:
                 break
             is_warm, sums.counts[i, RESTARTS] = False, 1
         fetch_and_add(sums, "finished", 1)
@@ -63,26 +59,15 @@ def _pose(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> None:
 
 
 @kernel
-def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool:
+def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int, is_warm: bool) -> bool:
     """Step until the answer is within its goal, or progress ends; say whether to accept that."""
     goal, tries = sums.goals[i] / work.size, 0
-    best_gap, best_violation, waited, was_near = math.inf, math.inf, 0, False
     for iteration in range(_MOST_ITERATIONS):
         measure(program, work)
         if not work.gap < math.inf or fetch_and_add(sums, "is_cancelled", 0):
             break
-        waited += 1
-        if work.gap < _PROGRESS * best_gap:
-            best_gap, waited = work.gap, 0
-        if _POLISHABLE < work.violation < _PROGRESS * best_violation:
-            best_violation, waited = work.violation, 0
-        is_near = work.gap <= _NEARLY * goal and work.violation <= _POLISHABLE
-        # While the products s z make up the gap, slow progress is short steps, and will pick up.
-        was_near = was_near or is_near
-        is_rounding = was_near and work.products < _PROGRESS * work.gap
-        has_stalled = waited > (_NEAR_PATIENCE if is_rounding else _PATIENCE)
-        may_worsen = has_stalled or (is_rounding and waited > 0)
-        is_due = is_near and (work.gap <= goal or may_worsen)
+        pace = note_progress(work)
+        is_due = work.violation <= POLISHABLE and (work.gap <= goal or pace != GOING)
         value = work.size * work.value if sums.needs_point[i] else sums.values[i]
         wanted = value - sums.goals[i]
         if iteration and (is_due or (not sums.needs_point[i] and work.size * work.bound >= wanted)):
@@ -90,7 +75,7 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
                 sums.bounds[i] = max(sums.bounds[i], polish_bound(program, work, wanted))
             if sums.values[i] - sums.bounds[i] <= sums.goals[i] and not sums.needs_point[i]:
                 return True
-            if is_due and (sums.bounds[i] >= wanted or may_worsen):
+            if is_due and (sums.bounds[i] >= wanted or pace != GOING):
                 note_trends(program, work)
                 if _keep(program, sums, work, i, True):
                     return True
@@ -99,10 +84,12 @@ def _iterate(program: ConicProgram, sums: Sums, work: ConicWork, i: int) -> bool
                 if _keep(program, sums, work, i, False) and tries >= _PINNING_TRIES:
                     return True
             measure(program, work)
-        if has_stalled:
+        if pace == STALLED:
             break
-        if waited:
-            soften_proximal(work)
+        if iteration:
+            adapt(program, work)
+        elif not is_warm:
+            embed(program, work)
         take_step(program, work)
         sums.counts[i, ITERATIONS] += 1
     return sums.is_cancelled != 0 or sums.values[i] - sums.bounds[i] <= sums.passable[i]

@@ -10,7 +10,7 @@ import math
 
 from ..linalg import copy, fill
 from ..runtime import Vector, entry, kernel
-from ..sparse import add_row_and_terms, row_and_terms
+from ..sparse import add_row_and_terms, exact_excess, row_and_terms
 from .rules import (
     LAST_DIGIT,
     OF_MATRIX,
@@ -25,6 +25,7 @@ from .rules import (
 from .storage import EXPONENTIAL, KIND, MATRIX, NORM, POWER, ROTATED, START, STOP, Case, Stated
 
 _MOST_DROPS = 8  # each may unbalance the variables of one more layer of nested terms
+_CANCELLING = 1e2  # times all other rounding: that of the rows is then worth a second pass
 
 
 @entry
@@ -121,14 +122,32 @@ def _lagrangian(stated: Stated, case: Case) -> float:
                 curvature += weight * P.values[P.starts[row]]
         case.reduced[j], case.curvature[j] = reduced, curvature
         case.terms[j] = case.objective_terms[j] = own_terms
-    sizes = _size_multipliers(stated, case)
+    sizes, of_rows = _size_multipliers(stated, case), 0.0
     for i in range(len(case.z)):
         if sizes[i] != 0.0 and not _is_bound(stated, i):
             add_row_and_terms(stated.A, i, case.z[i], case.reduced, sizes[i], case.terms)
-            value += case.z[i] * (row_and_terms(stated.A, i, x)[0] - stated.b[i])
+            of_rows += case.z[i] * (row_and_terms(stated.A, i, x)[0] - stated.b[i])
+    rest = 0.0
     for j in range(n):
         terms += case.terms[j] * abs(x[j])
-    return value - LAST_DIGIT * terms
+        # An error in a reduced cost counts over the way that it would move its variable.
+        way = (abs(case.reduced[j]) + LAST_DIGIT * case.terms[j]) / case.curvature[j]
+        way = way if 0.0 <= way < abs(x[j]) else abs(x[j])
+        rest += case.objective_terms[j] * abs(x[j]) + case.terms[j] * way
+    if terms > _CANCELLING * rest:
+        return value + _exact_rows(stated, case) - LAST_DIGIT * rest
+    return value + of_rows - LAST_DIGIT * terms
+
+
+@kernel
+def _exact_rows(stated: Stated, case: Case) -> float:
+    """Without an interior the multipliers can be huge, and so would the rows' rounding be."""
+    total = 0.0
+    for i in range(len(case.z)):
+        if case.z[i] != 0.0 and not _is_bound(stated, i):
+            part = case.z[i] * exact_excess(stated.A, i, case.x, stated.b[i])
+            total += part - LAST_DIGIT * abs(part)
+    return total
 
 
 @kernel

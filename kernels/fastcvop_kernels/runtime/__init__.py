@@ -1,6 +1,6 @@
 """How kernels receive their data, compile, stay cached and use threads."""
 
-from .compiler import Entry, entry, kernel, on_compile, vectorised
+from .compiler import Entry, entry, kernel, on_compile, seconds_compiling, vectorised
 from .structs import IndexMatrix, Indices, Matrix, Struct, Vector
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "entry",
     "kernel",
     "on_compile",
+    "seconds_compiling",
     "vectorised",
 ]

@@ -97,6 +97,8 @@ def _seal(name: str, source: Path, payload: bytes) -> bytes:
 @cache
 def _toolchain() -> str:
     processor = cpu_target.target_context.codegen().magic_tuple()
-    versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
+    # Kernels read arrays' fields, which lie elsewhere in a free-threaded Python's objects.
+    python = sys.version_info[:2], object.__basicsize__
+    versions = python, numba.__version__, llvmlite.__version__
     facts = processor, versions, numba.config.BOUNDSCHECK, int(numba.config.OPT)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:_TAG_DIGITS]

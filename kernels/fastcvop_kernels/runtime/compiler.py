@@ -6,9 +6,12 @@ Both have one signature, read from their annotations, and compile on first use.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
 from numba.core.compiler_lock import global_compiler_lock
@@ -24,6 +27,24 @@ _C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double, "None": None}
 
 on_compile: list[Callable[[str], None]] = []
 """Listeners, called with an entry's name before it compiles (not when it loads from the cache)."""
+
+
+_spells: list[list[float]] = []  # when each compilation began and ended
+
+
+def seconds_compiling(since: float) -> float:
+    """Return how much of the time since this reading of `perf_counter` went on compiling."""
+    now = perf_counter()
+    return sum(max(min(end, now) - max(start, since), 0.0) for start, end in _spells)
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    _spells.append(spell := [perf_counter(), math.inf])
+    try:
+        yield
+    finally:
+        spell[1] = perf_counter()
 
 
 def kernel(function: F) -> F:
@@ -75,7 +96,7 @@ class Entry:
         else:
             for listener in on_compile:
                 listener(name)
-            with jit_enabled():
+            with jit_enabled(), _compiling():
                 symbol, self._library = self._compile()
             cache.write(name, self._source, (symbol, self._library.serialize_using_object_code()))
         *arguments, result = (

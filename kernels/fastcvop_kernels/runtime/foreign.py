@@ -1,4 +1,4 @@
-"""What kernels cannot say in Python: calls by address, and an atomic counter."""
+"""What kernels cannot say in Python: calls by address, an atomic counter, a fused product."""
 
 from __future__ import annotations
 
@@ -71,6 +71,16 @@ def fetch_and_add(typing_context: Any, struct: Any, field: Any, amount: Any) -> 
         )
 
     return numba.int64(struct, field, numba.int64), generate
+
+
+@intrinsic
+def fused(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a · b + c, rounded once."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return numba.float64(*[numba.float64] * 3), generate
 
 
 @intrinsic

@@ -54,7 +54,7 @@ class _FieldsFromAnnotations(_PyCStructType):
             namespace["_fields_"], namespace["_layouts"] = fields, layouts
             for field, kind in kinds.items():
                 if kind not in _SCALAR_KINDS:
-                    # The word holds an array's or a struct's address; the instance keeps that alive.
+                    # The word holds an array's or a struct's address; the instance keeps it alive.
                     fields.append((f"_{field}_address", ctypes.c_int64))
                     layouts[field], namespace[field] = (
                         (fields[-1][0], *ARRAY_KINDS.get(kind, (None, 0))),

@@ -35,7 +35,7 @@ _USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the so
 _CUT_GAP = 10 * NEGLIGIBLE  # of the sum behind a projection's cut, relative to the tolerance
 _COUNTS = {"sparse": ("newton_steps", "cold_restarts"), "highs": ("pivots",)}
 
-_HELPS = 0.5  # of a gap: a fallback that leaves more of it has been of no use
+_HELPS = 0.1  # of a gap: a fallback that leaves more of it has been of no use
 
 # Makes our solvers of a scaled form, given Z, the threads and the counts.
 SolverMaker = Callable[[Scaled, Array, Crew, Counter[str]], list[Solver]]
@@ -71,7 +71,7 @@ class ConicBackend(Backend):
         self.forms, self._solver, self._options, self._cause = forms, solver, options, cause
         self._make, self._dropped, self._counts = make, 0, Counter[str]()
         self._fallback_helps: bool | None = None  # as the anchors showed
-        self._undercuts = np.zeros(len(form.c))  # of each anchor's bound, by its own point
+        self._undercuts = np.zeros(len(form.c))  # of each anchor's bound, by the anchors' points
         self._dual, self._failures = ordering.cone.inequalities, 0
         self._scaled = Scaled(form, share=_USERS_SHARE if solver or options else SHARE)
         # Each objective's size about its own optimum: a far end must not blur the rest.
@@ -196,10 +196,13 @@ class ConicBackend(Backend):
         for k, answer in enumerate(plain):
             if answer.point is not None:
                 self._local_sizes[k] = self._scaled.sizes_near(answer.point)[k]
-                self._undercuts[k] = max(-answer.gap, 0.0)
         answers, mixes, self._ranges = efficient_anchors(
             self._minimise, plain, self._scaled.nominal, self._dual
         )
+        # A point may use its rows' allowance, and no run can be finer than what that gains it.
+        values = [self._dual @ answer.y for answer in [*plain, *answers] if answer.y is not None]
+        gains = [answer.bound for answer in plain] - np.reshape(values, (-1, len(plain)))
+        self._undercuts = np.fmax.reduce(gains, initial=0.0)
         if self._crew.must_stop() and not answers[-1].has_converged:
             with self._crew.with_grace():  # the balanced sum sets the initial error
                 answers[-1:] = self._minimise([Task(mixes[-1])])

@@ -9,21 +9,15 @@ steps, since each iteration measures its residuals afresh.
 
 from __future__ import annotations
 
-from ..runtime import Vector, kernel, vectorised
+from ..runtime import kernel
 from ..sparse import multiply, multiply_both_ways, multiply_from
 from ..vectors import add_at, set_at
 from . import second_order
 from .cones import add_hessians
 from .factor import factorise, solve
+from .proximal import firm_proximal
 from .semidefinite import respond
 from .storage import ConicProgram, ConicWork
-
-# Their level, relative to data of size 1. Pivots survive rounding when ρ δ is above that of ‖A‖².
-_FIRST_PROXIMAL, _LEAST_PROXIMAL, _MOST_PROXIMAL = 1e-9, 1e-17, 1e-2
-# δ rises first: the error of ρ counts in full in the bound, while polishing removes that of δ.
-_PLAIN_RHO, _RHO_SHARE, _POLISHABLE_DELTA = 1e-11, 1e-3, 1e-6
-_FIRMER, _SOFTER = 10.0, 0.01
-_FELT = 0.1  # of the products s z: an error that is worth this much of the gap slows the method
 
 
 @kernel
@@ -31,56 +25,19 @@ def factor_system(program: ConicProgram, work: ConicWork) -> None:
     """Factor, with larger proximal terms from now on if rounding has swamped a pivot."""
     while True:
         _assemble(program, work)
-        work.factor.least = 0.5 * _rho(work)
+        work.factor.least = 0.5 * min(work.rho, work.delta)
         factorise(program.layout, work.factor)
-        if not work.factor.lost or work.proximal >= _MOST_PROXIMAL:
+        if not (work.factor.lost and firm_proximal(work)):
             return
-        work.proximal *= _FIRMER
-        work.least_proximal = min(work.proximal, _FIRST_PROXIMAL)
-
-
-@kernel
-def _rho(work: ConicWork) -> float:
-    return min(work.proximal, max(_PLAIN_RHO, _RHO_SHARE * work.proximal))
-
-
-@kernel
-def _delta(work: ConicWork) -> float:
-    return max(min(work.proximal, _POLISHABLE_DELTA), _rho(work))
-
-
-@vectorised
-def _worth(u: Vector, du: Vector) -> float:
-    total = 0.0
-    for i in range(len(u)):
-        total += abs(du[i]) * (abs(u[i]) + 1.0)
-    return total
-
-
-@kernel
-def reset_proximal(work: ConicWork) -> None:
-    work.proximal, work.least_proximal = _FIRST_PROXIMAL, _LEAST_PROXIMAL
-
-
-@kernel
-def soften_proximal(work: ConicWork) -> bool:
-    """Lessen them if the last step's error was felt; say False if they cannot be any less."""
-    error = _rho(work) * _worth(work.x, work.dx) + _delta(work) * _worth(work.z, work.dz)
-    if not error > _FELT * work.products:
-        return True
-    can_soften = work.proximal > work.least_proximal
-    work.proximal = max(_SOFTER * work.proximal, work.least_proximal)
-    return can_soften
 
 
 @kernel
 def _assemble(program: ConicProgram, work: ConicWork) -> None:
     values, place = work.factor.values, program.place
     set_at(values, 0, 1.0, program.template, 0, len(values))
-    set_at(values, 0, _delta(work), program.layout.signs, 0, len(place))
-    rho = _rho(work)
+    set_at(values, 0, work.delta, program.layout.signs, 0, len(place))
     for j in range(len(work.x)):
-        values[place[j]] = rho
+        values[place[j]] = work.rho
     for p in range(len(program.p_targets) if work.is_curved else 0):
         values[program.p_targets[p]] += work.P.values[p]
     add_hessians(program, work)
@@ -105,7 +62,7 @@ def find_direction(program: ConicProgram, work: ConicWork, dual_share: float) ->
         work.ds[i] = -work.shift[i] - work.scaling[i] * change
     # Near a cone's boundary W² would magnify the rounding in Δz, so Δs comes from A Δx instead.
     multiply_from(program.A, work.dx, work.ds, program.linear)
-    delta = _delta(work)
+    delta = work.delta
     for i in range(program.linear, m):
         change = work.dz[i] = vector[place[n + i]]
         work.ds[i] = delta * change - work.primal_residual[i] - work.ds[i]

@@ -74,9 +74,9 @@ def polish_point(program: ConicProgram, work: ConicWork, may_pin: bool) -> bool:
     for k in range(len(program.kink_rows) if pins else 0):
         if _is_reached(program, work, k):
             work.scaling[program.kink_rows[k, 0]] = work.scaling[program.kink_rows[k, 1]] = 0.0
-    proximal = work.proximal
+    proximal = work.rho, work.delta, work.least_product
     factor_system(program, work)
-    work.proximal = proximal
+    work.rho, work.delta, work.least_product = proximal
     set_at(work.trial_rows, 0, 1.0, work.s, 0, m)
     for _ in range(_REFINEMENTS):
         multiply(program.A, work.trial, work.primal_residual)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from ..runtime import kernel
-from .newton import reset_proximal, soften_proximal
+from .proximal import reset_proximal, soften_proximal
 from .storage import ConicProgram, ConicWork
 
 GOING, WAVERING, STALLED = range(3)

@@ -126,8 +126,11 @@ class ConicWork(Struct):
     trial: Vector  # (N,): a polished x
     trial_rows: Vector  # (M,): the s or the z that goes with it
     size: float  # the mix's largest coefficient
-    proximal: float  # the level from which ρ and δ follow
-    least_proximal: float  # below which pivots were lost
+    rho: float  # see `proximal`
+    delta: float
+    least_product: float
+    rho_worth: float
+    delta_worth: float
     is_curved: int
     refinements: int  # of each step
     kappa: float  # of the homogeneous embedding, whose τ is 1; or 0 without it

@@ -173,8 +173,11 @@ def judge_answers(
         length = dual_norm(metric, row, q)
         least, is_cut = _PROGRESS * search.tolerance * length, _is_cut(search, metric, row)
         scale = write_plane(row, search.origin, search.plane)
-        is_deep = is_cut and -slack(graph, search.plane, node) > least * scale
-        needed = HEADROOM * abs(weighted_gap(row, q)) / (WEIGHT_GAP * length)
+        # Cuts that gain less than their own gap could creep on for ever.
+        gap = abs(weighted_gap(row, q))
+        depth = -slack(graph, search.plane, node) / scale if is_cut else 0.0
+        is_deep = depth > least and not depth < gap
+        needed = HEADROOM * gap / (WEIGHT_GAP * length)
         if not is_deep and search.tolerance < needed <= search.most_floor:
             search.tolerance = needed
         growth = _growth(hull, row) if _is_accurate(search, metric, row) else math.nan

@@ -36,9 +36,9 @@ _NODE, _NONZERO, _PRODUCT = 3e-5, 8e-7, 1e-8  # a row or variable; an entry; one
 _NODES_PER_CONE = 4  # for a row of a term that is neither linear nor quadratic
 _CLARABEL = 10  # times as much, where it must project instead
 
-# On a linear form, the sparse kernel pays in each step for:
+# In each step the sparse kernel pays for:
 _FACTOR_ENTRY, _MULTIPLICATION, _ROW = 1.2e-8, 1e-10, 6e-8
-# and HiGHS, at once and for each entry of the rows, in:
+# HiGHS pays, at once and for each entry of the rows, in:
 _PIVOT, _PIVOT_ENTRY, _PIVOT_FILL = 3e-5, 2e-9, 1e-10  # each pivot; the last for a factor's entry
 _CALL, _CALL_ENTRY = 1e-3, 1.5e-7  # each sum
 _CURVE, _SURFACE = (30, 10), (200, 6)  # a frontier's sums, and the sparse kernel's steps in each
@@ -46,14 +46,18 @@ _STAKE = 0.2  # of the sparse kernel's cost: HiGHS is the faster if its first su
 _PIVOTS_PER_COLUMN = 0.1  # and one for each row: about the least that those take
 
 
-def pivots_to_try(form: ConicForm, work: float, entries: int) -> int:
+def step_cost(work: float, entries: int, rows: int) -> float:
+    """Estimate a step of the sparse kernel, from its factor's multiplications and size."""
+    return _FACTOR_ENTRY * entries + _MULTIPLICATION * work + _ROW * rows
+
+
+def pivots_to_try(form: ConicForm, step: float, entries: int) -> int:
     """Return the most pivots in HiGHS's first sums at which it still wins; 0 if it will not.
 
-    `work` and `entries` are the multiplications and the size of the sparse kernel's factor.
+    `step` and `entries` are the sparse kernel's `step_cost` and the size of its factor.
     """
-    (rows, columns), nonzeros = form.A.shape, form.A.nnz
+    columns, nonzeros = form.A.shape[1], form.A.nnz
     sums, steps = _CURVE if len(form.c) == 2 else _SURFACE
-    step = _FACTOR_ENTRY * entries + _MULTIPLICATION * work + _ROW * rows
     lead = sums * (steps * step - _CALL - _CALL_ENTRY * nonzeros)
     budget = _STAKE * lead / (_PIVOT + _PIVOT_ENTRY * nonzeros + _PIVOT_FILL * entries)
     least = np.count_nonzero(row_lengths(form.A) > 1) + _PIVOTS_PER_COLUMN * columns

@@ -40,5 +40,5 @@ def solvers_for(
     except ModelError:  # its factor would not fit
         return [simplex]
     # The simplex method goes first, and drops out if its first sums take too many pivots.
-    budget = pivots_to_try(scaled.form, interior.work, interior.entries)
+    budget = pivots_to_try(scaled.form, interior.step_cost, interior.entries)
     return [SimplexSolver(*parts, budget), interior, simplex] if budget else [interior, simplex]

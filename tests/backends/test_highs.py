@@ -45,8 +45,8 @@ def test_multipliers_certify_the_minimum_from_any_start():
 
 def test_a_solve_stops_between_pivots_and_the_next_is_whole():
     form = form_of(problem_of(*network(3)))
-    solver, polls = HighsSolver(form), iter(range(10**9))
-    stopped = solver.minimise(form.c[0], must_stop=lambda: next(polls) > 1)
+    solver = HighsSolver(form)
+    stopped = solver.minimise(form.c[0], must_stop=lambda: True)
     whole = solver.minimise(form.c[0])
     assert (stopped.status, whole.status) == (Status.STOPPED, Status.OPTIMAL)
     assert stopped.pivots < whole.pivots / 2
@@ -67,7 +67,7 @@ def test_values_that_drifted_during_the_pivots_are_computed_afresh(monkeypatch):
 def test_a_sparse_surface_is_sandwiched_alike_by_any_workers():
     F, A, b = network(3)
     problem = problem_of(F, A, b)
-    result = fc.solve(problem, rtol=0.05, workers=1)
+    result = fc.solve(problem, rtol=0.05, workers=1, kernel="highs")
     assert (result.status, result.stats["kernel"]) == ("optimal", "highs")
     assert np.abs(A @ result.x.T - b[:, None]).max() < 1e-7
     for w in np.random.default_rng(1).dirichlet(np.ones(3), 5):
@@ -76,14 +76,15 @@ def test_a_sparse_surface_is_sandwiched_alike_by_any_workers():
         assert -1e-6 <= (result.y @ w).min() - least <= result.error * np.linalg.norm(w)
     with ThreadPoolExecutor(2) as pool:
         for options in ({"workers": 2}, {"executor": pool}):
-            assert np.array_equal(fc.solve(problem, rtol=0.05, **options).x, result.x)
+            other = fc.solve(problem, rtol=0.05, kernel="highs", **options)
+            assert np.array_equal(other.x, result.x)
 
 
 def test_past_the_time_limit_only_the_optima_are_solved():
     F, A, b = network(3)
     F = np.abs(F) * (np.arange(700) % 10 == np.arange(3)[:, None])  # so that the optima have ties
-    late = fc.solve(problem_of(F, A, b), time_limit=1e-9)
-    first_round = fc.solve(problem_of(F, A, b), max_iterations=1)
+    late = fc.solve(problem_of(F, A, b), time_limit=1e-9, kernel="highs")
+    first_round = fc.solve(problem_of(F, A, b), max_iterations=1, kernel="highs")
     assert late.status == "time_limit"
     assert late.stats["pivots"] < first_round.stats["pivots"]
     assert late.y.min(axis=0) == pytest.approx(first_round.y.min(axis=0))

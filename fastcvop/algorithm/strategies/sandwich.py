@@ -84,6 +84,8 @@ class Sandwich(Strategy):
         search.earlier_floor = max(search.tolerance, search.most_floor)
         self._hull = hull_in(self._outer.gauge, hull.points, hull.count)
         self._aim_afresh()
+        # A far end makes δ₀ a sliver of the ranges, and no solver may be that fine out there.
+        search.most_floor = max(search.most_floor, self._outer.gauge.rtol)
         self._measure()
         yield from ()
 

@@ -143,7 +143,8 @@ class ConicBackend(Backend):
             if not left or self._crew.must_stop():
                 break
             self._counts["fallbacks"] += 0 if turn else len(left)
-            found = solver.minimise([tasks[i]._replace(start=None) for i in left], self._workers)
+            again = [tasks[i]._replace(start=None, gap=answers[i].gap) for i in left]
+            found = solver.minimise(again, self._workers)
             for i, answer in zip(left, found, strict=True):
                 answers[i] = answers[i].joined(answer)
         return answers
@@ -200,7 +201,8 @@ class ConicBackend(Backend):
             self._minimise, plain, self._scaled.nominal, self._dual
         )
         # A point may use its rows' allowance, and no run can be finer than what that gains it.
-        values = [self._dual @ answer.y for answer in [*plain, *answers] if answer.y is not None]
+        points = [answer.y for answer in [*plain, *answers] if answer.y is not None]
+        values = [self._dual @ y for y in points if np.isfinite(y).all()]
         gains = [answer.bound for answer in plain] - np.reshape(values, (-1, len(plain)))
         self._undercuts = np.fmax.reduce(gains, initial=0.0)
         if self._crew.must_stop() and not answers[-1].has_converged:

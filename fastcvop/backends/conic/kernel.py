@@ -12,6 +12,7 @@ from fastcvop_kernels.conic.subproblem import solve_sums
 from fastcvop_kernels.runtime import parallel
 
 from ...arrays import Array
+from ..cost import step_cost
 from .answers import FINEST, Answer, Task, answer_at
 from .crew import Crew
 from .program import new_program
@@ -20,7 +21,7 @@ from .scaled import Scaled
 _ACCURACY = 1e-9  # the gap of a sum at full accuracy, relative to the objectives' nominal sizes
 _NUDGED_MISS = 10.0  # times its goal: a nudged sum that stalls this near would do so from cold too
 _BRIEF = 0.1  # seconds: a batch that should end sooner need not be watched
-_FIRST_GUESS = 1e-7  # seconds that a solve takes, for each multiplication and entry of a factor
+_COLD_STEPS = 40  # a generous guess at the first sums
 
 
 class SparseKernel:
@@ -32,10 +33,12 @@ class SparseKernel:
         self._scaled, self._dual, self._crew, self._counts = scaled, dual, crew, counts
         self._program, self._pattern, work = new_program(scaled)
         self.state_size = sum(scaled.stated.A.shape)
-        self.work = work  # multiplications in a factorisation
         self.entries = len(self._program.template)  # of a factor
+        self.step_cost = step_cost(work, self.entries, len(scaled.form.b))
         self._workspaces: list[ConicWork] = []
-        self._seconds_each = _FIRST_GUESS * (work + self.entries)
+        self._seconds_each = _COLD_STEPS * self.step_cost
+        if scaled.form.cones.semidefinite:  # whose work does not show in the factor
+            self._seconds_each = _BRIEF
 
     def minimise(self, tasks: list[Task], threads: int) -> list[Answer]:
         scaled, width = self._scaled, sum(self._scaled.form.A.shape)

@@ -66,7 +66,7 @@ class OutsideSolver:
                 answer = judged_ray(scaled, task.mix, iterate)
             else:
                 answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
-            gap, best = best.gap, best.joined(answer)
+            gap, best = min(best.gap, task.gap), best.joined(answer)
             if task.is_settled_by(best) or best.gap > _GAIN * gap:
                 break
             point = iterate.point * scaled.sizes

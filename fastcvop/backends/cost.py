@@ -43,6 +43,7 @@ _PIVOT, _PIVOT_ENTRY, _PIVOT_FILL = 3e-5, 2e-9, 1e-10  # each pivot; the last fo
 _CALL, _CALL_ENTRY = 1e-3, 1.5e-7  # each sum
 _CURVE, _SURFACE = (30, 10), (200, 6)  # a frontier's sums, and the sparse kernel's steps in each
 _STAKE = 0.2  # of the sparse kernel's cost: HiGHS is the faster if its first sums take less
+_FULL = 0.25  # rows this full go to BLAS in the sparse kernel, and never in HiGHS
 _PIVOTS_PER_COLUMN = 0.1  # and one for each row: about the least that those take
 
 
@@ -60,8 +61,9 @@ def pivots_to_try(form: ConicForm, step: float, entries: int) -> int:
     sums, steps = _CURVE if len(form.c) == 2 else _SURFACE
     lead = sums * (steps * step - _CALL - _CALL_ENTRY * nonzeros)
     budget = _STAKE * lead / (_PIVOT + _PIVOT_ENTRY * nonzeros + _PIVOT_FILL * entries)
-    least = np.count_nonzero(row_lengths(form.A) > 1) + _PIVOTS_PER_COLUMN * columns
-    return int(budget) if budget >= least else 0
+    rows = np.count_nonzero(row_lengths(form.A) > 1)
+    is_full = nonzeros >= _FULL * rows * columns
+    return 0 if is_full or budget < rows + _PIVOTS_PER_COLUMN * columns else int(budget)
 
 
 def suits_dense(catalogue: Catalogue, projecting: bool = False) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from unittest import mock
+from time import perf_counter
 
 import numpy as np
 from scipy import sparse
@@ -110,8 +110,14 @@ FAMILIES: dict[str, tuple[Callable[..., fc.Problem], int]] = {
 
 
 def forced(problem: fc.Problem, is_dense: bool, limit: float | None = None) -> float:
-    with mock.patch.object(choice, "suits_dense", lambda *_: is_dense):
-        return seconds(lambda: fc.solve(problem, scale="range", time_limit=limit), budget=_BUDGET)
+    options = {"scale": "range", "time_limit": limit, "kernel": "dense" if is_dense else "sparse"}
+    began = perf_counter()
+    try:
+        return seconds(lambda: fc.solve(problem, **options), budget=_BUDGET)
+    except fc.FastcvopError:
+        if limit is None:
+            raise
+        return perf_counter() - began  # out of time before its first point
 
 
 def main() -> None:

@@ -200,9 +200,7 @@ def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
     return {build.__name__.replace("_", " "): build for build in builders}
 
 
-# The solver was tuned on the first models or their like, and on none like the others.
-FAMILIAR = _by_name(downside_portfolio, dispatch, denoising, tracking, lasso, matrix_completion)
-FAMILIAR |= _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
-FAMILIAR |= _by_name(landing, power_control)
-HELD_OUT = _by_name(tomography, covering_ellipsoid, fleet_charging, shared_features, truss)
-WORKING = FAMILIAR | HELD_OUT
+WORKING = _by_name(downside_portfolio, dispatch, denoising, tracking, lasso, matrix_completion)
+WORKING |= _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
+WORKING |= _by_name(landing, power_control, tomography, covering_ellipsoid, fleet_charging)
+WORKING |= _by_name(shared_features, truss)

@@ -13,7 +13,7 @@ from fastcvop.model.statement import statement_of
 
 from . import baseline
 from .instances import PAPER, Instance, least_squares, mean_variance, smooth_ap1
-from .models import FAMILIAR, WORKING
+from .models import WORKING
 from .projection import replay_kernel
 from .working import frontier
 
@@ -71,7 +71,7 @@ def test_default_solve(benchmark, name):
 @pytest.mark.benchmark(group="sparse")
 @pytest.mark.parametrize("name", ["dispatch", "denoising", "downside portfolio"])
 def test_one_cold_sum_on_the_sparse_kernel(benchmark, name):
-    objectives, constraints = FAMILIAR[name]()
+    objectives, constraints = WORKING[name]()
     problem = fc.from_cvxpy(list(map(cp.Minimize, objectives)), constraints)
     backend = choose_backend(statement_of(problem))
     assert backend.name == "sparse"

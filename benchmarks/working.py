@@ -1,11 +1,10 @@
-"""Working-size CVXPY models: against a sweep of weights, Algorithm 1, and specialists."""
+"""Working-size CVXPY models: against loops over weights, Algorithm 1, and specialists."""
 
 from __future__ import annotations
 
 import argparse
 import statistics
 import warnings
-from collections.abc import Callable
 from functools import partial
 from time import perf_counter
 
@@ -18,7 +17,8 @@ import fastcvop as fc
 from . import baseline
 from .baseline import Model
 from .instances import mean_variance
-from .models import FAMILIAR, HELD_OUT, WORKING, lasso, regression_data
+from .models import WORKING, lasso, regression_data
+from .peers import Sweep, clarabel_seconds, highs_seconds, spread
 from .timing import heading, machine, paired, seconds, side_by_side, table
 
 _MISS = 1e-4  # of the ranges: how far the two solvers' optima may differ, beyond the error
@@ -35,13 +35,12 @@ def sweep_seconds(model: Model, result: fc.Result, sample: int | None) -> float:
 
     With a `sample`, only so many of the weights are solved, and their mean stands for the rest.
     """
-    weights = cp.Parameter(len(model[0]), nonneg=True)
-    goal = sum(w * f for w, f in zip(weights, model[0], strict=True))
-    problem, count = cp.Problem(cp.Minimize(goal), model[1]), len(result.y)
+    sweep, count = Sweep(model), len(result.y)
+    problem, weights = sweep.problem, sweep.weights
     began = perf_counter()
     problem.get_problem_data(cp.CLARABEL)
-    setting_up, times, solved = perf_counter() - began, [], min(sample or count, count)
-    for row in result.weights[((np.arange(solved) + 0.5) * count / solved).astype(int)]:
+    setting_up, times = perf_counter() - began, []
+    for row in spread(result.weights, sample):
         weights.value = row
         began = perf_counter()
         least = problem.solve(solver=cp.CLARABEL)
@@ -71,9 +70,9 @@ def algorithm_one_seconds(model: Model, result: fc.Result, patience: float) -> f
     return perf_counter() - began
 
 
-def against_cvxpy(models: dict[str, Callable[[], Model]], arguments: argparse.Namespace) -> str:
+def against_loops(arguments: argparse.Namespace) -> str:
     rows = []
-    for name, build in models.items():
+    for name, build in WORKING.items():
         result = frontier(build())
         assert result.status == "optimal", name
         ours = seconds(frontier, build, _OUR_SECONDS)
@@ -83,10 +82,15 @@ def against_cvxpy(models: dict[str, Callable[[], Model]], arguments: argparse.Na
             paper = algorithm_one_seconds(build(), result, arguments.patience)
         versus_paper = paper if isinstance(paper, str) else paper / ours
         shape = result.x.shape[1], result.y.shape[1], result.stats["kernel"], len(result.y)
-        rows.append((name, *shape, ours, sweep / ours, versus_paper))
-    mean = statistics.geometric_mean(row[6] for row in rows)
-    header = ["model", "n", "q", "kernel", "points", "seconds", "to the sweep", "to Algorithm 1"]
-    return table(header, [*rows, ("geometric mean", *[""] * 5, mean, "")])
+        direct = Sweep(build())
+        clarabel = clarabel_seconds(direct, result.weights, arguments.sample)
+        highs = highs_seconds(direct, result.weights, np.array(result.stats["scale"]))
+        ratios = sweep / ours, clarabel / ours, highs / ours if highs else ""
+        rows.append((name, *shape, ours, *ratios, versus_paper))
+    means = (statistics.geometric_mean(row[k] for row in rows if row[k]) for k in (6, 7, 8))
+    header = ["model", "n", "q", "kernel", "points", "seconds"]
+    header += ["to CVXPY", "to Clarabel", "to HiGHS", "to Algorithm 1"]
+    return table(header, [*rows, ("geometric mean", *[""] * 5, *means, "")])
 
 
 def threads() -> str:
@@ -135,8 +139,7 @@ def main() -> None:
     parser.add_argument("--patience", type=float, default=60, help="seconds for Algorithm 1")
     arguments = parser.parse_args()
     sections = {
-        "familiar": partial(against_cvxpy, FAMILIAR, arguments),
-        "held-out": partial(against_cvxpy, HELD_OUT, arguments),
+        "models": partial(against_loops, arguments),
         "threads": threads,
         "specialist": specialist,
         "backtest": backtest,

@@ -31,6 +31,7 @@ def hushed(category: type[Warning] = Warning) -> Iterator[None]:
         yield
     finally:
         pattern.thread = None
-        for held in (filters, warnings.filters):  # another thread may have swapped in a copy
+        now: Any = warnings.filters  # another thread may have swapped in a copy
+        for held in (filters, now):
             with suppress(ValueError):
                 held.remove(own)

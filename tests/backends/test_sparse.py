@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 from sklearn.linear_model import Lasso
 
@@ -297,3 +298,41 @@ def test_the_factors_are_freed_as_soon_as_the_run_ends():
         assert not any(isinstance(held, kernel.SparseKernel) for held in gc.get_objects())
     finally:
         gc.enable()
+
+
+def assert_sums_match(result, minimum):
+    """`minimum` gives the least weighted sum."""
+    assert (result.status, result.stats["fallbacks"]) == ("optimal", 0)
+    for weights, y in zip(result.weights[1:-1:4], result.y[1:-1:4], strict=True):
+        least, size = minimum(weights), np.linalg.norm(weights * result.stats["scale"])
+        assert weights @ y == pytest.approx(least, abs=0.01 * result.tolerance * size)
+        assert (result.outer.vertices @ weights).min() <= least + 1e-6 * size
+
+
+def test_a_long_chain_of_second_differences_stays_on_the_kernel():
+    """The convex function nearest to a concave one is a line, with multipliers of the size n²."""
+    t = np.linspace(0, 1, n := 3000)
+    bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    targets, lines = np.array([np.sqrt(t), 1 - t * t]), np.column_stack([t, np.ones(n)])
+    fits = [fc.SumSquares(sparse.eye_array(n), -target) for target in targets]
+
+    def minimum(weights):
+        line = lines @ np.linalg.lstsq(lines, weights @ targets)[0]
+        return weights @ np.square(line - targets).sum(axis=1)
+
+    problem = fc.Problem(fits, [LinearConstraint(bends, lb=0)])
+    assert_sums_match(fc.solve(problem, scale="range", kernel="sparse"), minimum)
+
+
+def test_a_cycle_of_rows_with_no_interior_stays_on_the_kernel():
+    """Each variable is at least the one before, so all are equal."""
+    n = 2000
+    targets = 1e3 * np.random.default_rng(0).normal(size=(2, n)) + [[0], [100]]
+    cycle = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n) - sparse.eye_array(n)
+    fits = [fc.SumSquares(sparse.eye_array(n), -target) for target in targets]
+
+    def minimum(weights):
+        return weights @ np.square((weights @ targets).mean() - targets).sum(axis=1)
+
+    problem = fc.Problem(fits, [LinearConstraint(cycle, lb=0)])
+    assert_sums_match(fc.solve(problem, scale="range", kernel="sparse"), minimum)

@@ -59,6 +59,8 @@ def analyse(heads: Array, tails: Array, signs: Array, is_weak: Array) -> Analysi
     _check_fill(links := kernel.link_rows(tree, layout, False))
     layout.positions = _indices(links)
     kernel.link_rows(tree, layout, True)
+    is_leaf = (widths == 1) & (counts == 1)
+    layout.leaves = int(np.append(is_leaf, False).argmin())
     work = float(widths @ np.square(counts + blocks / 2) / 2)
     return Analysis(layout, tree.place, tree.targets, size, work)
 
@@ -110,6 +112,7 @@ def _form_supernodes(tree: kernel.Tree) -> Array:
     is_grouped &= counts >= _GROUP_DENSITY * (tree.width[above] + tree.count[above])
     levels = np.where(is_grouped, 2 * tree.height[above] - 1, 2 * tree.height[tops])
     kinds = np.where(is_grouped, above.astype(int) * _GROUP_WIDTH + widths, counts.clip(max=_SHORT))
+    kinds[(levels == 0) & (widths == 1) & (counts == 1)] = -1  # see `Layout.leaves`
     keys = levels.astype(int) * (n + 1) * _GROUP_WIDTH + kinds
     order = keys.argsort(kind="stable")
     tops, widths, keys, parents = tops[order], widths[order], keys[order], parents[order]

@@ -89,8 +89,8 @@ def block_entries(form: ConicForm) -> float:
     """Count the entries of Clarabel's dense blocks, one for each clique of a cone's pattern."""
     cliques = [order for order in form.cones.semidefinite if order < _SPLITS_FROM]
     for order, rows, columns in _patterns(form, _SPLITS_FROM):
-        edges = (side[rows != columns].astype(np.int32) for side in (rows, columns))
-        nodes = analyse(*edges, np.ones(order), np.zeros(order, bool)).layout.supernodes
+        heads, tails = (side[rows != columns].astype(np.int32) for side in (rows, columns))
+        nodes = analyse(heads, tails, np.ones(order), np.zeros(order, bool)).layout.supernodes
         cliques += (
             (nodes[:, BLOCK] + nodes[:, COUNT]).repeat(nodes[:, WIDTH] // nodes[:, BLOCK]).tolist()
         )

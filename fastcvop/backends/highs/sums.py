@@ -95,7 +95,8 @@ class SimplexSolver:
 
     def _answer(self, task: Task) -> tuple[Answer, int]:
         """Start from the known vertex that is best for this sum."""
-        count, known = len(task.mix), [task.start] * (task.start is not None) + (self._stops or [])
+        count, own = len(task.mix), [] if task.start is None else [task.start]
+        known = own + (self._stops or [])
         best = min(known, key=lambda state: float(state[:count] @ task.mix), default=None)
         found = self._solution(task.mix, None if best is None else best[count:].view(np.int8))
         answer, pivots = self._judged(task, found), found.pivots

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..conic.scaled import Scaled
-from .solver import HighsSolver, Solution
+from .solver import MOST_PIVOTS, HighsSolver, Solution
 
 PROVED = 2e-10  # a gap, for weights that make the objectives' sizes sum to 1, that needs no pivots
 _MAGNIFIED, _POLISH = 12, 500  # costs are raised by this power of 2, for at most so many pivots
@@ -43,14 +43,18 @@ class VertexSolver(HighsSolver):
         return weights @ vertex.point - self._scaled.judge.bound(weights, vertex.values, multiplier)
 
     def solve(
-        self, weights: Array, start: Vertex | None, must_stop: Callable[[], bool], *most: int
+        self,
+        weights: Array,
+        start: Vertex | None,
+        must_stop: Callable[[], bool],
+        most: int = MOST_PIVOTS,
     ) -> tuple[Solution, Vertex | None, float]:
-        """Minimise weights (q,) · objectives, in at `most` so many pivots if that is given.
+        """Minimise weights (q,) · objectives, in at `most` so many pivots.
 
         Return also a vertex, if a feasible one is found, and its gap.
         """
         for basis in (start.basis, None) if start else (None,):
-            solution = self.minimise(weights @ self._objectives, basis, must_stop, *most)
+            solution = self.minimise(weights @ self._objectives, basis, must_stop, most)
             if solution.point is None:
                 break
             if vertex := self._vertex(solution):

@@ -32,6 +32,7 @@ class Layout(Struct):
     bases: Indices
     links: Indices
     positions: Indices
+    leaves: int  # so many come first that are one column with one entry, as a bound is
     signs: Vector  # (n,): of the pivots
     gemm: int  # the address of BLAS's dgemm
 
@@ -76,7 +77,10 @@ def _invert(layout: Layout, factor: Factor, j: int, pivot: float) -> None:
 @kernel
 def factorise(layout: Layout, factor: Factor) -> None:
     values, inverse, factor.lost = factor.values, factor.inverse, 0
-    for s in range(len(layout.supernodes)):
+    for j in range(layout.leaves):
+        _invert(layout, factor, j, values[j])
+        values[layout.rows[j]] -= values[len(inverse) + j] ** 2 * inverse[j]
+    for s in range(layout.leaves, len(layout.supernodes)):
         own = layout.supernodes[s]
         first, width, start, count = own[FIRST], own[WIDTH], own[START], own[COUNT]
         if width == 1:
@@ -166,7 +170,10 @@ def _spread_product(layout: Layout, factor: Factor, own: Indices, first: int, wi
 def solve(layout: Layout, factor: Factor) -> None:
     """Replace `vector` by the solution."""
     values, vector, rows = factor.values, factor.vector, layout.rows
-    for s in range(len(layout.supernodes)):
+    leaves, entries = layout.leaves, len(vector)
+    for j in range(leaves):
+        vector[rows[j]] -= vector[j] * factor.inverse[j] * values[entries + j]
+    for s in range(leaves, len(layout.supernodes)):
         own = layout.supernodes[s]
         if own[WIDTH] > 1:
             _forward(layout, factor, own)
@@ -175,7 +182,7 @@ def solve(layout: Layout, factor: Factor) -> None:
         shift = own[OFFSET] - start
         for p in range(start, start + own[COUNT]):
             vector[rows[p]] -= amount * values[shift + p]
-    for s in range(len(layout.supernodes) - 1, -1, -1):
+    for s in range(len(layout.supernodes) - 1, leaves - 1, -1):
         own = layout.supernodes[s]
         if own[WIDTH] > 1:
             _backward(layout, factor, own)
@@ -185,6 +192,8 @@ def solve(layout: Layout, factor: Factor) -> None:
         for p in range(start, start + own[COUNT]):
             total -= values[shift + p] * vector[rows[p]]
         vector[own[FIRST]] = total * factor.inverse[own[FIRST]]
+    for j in range(leaves - 1, -1, -1):
+        vector[j] = (vector[j] - values[entries + j] * vector[rows[j]]) * factor.inverse[j]
 
 
 @kernel

@@ -40,14 +40,18 @@ def note_progress(work: ConicWork) -> int:
     if POLISHABLE < work.violation < _PROGRESS * work.best_violation:
         work.best_violation, work.waited = work.violation, 0
     # While short steps leave the products as the gap, slow progress will pick up.
-    is_late = work.gap < _LATE * (1.0 + abs(work.value))
-    is_spent = is_late and work.products < _RESIDUALS_LEAD * work.gap
     is_free = min(work.primal_step, work.dual_step) > _LONG_STEP
-    is_idle = work.waited > 0 and work.violation <= POLISHABLE and (is_spent or is_free)
+    is_idle = work.waited > 0 and work.violation <= POLISHABLE and (is_free or _is_spent(work))
     work.idled = work.idled + is_idle if work.waited else 0
     if work.waited > _PATIENCE or work.idled > _IDLE_PATIENCE:
         return STALLED
     return WAVERING if is_idle else GOING
+
+
+@kernel
+def _is_spent(work: ConicWork) -> bool:
+    is_late = work.gap < _LATE * (1.0 + abs(work.value))
+    return is_late and work.products < _RESIDUALS_LEAD * work.gap
 
 
 @kernel
@@ -65,6 +69,6 @@ def adapt(program: ConicProgram, work: ConicWork) -> None:
         work.kappa = work.kappa if step >= _NO_STEP else 0.0
     elif step < _SHORT_STEP and work.drift > work.products:
         embed(program, work)
-    is_rounded = work.waited and step >= _FAIR_STEP and work.products < _RESIDUALS_LEAD * work.gap
+    is_rounded = work.waited > 0 and step >= _FAIR_STEP and _is_spent(work)
     if not soften_proximal(work) or is_rounded:
         work.refinements = _REFINEMENTS

@@ -4,8 +4,10 @@ import tempfile
 from pathlib import Path
 
 import cvxpy as cp
+import linopy
 import matplotlib
 import numpy as np
+import pyomo.environ as pe
 from distributed import Client
 from scipy.optimize import LinearConstraint
 
@@ -34,6 +36,16 @@ def main() -> None:
     goals = [cp.Minimize(cp.sum_squares(X - end) / 4) for end in ends]  # which broadcasts
     for backend in ("native", "cvxpy"):
         check(fc.solve(fc.from_cvxpy(goals, [X + ends[1] <= 3], backend=backend)))
+
+    model = linopy.Model()
+    u = model.add_variables(name="u")
+    result = fc.solve(fc.from_linopy(model, {"near": u * u, "far": u * u - 2 * u + 1}))
+    check(result)
+    result.knee().assign()
+    m = pe.ConcreteModel()
+    m.u = pe.Var()
+    m.goal = pe.Objective([0, 1], rule=lambda m, end: (m.u - end) ** 2)
+    check(fc.solve(fc.from_pyomo(m)))
 
     with Client(host="127.0.0.1", n_workers=1, dashboard_address=None) as client:
         check(fc.solve(catalogue, executor=client))

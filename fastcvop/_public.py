@@ -4,7 +4,9 @@ from . import problems
 from ._version import __version__
 from .algorithm.blocks import project, weighted_sum
 from .algorithm.solve import solve
+from .bridges.entries import from_linopy, from_pyomo
 from .errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
+from .formats.reading import read_problem
 from .formats.vlp import read_vlp, write_vlp
 from .geometry.cones import Cone
 from .geometry.polyhedron import Polyhedron
@@ -57,9 +59,12 @@ __all__ = [
     "UnboundedError",
     "__version__",
     "from_cvxpy",
+    "from_linopy",
+    "from_pyomo",
     "load",
     "problems",
     "project",
+    "read_problem",
     "read_vlp",
     "solve",
     "weighted_sum",

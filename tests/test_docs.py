@@ -6,6 +6,7 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pyomo.environ as pe
 import pytest
 from sklearn.linear_model import ElasticNet
 
@@ -77,6 +78,22 @@ def test_the_cvxpy_example_runs_natively_and_can_meet_all_demand():
     assert result.stats["kernel"] != "cvxpy"
     plan = result.value(found["shipped"])[result.y[:, 1].argmin()]
     assert plan.sum(axis=0) == pytest.approx(found["demand"], abs=1e-3)
+
+
+def test_the_island_earns_what_it_costs_at_the_prices_that_pypsa_reports():
+    found = example("pypsa_system")
+    network, point = found["network"], found["point"]
+    paid = network.buses_t.marginal_price["island"] @ network.loads_t.p["town"] * 8760 / 72
+    assert paid == pytest.approx(point.y @ point.weights / point.weights[0], rel=1e-5)
+    costs = network.statistics.capex().sum() + network.statistics.opex().sum()
+    assert costs == pytest.approx(point.y[0], rel=1e-6)
+
+
+def test_the_heating_plant_costs_what_a_capped_solve_finds():
+    m = example("pyomo_heating")["model"]
+    ours, m.cap = pe.value(m.cost), pe.Constraint(expr=m.co2.expr <= 40_000)
+    pe.SolverFactory("appsi_highs").solve(m)
+    assert ours == pytest.approx(pe.value(m.cost))
 
 
 def test_the_toy_cell_grows_as_fast_as_its_oxygen_and_sugar_allow(monkeypatch):

@@ -7,6 +7,7 @@ u = 0. In a conic form that is the product of u's columns with the form's multip
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from ..arrays import Array
@@ -15,13 +16,15 @@ from ..model.shifts import Shifted, shifted_catalogue
 from ..model.statement import Catalogue, Statement
 from ..model.terms import Kind
 from .choice import choose_backend
+from .cost import suits_dense
 
 
 class Prices:
     def __init__(self, statement: Statement, ceilings: Array, weights: Array) -> None:
         from .conic.backend import ConicBackend
+        from .solvers import solvers_for
 
-        ordering, origin = statement.ordering, statement.origin
+        ordering, origin, form = statement.ordering, statement.origin, statement.form
         mix = ordering.multipliers(weights[None])
         solver: dict[str, Any] = {}
         if origin is not None:
@@ -29,17 +32,20 @@ class Prices:
 
             shifted = shifted_model(origin, ordering, ceilings)
             solver = {"solver": origin.solver, "options": origin.solver_options}
-        elif isinstance(statement.form, Catalogue):
-            shifted = _shifted_catalogue(statement, statement.form, ceilings, mix)
+        elif isinstance(form, Catalogue):
+            shifted = _shifted_catalogue(statement, form, ceilings, mix)
         else:
             raise ModelError("an Oracle has no duals: fastcvop does not know its constraints")
-        backend = ConicBackend(ordering, 0, lambda quadratic: shifted.form, **solver)
+        # Clarabel needs no compiling, but on a large model ours are the faster and the surer.
+        is_large = origin is None and isinstance(form, Catalogue) and not suits_dense(form)
+        make = partial(solvers_for, "auto") if is_large else None
+        backend = ConicBackend(ordering, 0, lambda quadratic: shifted.form, make, **solver)
         self._rates = -(backend.multipliers(mix[0]) @ shifted.columns)
-        self._statement, self._places = statement, shifted.places
+        self._places = shifted.places
 
-    def of(self, constraint: Any, unit: float) -> Any:
-        """Return the multiplier in the constraint's shape; a list if it has several arguments."""
-        places = self._places[self._statement.position_of(constraint)]
+    def of(self, position: int, unit: float = 1.0) -> Any:
+        """Return a constraint's multiplier in its shape; a list if it has several arguments."""
+        places = self._places[position]
         parts = [(self._rates[real] + _imaginary(self._rates, im)) / unit for real, im in places]
         return parts[0] if len(parts) == 1 else parts
 

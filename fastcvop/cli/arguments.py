@@ -96,6 +96,22 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
 def _add_parameters(command: argparse.ArgumentParser) -> None:
     command.add_argument("--q", type=int, help="objectives of ball, ellipsoid or molp (default: 3)")
     command.add_argument("--seed", type=int, help="of molp (default: 0)")
+    command.add_argument(
+        "--objective",
+        action="append",
+        metavar="NAME",
+        help="of an MPS or LP file: an objective, a row or a variable; -NAME maximises it",
+    )
+
+
+def joined_objectives(words: Sequence[str]) -> list[str]:
+    """Write `--objective -x` as one word, or its name would be taken for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--objective"] and not word.startswith("--"):
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
 
 
 def _add_pick(pick: argparse.ArgumentParser) -> None:
@@ -138,7 +154,8 @@ def parser() -> argparse.ArgumentParser:
 
     solve = commands.add_parser("solve", help="compute a problem's frontier")
     solve.add_argument(
-        "problem", help="a built-in name, a .py file that defines `problem`, or a .vlp file"
+        "problem",
+        help="a built-in name, a .py file that defines `problem`, or an .mps, .lp or .vlp file",
     )
     _add_parameters(solve)
     options = solve.add_argument_group("solver options")

@@ -27,7 +27,7 @@ from ..result.loading import load
 from ..result.record import Status
 from ..result.result import Result, record_of
 from ..result.saving import as_json, check_format
-from .arguments import SOLVER_OPTIONS, objective_key, parser
+from .arguments import SOLVER_OPTIONS, joined_objectives, objective_key, parser
 from .picking import picked
 from .sources import load_problem
 from .statuses import INTERRUPTED
@@ -38,7 +38,7 @@ _DPI = 200  # of a saved picture
 
 
 def run(argv: Sequence[str] | None) -> int:
-    arguments = parser().parse_args(argv)
+    arguments = parser().parse_args(joined_objectives(sys.argv[1:] if argv is None else argv))
     commands = {"solve": _solve, "list": _list, "plot": _plot, "pick": _pick, "compile": _compile}
     command = commands[arguments.command]
 
@@ -81,7 +81,7 @@ def _disconnect(client: Any) -> None:
 
 def _solve(arguments: Namespace) -> int:
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    problem = load_problem(arguments.problem, {n: given[n] for n in ("q", "seed") if n in given})
+    problem = load_problem(arguments.problem, given)
     options = {name: given[name] for name in SOLVER_OPTIONS if name in given}
     for path in arguments.out:
         check_format(path, getattr(problem, "q", 3))

@@ -34,7 +34,7 @@ def picked(arguments: Namespace) -> str:
         raise ModelError("--point and --representatives cannot be refined")
     problem = None
     if "refine" in given:
-        problem = load_problem(arguments.refine, {n: given[n] for n in ("q", "seed") if n in given})
+        problem = load_problem(arguments.refine, given)
     result = load(arguments.result, problem=problem)
     names = result.variable_names or [f"x{j}" for j in range(result.x.shape[1])]
     if "representatives" in given:

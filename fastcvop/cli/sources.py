@@ -12,23 +12,28 @@ from typing import Any
 
 from .. import problems
 from ..errors import ModelError
-from ..formats.vlp import read_vlp
+from ..formats.reading import format_of, read_problem
 
 
-def load_problem(source: str, parameters: dict[str, int]) -> Any:
+def load_problem(source: str, given: dict[str, Any]) -> Any:
+    """`given` holds the command's flags."""
+    parameters = {name: given[name] for name in ("q", "seed") if name in given}
+    if "objective" in given and not format_of(source):
+        raise ModelError("--objective applies only to an MPS or LP file")
     build = getattr(problems, source.lower()) if source.lower() in problems.__all__ else None
     accepted = inspect.signature(build).parameters if build else {}
     for name in parameters.keys() - accepted.keys():
         raise ModelError(f"--{name} does not apply to {source}")
     if build:
         return build(**parameters)
-    suffix = Path(source).suffix.lower()
-    if suffix == ".vlp":
-        return read_vlp(source)
-    if suffix == ".py":
+    if format_of(source):
+        return read_problem(source, given.get("objective"))
+    if Path(source).suffix.lower() == ".py":
         return _run_model_file(Path(source))
     known = ", ".join(problems.__all__)
-    raise ModelError(f"unknown problem {source!r}: give a .py file, a .vlp file or one of {known}")
+    raise ModelError(
+        f"unknown problem {source!r}: give a .py, .mps, .lp or .vlp file, or one of {known}"
+    )
 
 
 def _run_model_file(path: Path) -> Any:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 import os
 import re
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,19 +19,13 @@ from ..errors import ModelError
 from ..geometry.cones import Cone
 from ..model.matrices import count_nonzeros, entries_of
 from ..model.problem import Problem, records_of
+from .text import FIELD_QUOTE, number_of, read_lines
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _HEADER = "p vlp min|max rows columns entries objectives entries [cone|dualcone generators entries]"
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "s": 1, "d": 2}
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 _INTEGER = re.compile(r"\+?\d{1,18}", re.ASCII)
 _MOST_IDLE_ROWS = 10_000  # that no record mentions; past this many they are left out
-_FIELD_QUOTE, _LINE_QUOTE = 30, 60  # characters of a faulty field or line in a message
+_LINE_QUOTE = 60  # characters of a faulty line in a message
 _MOST_GENERATORS = MAX_DENSE_ROWS // 100  # each costs a cut of the polar cone, far more than a row
 
 
@@ -58,7 +50,7 @@ def read_vlp(path: str | os.PathLike[str]) -> Problem:
         entries than it declares, and so may be truncated.
     """
     reader, has_end = None, False
-    for number, fields in _records(_decode(Path(path).expanduser().read_bytes())):
+    for number, fields in _records(path):
         try:
             if reader is None:
                 reader = _Reader(fields)
@@ -83,35 +75,18 @@ def read_vlp(path: str | os.PathLike[str]) -> Problem:
         raise ModelError(f"{path}: {error}") from None
 
 
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    # Records are ASCII, so a legacy code page can only garble comments.
-    return content.decode(encoding or "utf-8", errors="replace")
-
-
-def _records(text: str) -> Iterator[tuple[int, list[str]]]:
-    # Not str.splitlines: it also breaks at characters that a comment may hold.
-    for number, line in enumerate(re.split(r"\r*\n|\r", text.rstrip("\x1a\0")), 1):
-        fields = line.lstrip("\ufeff").lower().replace("\u2212", "-").split()
-        if fields and fields[0][0] != "c":
+def _records(path: str | os.PathLike[str]) -> Iterator[tuple[int, list[str]]]:
+    for number, line in read_lines(path):
+        if (fields := line.lower().split()) and fields[0][0] != "c":
             yield number, fields
 
 
 def _integer(text: str, what: str, low: int, high: float) -> int:
     if not _INTEGER.fullmatch(text):
-        raise ModelError(f"{what} must be a whole number, got {text[:_FIELD_QUOTE]!r}")
+        raise ModelError(f"{what} must be a whole number, got {text[:FIELD_QUOTE]!r}")
     if not low <= int(text) <= high:
         raise ModelError(f"{what} is {text}, outside {low} to {high}")
     return int(text)
-
-
-def _number(text: str, *, infinite: bool = False) -> float:
-    if not _NUMBER.fullmatch(text) or not (infinite or math.isfinite(float(text))):
-        hint = "; write decimals with a point and no thousands separator" if "," in text else ""
-        raise ModelError(f"{text[:_FIELD_QUOTE]!r} is not a finite number{hint}")
-    return float(text)
 
 
 class _Reader:
@@ -146,7 +121,7 @@ class _Reader:
         elif key in self._lengths:
             self._read_bound(key, fields[1:])
         else:
-            reason = "a second 'p' line" if key == "p" else f"unknown record {key[:_FIELD_QUOTE]!r}"
+            reason = "a second 'p' line" if key == "p" else f"unknown record {key[:FIELD_QUOTE]!r}"
             raise ModelError(f"{reason}; expected a, o, k, i, j, c or e")
 
     def _read_entry(self, key: str, fields: list[str]) -> None:
@@ -155,7 +130,7 @@ class _Reader:
         (rows, columns), first = self._shapes[key], 0 if key == "k" else 1
         row = _integer(fields[0], f"the row of '{key}'", 1, rows)
         column = _integer(fields[1], f"the column of '{key}'", first, columns + first - 1)
-        self._store(key, (row - 1, column - first), _number(fields[2]), (row, column))
+        self._store(key, (row - 1, column - first), number_of(fields[2]), (row, column))
 
     def _read_bound(self, key: str, fields: list[str]) -> None:
         if len(fields) < 2 or _BOUND_VALUES.get(fields[1]) != len(fields) - 2:
@@ -163,7 +138,7 @@ class _Reader:
                 f"expected '{key} index' and then 'f', 'l low', 'u high', 'd low high' or 's value'"
             )
         index = _integer(fields[0], f"the index of '{key}'", 1, self._lengths[key])
-        kind, values = fields[1], [_number(text, infinite=True) for text in fields[2:]]
+        kind, values = fields[1], [number_of(text, infinite=True) for text in fields[2:]]
         pair = values[0] if kind in "lds" else -np.inf, values[-1] if kind in "uds" else np.inf
         self._store(key, index - 1, pair, (index,))
 

@@ -10,7 +10,7 @@ from ..arrays import MAX_DENSE_VARIABLES, MAX_ENTRIES, Array, check_dense_size
 from ..blas import quiet_blas
 from ..errors import ModelError
 from .algebra import Formula
-from .matrices import Matrix, as_dense, from_entries, is_sparse, stack
+from .matrices import NARROW, Matrix, as_dense, from_entries, is_sparse, stack
 from .terms import Kind, SparseForm, Term
 
 # Relative to the largest eigenvalue at unit diagonal: lets a matrix printed to 8 digits pass.
@@ -26,13 +26,8 @@ _SHIFTS = (1e-13, 1e-11, 1e-10, 1e-9, 1e-8, 1e-7, _WRONG_SIGN)
 def square_terms(matrix: Matrix, noise: float = 0.0) -> tuple[Term, ...]:
     """Write x'Qx as signed squares; entries below `noise` are zero."""
     if is_sparse(matrix):
-        symmetric = sparse.csr_array((matrix + matrix.T) / 2)
-        symmetric.data[np.abs(symmetric.data) <= noise] = 0.0
-        symmetric.eliminate_zeros()
-        if symmetric.nnz == np.count_nonzero(diagonal := symmetric.diagonal()):
-            return _diagonal_squares(diagonal)
-        if term := _sparse_squares(symmetric):
-            return (term,)
+        if (terms := _sparse_terms(matrix, noise)) is not None:
+            return terms
         if matrix.shape[0] > MAX_DENSE_VARIABLES:
             raise ModelError("a quadratic is not convex: its eigenvalues have both signs")
         matrix = matrix.toarray()
@@ -50,6 +45,22 @@ def square_terms(matrix: Matrix, noise: float = 0.0) -> tuple[Term, ...]:
         floored = _factor(symmetric, np.sqrt(np.maximum(np.abs(diagonal), _LEAST_DIAGONAL * top)))
         rows, values = (rows, values) if floored[1].min() < 0 < floored[1].max() else floored
     return (Term(Kind.SQUARE, rows, np.zeros(len(rows)), values),)
+
+
+def definite_squares(square: Matrix, sign: float) -> tuple[Term, ...] | None:
+    """Write x'Qx, for a sparse Q, as squares that all have this sign; None if they cannot."""
+    terms = square_terms(square.toarray()) if square.shape[0] <= NARROW else _sparse_terms(square)
+    return terms if all((sign * term.weights > 0).all() for term in terms or ()) else None
+
+
+def _sparse_terms(matrix: Matrix, noise: float = 0.0) -> tuple[Term, ...] | None:
+    """Return None for a matrix that is neither diagonal nor definite."""
+    symmetric = sparse.csr_array((matrix + matrix.T) / 2)
+    symmetric.data[np.abs(symmetric.data) <= noise] = 0.0
+    symmetric.eliminate_zeros()
+    if symmetric.nnz == np.count_nonzero(diagonal := symmetric.diagonal()):
+        return _diagonal_squares(diagonal)
+    return (term,) if (term := _sparse_squares(symmetric)) else None
 
 
 def _diagonal_squares(diagonal: Array) -> tuple[Term, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,9 +52,7 @@ class FeasibleSet:
         self.row_blocks = (self.rows,) if isinstance(self.rows, np.ndarray) else blocks
         self.upper = _uncrossed(self.lower, self.upper)
         self.row_upper = _uncrossed(self.row_lower, self.row_upper)
-        self._contradiction = contradiction(self.lower, self.upper, "variable") or contradiction(
-            self.row_lower, self.row_upper, "linear constraint row"
-        )
+        self.find_contradiction("variable {}".format, "linear constraint row {}".format)
         is_ellipsoid = len(given) == len(self.functions) == 1 and isinstance(given[0], Ellipsoid)
         self.ellipsoid: Body | None = body_of(given[0]) if is_ellipsoid else None
 
@@ -75,6 +74,12 @@ class FeasibleSet:
         vars(twin).pop("sides", None)
         twin.rows, twin.functions = as_dense(self.rows), [f.in_arrays() for f in self.functions]
         return twin
+
+    def find_contradiction(self, variable: Callable[[int], str], row: Callable[[int], str]) -> None:
+        """Note any for `check_limits`, in these words for a variable and a row."""
+        self._contradiction = contradiction(self.lower, self.upper, variable) or contradiction(
+            self.row_lower, self.row_upper, row
+        )
 
     def check_limits(self) -> None:
         """Raise if a variable's or a row's own limits contradict each other."""
@@ -173,14 +178,14 @@ def _uncrossed(lower: Array, upper: Array) -> Array:
     return np.where(is_rounding & (lower > upper), lower, upper)
 
 
-def contradiction(lower: Array, upper: Array, what: str) -> str | None:
+def contradiction(lower: Array, upper: Array, label: Callable[[int], str]) -> str | None:
     """Describe the first lower limit that cannot be met together with its upper one."""
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if not empty.any():
         return None
     i = empty.argmax()
     limits = f"at least {lower[i]:g} and at most {upper[i]:g}"
-    return f"the problem is infeasible: {what} {i} must be {limits}"
+    return f"the problem is infeasible: {label(int(i))} must be {limits}"
 
 
 def _limits(constraint: Any, name: str, size: int) -> tuple[Array, Array]:

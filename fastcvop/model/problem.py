@@ -17,6 +17,7 @@ from .feasible import FeasibleSet
 from .labels import axes_of, label_columns
 from .matrices import as_coefficients, is_sparse
 from .ordering import Ordering
+from .source import Source
 from .variables import Variables
 
 
@@ -56,6 +57,8 @@ class Problem:
         If shapes or labels disagree, data is not finite, or the problem is not convex.
     """
 
+    _source: Source | None = None
+
     def __init__(
         self,
         objectives: Sequence[Function] | ArrayLike,
@@ -92,6 +95,10 @@ class Problem:
 
 def records_of(problem: Problem) -> tuple[Ordering, Catalogue]:
     return problem._records
+
+
+def source_of(problem: Any) -> Source | None:
+    return problem._source
 
 
 def constraints_of(problem: Problem) -> tuple[Any, ...]:

@@ -17,7 +17,8 @@ from .cvxpy.problems import CvxpyProblem, TranslatedProblem, origin_of
 from .fingerprint import array_fingerprints, fingerprint_of
 from .oracle import Oracle, ordering_of
 from .ordering import Ordering
-from .problem import Problem, constraints_of, records_of
+from .problem import Problem, constraints_of, records_of, source_of
+from .source import Source
 
 __all__ = ["AnyProblem", "Catalogue", "CvxpyModel", "Statement", "is_geometric", "statement_of"]
 
@@ -35,6 +36,7 @@ class Statement:
     origin: CvxpyModel | None = None  # the CVXPY model behind either form
     given_names: tuple[str, ...] | None = None  # of the variables
     constraints: tuple[Any, ...] = ()  # the user's own objects, unless there is an origin
+    source: Source | None = None  # the user's model, if the problem was taken from one
 
     def fingerprint(self) -> str | None:
         """Identify the mathematics; a user's oracle cannot be identified."""
@@ -133,16 +135,22 @@ def statement_of(problem: AnyProblem) -> Statement:
         ordering, origin = origin_of(problem)
         form = records_of(problem)[1] if isinstance(problem, Problem) else origin
         # The origin's own names are made only if they are asked for.
-        return Statement(ordering, form, origin, vars(problem).get("variable_names"))
+        return Statement(
+            ordering, form, origin, vars(problem).get("variable_names"), (), source_of(problem)
+        )
     if isinstance(problem, Problem):
         return Statement(
-            *records_of(problem), None, problem.variable_names, constraints_of(problem)
+            *records_of(problem),
+            None,
+            problem.variable_names,
+            constraints_of(problem),
+            source_of(problem),
         )
     if isinstance(problem, Oracle):
         return Statement(
             ordering_of(problem), problem, None, getattr(problem, "variable_names", None)
         )
     raise ModelError(
-        "problem must be a fastcvop Problem, come from from_cvxpy, or be an Oracle with q "
-        f"and weighted_sum; got {type(problem).__module__}.{type(problem).__name__}"
+        "problem must be a fastcvop Problem, come from a function such as from_cvxpy, or be an "
+        f"Oracle with q and weighted_sum; got {type(problem).__module__}.{type(problem).__name__}"
     )

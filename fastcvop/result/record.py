@@ -15,6 +15,7 @@ from ..geometry.polyhedron import Polyhedron
 from ..model.ordering import Ordering
 from ..model.statement import Statement
 
+RAY_ROUNDING = 1e-13  # of a unit ray; a real slope can be small, if the units are far apart
 HISTORY_FIELDS = np.dtype(
     (
         np.record,
@@ -111,6 +112,12 @@ class Record:
     @property
     def ideal(self) -> Array:
         return np.where(self.ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
+
+    @property
+    def are_efficient_rays(self) -> Array:
+        """Whether each of the upper image's rays leaves the ordering cone."""
+        slopes = (self.rays * self.ordering.signs) @ self.ordering.cone.inequalities.T
+        return (slopes < -RAY_ROUNDING).any(axis=1)
 
     @property
     def hull(self) -> Hull:

@@ -37,6 +37,8 @@ def _details(record: Record) -> list[str]:
     if stats["strategy"] == "exact" and record.status == "optimal":
         sizes = len(outer.vertices), len(outer.rays), len(outer.offsets)
         lines.append("the upper image has {:,} vertices, {:,} rays and {:,} facets".format(*sizes))
+    if record.are_efficient_rays.any():
+        lines.append("the frontier goes on without end, along outer.rays; limits would end it")
     if limits := stats.get("limits"):
         signs = {
             name: "≤" if s == "min" else "≥"

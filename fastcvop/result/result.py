@@ -218,10 +218,11 @@ class Result:
         """
         return queries.representatives(self._record(), k)
 
-    def value(self, variable: Any) -> Array:
-        """Return a CVXPY variable or expression at each point; shape (m, *variable.shape).
+    def value(self, variable: Any) -> Any:
+        """Return a variable or expression of the model at each point; shape (m, *variable.shape).
 
-        It is complex if the expression is.
+        It is a DataArray with a first dimension "point" for linopy, a DataFrame with a row a point
+        for an indexed Pyomo component, and otherwise an ndarray, complex if the expression is.
         """
         return Context.of(self._record()).values(variable, self.x)
 

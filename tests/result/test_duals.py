@@ -119,3 +119,16 @@ def test_a_price_needs_constraints_and_a_weight():
     assert point.dual(ball) == pytest.approx(1, 1e-6)
     with pytest.raises(fc.ModelError, match="has weight zero"):
         point.dual(ball, per=1)
+
+
+@pytest.mark.parametrize("backend", ["native", "cvxpy"])
+def test_assign_writes_what_cvxpy_finds_for_the_same_sum(backend):
+    x = cp.Variable((2, 2))
+    first, second = cp.sum_squares(x - np.array([[1, 2], [3, 4]])), cp.sum_squares(x)
+    rules = [cp.sum(x, axis=0) == 1, x >= 0.2]
+    problem = fc.from_cvxpy([cp.Minimize(first), cp.Minimize(second)], rules, backend=backend)
+    fc.solve(problem).best([2, 1], refine=True).assign()
+    ours = [x.value, *(rule.dual_value for rule in rules)]
+    cp.Problem(cp.Minimize(first + second / 2), rules).solve("CLARABEL")
+    for own, theirs in zip(ours, [x.value, *(rule.dual_value for rule in rules)], strict=True):
+        np.testing.assert_allclose(own, theirs, atol=1e-4)

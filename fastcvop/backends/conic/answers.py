@@ -56,6 +56,7 @@ class Task(NamedTuple):
     known: float = np.inf  # the mix at a point in hand: a bound within the gap of this will do
     is_nudged: bool = False  # its gap only sharpens a tie-break, so it may be missed
     needs_bound: bool = True  # or else the point at which a solver ends will do
+    needs_multiplier: bool = False
     gap: float = np.inf  # that an earlier solver has left
 
     def is_settled_by(self, answer: Answer) -> bool:

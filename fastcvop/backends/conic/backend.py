@@ -180,13 +180,15 @@ class ConicBackend(Backend):
     @one_blas_thread()
     def multipliers(self, mix: Array) -> Array:
         """Return those of the form's rows, at the least mix."""
-        (answer,) = self._outside.minimise([Task(mix)], 1)
-        if answer.multiplier is None or not answer.has_converged:
-            raise FastcvopError(
-                f"{self._solver or 'Clarabel'} found no multipliers at this point; they may not "
-                "exist, as where the constraints leave no interior"
-            )
-        return self._scaled.symmetry.turned(answer.multiplier)
+        for solver in self._solvers:
+            solver.is_first = False  # one sum needs no survey
+            (answer,) = solver.minimise([Task(mix, needs_multiplier=True)], 1)
+            if answer.has_converged and answer.multiplier is not None:
+                return self._scaled.symmetry.turned(answer.multiplier)
+        raise FastcvopError(
+            f"{self._solver or 'Clarabel'} found no multipliers at this point; they may not "
+            "exist, as where the constraints leave no interior"
+        )
 
     @one_blas_thread()
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:

@@ -69,7 +69,7 @@ class SparseKernel:
             cold_restarts=int(sums.counts[:, RESTARTS].sum()),
         )
         is_found = (sums.needs_point > 0) & (sums.values < np.inf)
-        return list(map(self._answer, mixes, sums.bounds + constants, is_found, sums.iterates))
+        return list(map(self._answer, tasks, sums.bounds + constants, is_found, sums.iterates))
 
     def _run(self, sums: Sums, threads: int) -> None:
         while len(self._workspaces) < threads:
@@ -86,12 +86,13 @@ class SparseKernel:
             self._crew.watch(run, sums)
         self._seconds_each = (perf_counter() - began) / rounds
 
-    def _answer(self, mix: Array, bound: float, is_found: bool, state: Array) -> Answer:
+    def _answer(self, task: Task, bound: float, is_found: bool, state: Array) -> Answer:
         if not is_found:
             return Answer(bound)
         scaled, n = self._scaled, len(self._scaled.sizes)
-        answer = answer_at(scaled, self._dual, mix, state[:n] * scaled.sizes)
-        return answer._replace(bound=bound, state=state)
+        answer = answer_at(scaled, self._dual, task.mix, state[:n] * scaled.sizes)
+        multiplier = scaled.back @ state[n:] if task.needs_multiplier else None
+        return answer._replace(bound=bound, state=state, multiplier=multiplier)
 
     def start_from(self, states: Array, of_points: Array, of_weights: Array) -> Array:
         """Mix the multipliers as their weights mix, and the points in proportion."""

@@ -61,7 +61,7 @@ class DenseBackend(Backend):
         if lowering.is_outside_log:
             raise InfeasibleError("the problem is infeasible: the bounds exclude the domain of Log")
         if lowering.has_domain and (
-            fault := contradiction(lowering.lower, lowering.upper, "variable")
+            fault := contradiction(lowering.lower, lowering.upper, "variable {}".format)
         ):
             raise InfeasibleError(f"{fault}, in the domain of Log or Entropy")
         super().__init__(ordering, feasible.n, ordering.q + len(lowering.constants))

@@ -68,6 +68,7 @@ def from_cvxpy(
     from .geometric import in_logarithms
     from .snapshot import copy_model
     from .solvers import checked_solver
+    from .source import CvxpySource
 
     backend = _implied_backend(backend, solver, solver_options, gp)
     solver, options = checked_solver(solver, solver_options)
@@ -97,12 +98,13 @@ def from_cvxpy(
     ids = tuple(limit.id for limit in limits)
     model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp), ids)
 
+    source = CvxpySource(originals, limits)
     cause = "it is a geometric program" if gp else 'backend="cvxpy" was asked for'
     if backend != "cvxpy" and not gp:
         # A translation proves convexity by itself, also of some models that are not DCP.
         try:
             parts = _translate(model, q, _AUTO_ENTRIES if backend == "auto" else MAX_ENTRIES)
-            return TranslatedProblem(parts, model, sense=sense, cone=cone, names=names)
+            return TranslatedProblem(parts, model, source, sense=sense, cone=cone, names=names)
         except Untranslatable as obstacle:
             cause = str(obstacle)
         except ModelError:
@@ -111,7 +113,7 @@ def from_cvxpy(
     check_dcp(trees[:q], trees[q:], ordering)
     if backend == "native":
         raise ModelError(f"the model cannot run on the native kernels: {cause}")
-    return CvxpyProblem(ordering, replace(model, cause=cause), cone)
+    return CvxpyProblem(ordering, replace(model, cause=cause), cone, source)
 
 
 def catalogue_fingerprints(model: CvxpyModel, ordering: Ordering) -> Iterator[str]:

@@ -8,11 +8,16 @@ from typing import Any
 from ...geometry.cones import Cone, cone_of
 from ..ordering import Ordering
 from ..problem import Problem
+from ..source import Source
 from .model import CvxpyModel
 
 
 class _FromCvxpy:
     _origin: tuple[Ordering, CvxpyModel]
+    _source: Source | None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": None}
 
     @cached_property
     def variable_names(self) -> Any:
@@ -23,17 +28,22 @@ class _FromCvxpy:
 class TranslatedProblem(_FromCvxpy, Problem):  # type: ignore[override]
     """A CVXPY model stated in the catalogue's terms."""
 
-    def __init__(self, parts: tuple[Any, Any], model: CvxpyModel, **options: Any) -> None:
+    def __init__(
+        self, parts: tuple[Any, Any], model: CvxpyModel, source: Source, **options: Any
+    ) -> None:
         Problem.__init__(self, *parts, **options)
         self._origin, self._given_constraints = (self._records[0], model), ()
+        self._source = source
         vars(self).pop("variable_names", None)  # so that they are made when first asked for
 
 
 class CvxpyProblem(_FromCvxpy):
     """A DCP model that the catalogue cannot state, solved in its conic form."""
 
-    def __init__(self, ordering: Ordering, model: CvxpyModel, cone: Cone | None) -> None:
-        self._origin = ordering, model
+    def __init__(
+        self, ordering: Ordering, model: CvxpyModel, cone: Cone | None, source: Source
+    ) -> None:
+        self._origin, self._source = (ordering, model), source
         self.n, self.q, self.sense, self.names = model.n, ordering.q, ordering.sense, ordering.names
         self.cone = cone or cone_of(ordering.cone)
 

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...errors import ModelError
 from ...model.limits import as_ceilings
 from ...model.ordering import Ordering
+from ...model.source import ReadingSource
 from ...model.statement import Statement
 from ..record import Record, stored_names
 
@@ -43,13 +44,22 @@ class Context:
     def without_problem(self) -> Context:
         return replace(self, source=None, given_names=self.variable_names)
 
-    def values(self, expression: Any, x: Array) -> Array:
-        """Return a CVXPY expression at each row of x; shape (m, *expression.shape)."""
-        if (columns := self.columns.get(getattr(expression, "id", -1))) is not None:
+    def values(self, thing: Any, x: Array) -> Any:
+        """Return a variable or expression at x (n,), or at each row of x (m, n)."""
+        if self.source and isinstance(self.source.source, ReadingSource):
+            return self.source.source.values(thing, x)
+        return self._cvxpy_values(thing, x) if x.ndim > 1 else self._cvxpy_values(thing, x[None])[0]
+
+    def _cvxpy_values(self, expression: Any, x: Array) -> Array:
+        key = getattr(expression, "id", None)
+        if isinstance(key, int) and (columns := self.columns.get(key)) is not None:
             is_complex = expression.is_complex()
             return x[:, columns[0]] + 1j * x[:, columns[1]] if is_complex else x[:, columns]
         if self.statement("value").origin is None:
-            raise ModelError("value is for CVXPY models; for a fastcvop function f, use f(x)")
+            raise ModelError(
+                "value is for CVXPY, linopy and Pyomo models, whose problem must not have been "
+                "pickled; for a fastcvop function f, use f(x)"
+            )
         from ...model.cvxpy.evaluation import expression_values, variables_in
 
         variables = variables_in(expression)
@@ -58,4 +68,4 @@ class Context:
                 raise ModelError(
                     f"{variable.name()} is not a variable of the CVXPY model behind this result"
                 )
-        return expression_values(expression, [self.values(v, x) for v in variables], len(x))
+        return expression_values(expression, [self._cvxpy_values(v, x) for v in variables], len(x))

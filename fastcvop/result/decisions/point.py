@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends.prices import Prices
-from ...errors import ModelError
+from ...errors import FastcvopError, ModelError
 from ...extras import require
+from ...model.source import ReadingSource
 from .context import Context
 
 if TYPE_CHECKING:
@@ -40,9 +42,13 @@ class Point(_Pair):
     weights: Array
     _context: Context
 
-    def value(self, expression: Any) -> Array:
-        """Return a variable or expression of the CVXPY model at this point, in its own shape."""
-        return self._context.values(expression, self.x[None])[0]
+    def value(self, expression: Any) -> Any:
+        """Return a variable or expression of the model at this point, in the model's own form.
+
+        That is an ndarray for CVXPY, a DataArray for linopy, and a number or a Series for Pyomo.
+        For a problem from a file, give the name of a variable or a row.
+        """
+        return self._context.values(expression, self.x)
 
     def dual(self, constraint: Any, *, per: int | str | None = None) -> Any:
         """Return a constraint's multiplier in the sum of the objectives with `weights`.
@@ -62,17 +68,42 @@ class Point(_Pair):
             For ``g <= h`` or ``g == h``, how fast the sum falls as h rises, in the constraint's
             shape. For SciPy's constraints, as the binding limit of each row or variable rises; for
             a `Ball`, as its radius does. A cone of several arguments gives a list, as in CVXPY.
+            For linopy, Pyomo and files it is how fast the sum, or the objective `per`, rises with
+            the constraint's limit, as their solvers report it: a DataArray, a Series or a number.
         """
-        unit = 1.0
+        statement, weight = self._context.statement("dual"), 1.0
         if per is not None:
             ordering = self._context.ordering
-            unit = abs(float(self.weights[index := ordering.index(per)]))
-            if unit == 0:
+            weight = float(self.weights[index := ordering.index(per)])
+            if weight == 0:
                 raise ModelError(
                     f"{ordering.label(index)} has weight zero at this point, so nothing has a "
                     "price in its unit; choose another objective or another point"
                 )
-        return self._prices.of(constraint, unit)
+        if isinstance(statement.source, ReadingSource):
+            return statement.source.dual(constraint, lambda at: self._prices.of(at), weight)
+        return self._prices.of(statement.position_of(constraint), abs(weight))
+
+    def assign(self) -> None:
+        """Write this point into the CVXPY, linopy or Pyomo model, as its own solver would.
+
+        That is the values, linopy's status, and the duals per unit of the first objective. Where
+        there are none, as where that objective has no weight, it warns and writes the rest.
+        """
+        source, weight = self._context.statement("assign").source, float(self.weights[0])
+        if source is None:
+            raise ModelError(
+                "assign writes into the model behind from_cvxpy, from_linopy or from_pyomo; this "
+                "problem has none, or lost it when it was pickled"
+            )
+        falls, obstacle = None, f"{self._context.ordering.label(0)} has weight zero at this point"
+        try:
+            falls = self._prices.of if weight and source.takes_duals else None
+        except FastcvopError as error:
+            weight, obstacle = 0.0, str(error)
+        source.assign(self.x.copy(), falls, weight)
+        if not weight:
+            warnings.warn(f"assigned the values but no duals: {obstacle}", stacklevel=2)
 
     def to_series(self) -> pandas.Series:
         """Return `x`, labelled with the variables' names if they have any."""

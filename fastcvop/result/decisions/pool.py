@@ -14,17 +14,9 @@ from ...errors import FastcvopError, ModelError, UnboundedError
 from ...geometry.cones import ON_BOUNDARY
 from ...geometry.hull import FLAT_RANGE
 from ...model.statement import is_geometric
-from ..record import Record
+from ..record import RAY_ROUNDING, Record
 from .context import Context
 from .point import Point, new_point
-
-_RAY_ROUNDING = 1e-13  # of a unit ray; a real slope can be small, if the units are far apart
-
-
-def are_efficient_rays(record: Record) -> Array:
-    """Tell for each of the upper image's rays whether it leaves the ordering cone."""
-    slopes = (record.rays * record.ordering.signs) @ record.ordering.cone.inequalities.T
-    return (slopes < -_RAY_ROUNDING).any(axis=1)
 
 
 def endless(cause: str) -> UnboundedError:
@@ -56,8 +48,8 @@ class Pool:
         # δ₀ is the size of the frontier's bend, unless a scale has brought the far ends into it.
         bend = 0.0 if record.stats["scale"] else record.initial_error
         self.local_sizes = np.maximum(np.abs(self.ideal), max(bend, 1.0))
-        rays = record.rays[are_efficient_rays(record)]
-        rays = rays * (np.abs(rays) > _RAY_ROUNDING) / self.unit
+        rays = record.rays[record.are_efficient_rays]
+        rays = rays * (np.abs(rays) > RAY_ROUNDING) / self.unit
         self.rays = rays / np.abs(rays).max(axis=1, keepdims=True)
 
     def check_ranges(self, purpose: str, objectives: Iterable[int]) -> None:

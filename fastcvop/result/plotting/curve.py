@@ -10,7 +10,6 @@ import numpy as np
 from ...arrays import Array
 from ...geometry.cones import ON_BOUNDARY
 from ...geometry.polyhedron import Polyhedron
-from ..decisions.pool import are_efficient_rays
 from ..record import Record
 from .text import legend, tidy_ticks, use_log_scale
 from .view import MOST_VECTOR_MARKS, View, projected_hull
@@ -60,7 +59,7 @@ def draw_curve(view: View, ax: Any) -> None:
         chain = _boundary(record.inner, record.rays, shown, reach)
         style = {"color": color, "linewidth": 1.1} | style
         if view.is_exact:
-            _draw_exact(ax, chain, are_efficient_rays(record), style, key)
+            _draw_exact(ax, chain, record.are_efficient_rays, style, key)
         else:
             inner = _as_drawn(ax, chain)
             outer = _as_drawn(ax, _boundary(_without_slice(record), record.rays, shown, reach))

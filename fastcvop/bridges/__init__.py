@@ -1,0 +1,1 @@
+"""Problems from other modelling libraries, which are imported only when used."""

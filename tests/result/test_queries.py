@@ -132,7 +132,7 @@ def test_a_ratio_can_peak_inside_an_edge():
         (lambda r: r.lexicographic([0], slack=5), "from 0 to 1"),
         (lambda r: r.point(10**6), "there is no point"),
         (lambda r: r.representatives(0), "k must be"),
-        (lambda r: r.knee().value(cp.Variable()), "for CVXPY models"),
+        (lambda r: r.knee().value(cp.Variable()), "for CVXPY, linopy"),
         (lambda r: r.knee().dual(Bounds(0, 1)), "not one of the problem's constraints"),
     ],
 )

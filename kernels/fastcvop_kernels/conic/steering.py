@@ -28,7 +28,7 @@ def begin(work: ConicWork) -> None:
     reset_proximal(work)
     work.best_gap, work.best_violation, work.waited, work.idled = math.inf, math.inf, 0, 0
     work.kappa, work.refinements, work.was_embedded = 0.0, 0, 0
-    work.primal_step, work.dual_step = 1.0, 1.0
+    work.primal_step, work.dual_step, work.last_gap, work.last_products = 1.0, 1.0, 1.0, 1.0
 
 
 @kernel
@@ -41,7 +41,11 @@ def note_progress(work: ConicWork) -> int:
         work.best_violation, work.waited = work.violation, 0
     # While short steps leave the products as the gap, slow progress will pick up.
     is_free = min(work.primal_step, work.dual_step) > _LONG_STEP
-    is_idle = work.waited > 0 and work.violation <= POLISHABLE and (is_free or _is_spent(work))
+    # In the embedding the residuals fall with the products, and keep whatever lead they had.
+    keeps_pace = work.gap / work.last_gap < math.sqrt(work.products / work.last_products) < 1.0
+    work.last_gap, work.last_products = work.gap, work.products
+    is_held = is_free or (_is_spent(work) and not keeps_pace)
+    is_idle = work.waited > 0 and work.violation <= POLISHABLE and is_held
     work.idled = work.idled + is_idle if work.waited else 0
     if work.waited > _PATIENCE or work.idled > _IDLE_PATIENCE:
         return STALLED

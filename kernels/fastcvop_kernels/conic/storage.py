@@ -145,6 +145,8 @@ class ConicWork(Struct):
     primal_step: float
     dual_step: float
     best_gap: float  # from here on, what `steering` remembers
+    last_gap: float
+    last_products: float
     best_violation: float
     waited: int
     idled: int

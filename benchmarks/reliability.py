@@ -5,28 +5,36 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import fastcvop as fc
 from tests.disguises import disguised_case
-from tests.random_problems import faults, random_case
+from tests.random_problems import faults, free_case, logarithmic_case, random_case
 
 from .timing import table
 
+_FAMILIES = {
+    "plain": random_case,
+    "disguised": disguised_case,
+    "free": free_case,
+    "log": logarithmic_case,
+}
 
-def outcome(
-    seed: int, backend: str | None, strategy: str, is_disguised: bool
-) -> tuple[str, list[str], bool]:
+
+def outcome(seed: int, draw: Callable[[int], Any], strategy: str) -> tuple[str, list[str], bool]:
     """Return the status, the broken promises, and whether the tolerance rose to its floor."""
-    case = (disguised_case if is_disguised else random_case)(seed, backend=backend)
+    case = draw(seed)
     options = case.options | {"strategy": strategy}
     try:
         with warnings.catch_warnings(action="ignore"):  # the table counts the floors
             result = fc.solve(case.problem, workers=1, time_limit=60, **options)
     except fc.FastcvopError as error:
         return type(error).__name__, [], False
-    at_floor = result.tolerance > 1.001 * case.options["rtol"] * result.initial_error
+    unit = 1.0 if result.stats["scale"] == "log" else result.initial_error
+    at_floor = result.tolerance > 1.001 * case.options["rtol"] * unit
     return str(result.status), faults(case, result), at_floor
 
 
@@ -36,17 +44,14 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--backend", help="state the problems in CVXPY, for this backend")
     parser.add_argument("--strategy", default="auto")
-    parser.add_argument("--disguised", action="store_true", help="draw flow problems in disguise")
+    parser.add_argument("--family", choices=_FAMILIES, default="plain")
     arguments = parser.parse_args()
+    draw = _FAMILIES[arguments.family]
+    draw = partial(draw, backend=arguments.backend) if arguments.backend else draw
     seeds = range(arguments.first, arguments.first + arguments.count)
     counts = Counter({"optimal": 0, "wrong certificate": 0})
     with ProcessPoolExecutor() as pool:
-        run = partial(
-            outcome,
-            backend=arguments.backend,
-            strategy=arguments.strategy,
-            is_disguised=arguments.disguised,
-        )
+        run = partial(outcome, draw=draw, strategy=arguments.strategy)
         for seed, (status, found, at_floor) in zip(seeds, pool.map(run, seeds), strict=True):
             counts.update(
                 {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}

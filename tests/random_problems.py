@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
 
-from .reference import distance_to_hull
+from .reference import distance_to_hull, factor_to_hull
 
 KINDS = ["linear", "quadratic", "squares", "power", "exp", "norm1", "norm2", "norminf", "max"]
 KINDS += ["logistic", "logsumexp", "log", "entropy"]
@@ -32,6 +32,8 @@ class Case:
     objectives: list
     constraints: list
     recipe: str
+    given: list = ()  # the problem's own constraints
+    inside: np.ndarray = None  # a feasible point of the twin
 
 
 class _Draw:
@@ -165,33 +167,72 @@ def random_case(seed, backend=None):
     return case
 
 
-def _case(draw):
+def free_case(seed):
+    """Return a problem with one to three free objectives, and up to two others."""
+    draw = _Draw(seed)
+    rng, free = draw.rng, int(draw.rng.integers(1, 4))
+    rows = rng.normal(size=(free, draw.n))
+    if draw.degenerate:  # which makes flat shadows, and boxes
+        rows = np.round(rows) if rng.random() < 0.6 else rows[rng.integers(free, size=free)]
+    pairs = [(fc.Linear(row / draw.unit), row @ draw.x) for row in rows]
+    pairs += [draw.function() for _ in range(rng.integers(free == 1, 2 + (free < 3)))]
+    case = _case(draw, pairs)
+    case.options["free"] = list(range(free))
+    return case
+
+
+def logarithmic_case(seed):
+    """Return a problem whose objectives come near zero, or down to it if they are maximised."""
+    case = random_case(seed)
+    rng, goals, limits = np.random.default_rng(seed), [], {}
+    for j, own in enumerate(case.problem.objectives):
+        with warnings.catch_warnings(action="ignore"):
+            least = np.nan_to_num(_minimum(case, np.eye(len(case.y_unit))[j]))
+        zero = least - 10 ** rng.uniform(-5, 0) * (1 + abs(least))
+        if case.y_unit[j] < 0:
+            case.variable.value = case.inside
+            zero, limits[j] = case.objectives[j].value + rng.uniform(0.1, 3), 0.0
+            case.constraints.append(case.objectives[j] <= zero)
+        goals.append(own - float(case.y_shift[j] + case.y_unit[j] * zero))
+        case.y_shift[j] = -case.y_unit[j] * zero
+    case.problem = fc.Problem(goals, case.given, sense=case.problem.sense)
+    case.options |= {"scale": "log", "limits": limits, "rtol": 5 * case.options["rtol"]}
+    return case
+
+
+def _case(draw, pairs=None):
     rng = draw.rng
     q = int(rng.choice([2, 3, 4], p=[0.45, 0.45, 0.1]))
-    pairs = [draw.function() for _ in range(q)]
-    if draw.degenerate and rng.random() < 0.15:
-        pairs[-1] = pairs[0]
+    if pairs is None:
+        pairs = [draw.function() for _ in range(q)]
+        if draw.degenerate and rng.random() < 0.15:
+            pairs[-1] = pairs[0]
+    q = len(pairs)
     # Bounds or a ball keep the feasible set compact, so that there is always a frontier.
     parts = [draw.bounds() if rng.random() < 0.7 else draw.constraint("ball")]
     parts += [draw.constraint(kind) for kind in CONSTRAINTS if rng.random() < 0.25]
     signs = rng.choice([1.0, -1.0], q, p=[0.75, 0.25])
     y_unit = signs * draw.units(q, spread=rng.choice([2, draw.decades]))
     y_shift = np.abs(y_unit) * rng.normal(size=q) * rng.choice([0, 1, 1e4])
+    given = [native for native, _ in parts]
     problem = fc.Problem(
         [unit * pair[0] + shift for pair, unit, shift in zip(pairs, y_unit, y_shift, strict=True)],
-        [native for native, _ in parts],
+        given,
         sense=["min" if sign > 0 else "max" for sign in signs],
     )
     options = {"rtol": {2: 1e-3, 3: 1e-2, 4: 5e-2}[q]} | (
         {"scale": "range"} if rng.random() < 0.2 else {}
     )
     twins = [twin for _, twin in pairs], [row for _, rows in parts for row in rows]
-    return Case(problem, options, draw.unit, y_unit, y_shift, draw.x, *twins, " ".join(draw.recipe))
+    recipe = " ".join(draw.recipe)
+    return Case(
+        problem, options, draw.unit, y_unit, y_shift, draw.x, *twins, recipe, given, draw.inside
+    )
 
 
 def _minimum(case, weights):
     """Return an upper bound on the least weighted sum: its value at CVXPY's feasible minimiser."""
-    total = sum(w * f for w, f in zip(weights, case.objectives, strict=True) if w > 1e-13)
+    total = sum(w * f for w, f in zip(weights, case.objectives, strict=True) if abs(w) > 1e-13)
     domains = [row for f in case.objectives for row in f.domain if row.is_dcp()]
     model = cp.Problem(cp.Minimize(total), case.constraints + domains)
     try:
@@ -206,15 +247,16 @@ def faults(case, result, samples=8):
     rng, found, checked = np.random.default_rng(0), [], []
     y = (result.y - case.y_shift) / case.y_unit
     noise = NOISE * (1 + np.abs(y).min(axis=0))
-    norm_unit = np.asarray(result.stats["scale"] or np.ones(len(noise)))
+    is_relative, is_free = result.stats["scale"] == "log", np.array(result.sense) == "free"
+    norm_unit = np.asarray((not is_relative and result.stats["scale"]) or np.ones(len(noise)))
 
     def sample(rows, count=samples):
         return rng.permutation(len(rows))[:count]
 
     def minimum(normal):
         weights = normal * case.y_unit
-        checked.append(least := _minimum(case, weights / weights.sum()))
-        return least * weights.sum() + normal @ case.y_shift, weights @ noise
+        checked.append(least := _minimum(case, weights / (size := np.abs(weights).sum())))
+        return least * size + normal @ case.y_shift, np.abs(weights) @ noise
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -226,27 +268,37 @@ def faults(case, result, samples=8):
             # On the edge of Entropy's domain, rounding can put the twin just outside it.
             if (np.abs(values - y[i]) > 1e-5 * (1 + np.abs(y[i])))[np.isfinite(values)].any():
                 found.append(f"y[{i}] is not f(x[{i}])")
-            if ((y <= y[i]).all(axis=1) & (y < y[i] - noise).any(axis=1)).any():
+            is_no_worse = np.where(is_free, y == y[i], y <= y[i]).all(axis=1)
+            if (is_no_worse & (y < y[i] - noise).any(axis=1)).any():
                 found.append(f"point {i} is dominated")
         for i in sample(y):
             w = result.weights[i]
             least, allowed = minimum(w)
-            if w @ result.y[i] - least > allowed + 0.01 * result.tolerance * np.linalg.norm(
-                w * norm_unit
-            ):
+            unit = np.linalg.norm(w * norm_unit)
+            if is_relative:
+                unit = np.abs(w) @ (
+                    result.y[i] + np.divide(result.stats["zeros"], result.tolerance)
+                )
+            if w @ result.y[i] - least > allowed + 0.01 * result.tolerance * unit:
                 found.append(f"point {i} misses its weighted minimum")
         for i in sample(result.outer.offsets):
             least, allowed = minimum(result.outer.normals[i])
             if result.outer.offsets[i] > least + allowed:
                 found.append(f"halfspace {i} cuts into the upper image")
         for mix in rng.dirichlet(np.ones(len(noise)), samples):
-            w = mix / case.y_unit
+            w = mix / case.y_unit * np.where(is_free, rng.choice([-1, 1], len(mix)), 1)
             least, allowed = minimum(w)
             if (result.outer.vertices @ w).min() > least + allowed:
                 found.append("the outer vertices miss part of the upper image")
-    rays, rounding = np.diag(np.sign(case.y_unit)), 1e-15 * np.abs(result.y / norm_unit).max()
+    rays, rounding = (
+        np.diag(np.sign(case.y_unit))[~is_free],
+        1e-15 * np.abs(result.y / norm_unit).max(),
+    )
     for vertex in result.outer.vertices[sample(result.outer.vertices, 60)]:
-        gap = distance_to_hull(vertex / norm_unit, result.y / norm_unit, rays)
+        if is_relative:
+            gap, rounding = factor_to_hull(result, vertex), 1e-7
+        else:
+            gap = distance_to_hull(vertex / norm_unit, result.y / norm_unit, rays)
         if gap > 1.0001 * result.error + 1e-4 * result.tolerance + rounding:
             found.append(
                 f"a vertex is {gap:.3g} from the hull, but the error is {result.error:.3g}"

@@ -5,7 +5,7 @@ import warnings
 import cdd
 import cvxpy as cp
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import linprog, nnls
 from scipy.spatial import KDTree
 
 
@@ -24,6 +24,22 @@ def distance_to_hull(point, points, rays):
     goal = np.append(np.zeros(len(point)), 1.0)
     image = nnls(rows.T, goal, maxiter=200 * len(rows))[0] @ rows
     return unit * np.linalg.norm(image[:-1] / image[-1])
+
+
+def factor_to_hull(result, vertex):
+    """Return the least ε at which a mix of the points is within 1 + ε of a vertex, or more.
+
+    It is the result's own error if that will do for the maximised objectives too.
+    """
+    shift = np.divide(result.stats["zeros"], result.tolerance)
+    y, v, is_min = result.y + shift, vertex + shift, np.array(result.sense) == "min"
+    unit = np.maximum(v, y.min(axis=0))
+    rows = np.where(is_min, y - v, v - y * (1 + result.error) + result.error * unit) / unit
+    # Far points get short columns, or HiGHS's tolerance on their shares would count for much.
+    lengths = np.maximum(np.abs(rows).max(axis=1), 1)
+    A = np.column_stack([rows.T / lengths, -np.ones(len(v))])
+    found = linprog(np.eye(len(y) + 1)[-1], A, 0 * v, [np.append(1 / lengths, 0)], [1])
+    return found.fun
 
 
 def assert_same_rows(found, expected, tolerance=1e-7):

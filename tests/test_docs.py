@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pyomo.environ as pe
 import pytest
+from scipy.optimize import LinearConstraint, milp
 from sklearn.linear_model import ElasticNet
 
 import fastcvop as fc
@@ -94,6 +95,32 @@ def test_the_heating_plant_costs_what_a_capped_solve_finds():
     ours, m.cap = pe.value(m.cost), pe.Constraint(expr=m.co2.expr <= 40_000)
     pe.SolverFactory("appsi_highs").solve(m)
     assert ours == pytest.approx(pe.value(m.cost))
+
+
+def test_the_alternatives_reach_the_most_sun_that_a_linear_program_finds():
+    found = example("alternatives")
+    result, cost = found["result"], found["cost"]
+    rules = [
+        LinearConstraint(found["supply"], found["demand"]),
+        LinearConstraint(found["spare"], 0),
+    ]
+    cap = LinearConstraint(cost, ub=1.05 * milp(cost, constraints=rules).fun)
+    most = -milp(-np.eye(len(cost))[0], constraints=[*rules, cap]).fun
+    assert result.ranges[1, 1] == pytest.approx(most, rel=1e-6)
+
+
+def test_the_cart_gets_farthest_by_speeding_up_at_once():
+    farthest = 0.1 * np.minimum(0.1 * np.arange(1, 21), 1.5).sum()
+    assert example("reachable_set")["result"].ranges.tolist() == [
+        pytest.approx([-farthest, farthest]),
+        pytest.approx([-1.5, 1.5]),
+    ]
+
+
+def test_the_corner_of_the_l_curve_is_nearer_the_truth_than_the_data_are():
+    found = example("l_curve")
+    misses = [np.linalg.norm(x - found["truth"]) for x in (found["corner"].x, found["data"])]
+    assert misses[0] < 0.7 * misses[1]
 
 
 def test_the_toy_cell_grows_as_fast_as_its_oxygen_and_sugar_allow(monkeypatch):

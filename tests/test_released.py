@@ -17,7 +17,8 @@ SIGNATURES, FLAGS, FACTS = (
     for name in ("signatures", "flags", "facts")
 )
 # "auto" keeps the meaning that None gave to the error and the tolerance.
-NEW_DEFAULTS = {("solve", "scale"): "'auto'"}
+# None draws every result that a release could make as False did.
+NEW_DEFAULTS = {("solve", "scale"): "'auto'", ("Result.plot", "log"): "None"}
 
 
 def stored(name):

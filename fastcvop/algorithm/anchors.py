@@ -18,6 +18,8 @@ MOST_RISE = 1e4  # of the noise, where a subproblem cannot be solved finely enou
 _PARALLEL = 1e-12  # the distance between two unit normals that are one
 _VARIES = 1e2  # times the noise: a smaller range is none
 _SAME_RANGE = 1 - 1e-9  # of a range: the same but for rounding
+_OVER_MARGIN = 10.0  # so that the margin uses up only a little of any tolerance
+_HAIR = 1e-100  # the margin of an objective that is always exactly zero
 _NOISE_TO_SIZE = 1e10  # about the solvers' accuracy, inverted: sizes a constant objective of zero
 
 
@@ -33,13 +35,18 @@ class Anchors:
     spread, noise : (J,), the range of Z y over the anchors, and the accuracy of Z y
     solver_noise : (J,), that accuracy without the anchors' own gaps
     middle : the unit sum of the rows of Z
+    margin : (q,), what the cuts leave round the values of a free objective
     """
 
     def __init__(self, backend: Backend, workers: int = 1) -> None:
-        self.cone = cone = backend.ordering.cone
-        mixes, directions = _anchor_weights(cone)
-        self.answers = answers = backend.anchors(mixes, workers)
-        columns = backend.columns
+        self.cone, self._backend = backend.ordering.cone, backend
+        self.answers = backend.anchors(_anchor_weights(self.cone)[0], workers)
+        self.take_stock()
+
+    def take_stock(self) -> None:
+        """Read `answers`, at first and after one of them has been replaced."""
+        cone, backend, answers = self.cone, self._backend, self.answers
+        (mixes, directions), columns = _anchor_weights(cone), backend.columns
         y = answers[:, columns.y]
         alone, dual = answers[: len(mixes) - 1], directions[:-1]
         self.minima = alone[:, columns.offset] / np.vecdot(alone[:, columns.normal], dual)
@@ -47,7 +54,7 @@ class Anchors:
         if math.isnan(sum(self.minima.tolist())):
             self._assume(np.isnan(self.minima), y)
         gaps = values - self.minima
-        self.middle, self._backend = directions[-1], backend
+        self.middle = directions[-1]
         if math.isnan(sum(y[:, 0].tolist())):
             y, gaps = y[~np.isnan(y[:, 0])], np.nan_to_num(gaps)
         self._y = y
@@ -58,6 +65,10 @@ class Anchors:
         self.solver_noise = own + rounding
         shown = np.minimum(_GAP_TO_NOISE * np.abs(gaps), MOST_RISE * self.solver_noise)
         self.noise = rounding + backend.assumed_noise * (own + shown)
+        self.margin = np.zeros(backend.q)
+        if cone.has_free:
+            self.margin = np.where(cone.is_free, self.solver_noise[: backend.q] + _HAIR, 0.0)
+            self.noise = self.noise + _OVER_MARGIN * np.abs(cone.inequalities) @ self.margin
 
     def _assume(self, is_unproven: Array, y: Array) -> None:
         """Take the least values at these points (m, q) for the minima that have no proof."""
@@ -105,8 +116,8 @@ class Anchors:
     def _noise(self) -> Array:
         """That of each objective."""
         noise = np.maximum(self.noise, self.solver_noise)
-        if self.cone.is_orthant:
-            return noise
+        if self.cone.is_axial:
+            return noise[: len(self.margin)]
         return np.abs(np.linalg.pinv(self.cone.inequalities)) @ noise
 
     @cached_property
@@ -125,6 +136,6 @@ class Anchors:
 @lru_cache(maxsize=32)
 def _anchor_weights(cone: Order) -> tuple[Array, Array]:
     """Return mixes of the dual generators, each alone and then all, and their unit directions."""
-    mixes = np.vstack([np.eye(len(cone.inequalities)), np.ones(len(cone.inequalities))])
+    mixes = np.vstack([np.eye(len(cone.inequalities)), cone.balance])
     directions = mixes @ cone.inequalities
     return mixes, directions / np.linalg.norm(directions, axis=1, keepdims=True)

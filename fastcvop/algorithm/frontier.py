@@ -10,6 +10,7 @@ from fastcvop_kernels.rounds import pruning
 
 from ..arrays import TINY, Array
 from ..errors import FastcvopError
+from ..geometry.hull import boundary_order
 from .anchors import Anchors
 from .outer import Outer, Standing
 
@@ -26,17 +27,9 @@ def efficient_points(
     """Return the points to keep, and the error by each gauge once the others are dropped."""
     anchors, q, table = outer.anchors, outer.q, outer.answers
     cone, rows, budgets = anchors.cone, len(table), list(map(_budget, standings))
-    costs = (s.gauge.costs / budget for s, budget in zip(standings, budgets, strict=True))
-    radius = reduce(np.minimum, (_radius(anchors, standing) for standing in standings))
     points = pruning.Points(
-        table=table,
         dual=cone.inequalities,
         generators=cone.generators,
-        spread=anchors.spread + anchors.noise + TINY,
-        radius=radius,
-        tie=np.minimum(_NO_WORSE * radius, anchors.noise + anchors.solver_noise),
-        cost=reduce(np.maximum, costs),
-        lowest=anchors.minima - anchors.noise,
         keys=np.empty(rows),
         is_kept=np.empty(rows, np.int32),
         drift=np.zeros(rows),
@@ -44,6 +37,10 @@ def efficient_points(
         row_mask=(1 << rows.bit_length()) - 1,
         orthant=cone.is_orthant,
     )
+    if standings[0].gauge.metric.shift is None:
+        _compare_values(points, outer, standings, budgets)
+    else:
+        _compare_logarithms(points, table, standings[0], budgets[0])
     pruning.list_by_mix(points)
     points.keys[: points.listed].sort()
     pruning.drop_duplicates(points)
@@ -58,9 +55,49 @@ def efficient_points(
     frontier = pruning.Frontier(
         x=np.empty((m, n)), y=np.empty((m, q)), weights=np.empty((m, q)), bounds=np.empty(m)
     )
+    points.table = table
     pruning.collect(points, frontier, q == 2)
+    if q == 2 and cone.has_free:
+        order = boundary_order(frontier.y, cone.generators)
+        frontier.update(**{name: getattr(frontier, name)[order] for name in frontier.kinds})
     pairs = zip(standings, budgets, strict=True)
     return frontier, [standing.error + points.most_drift * budget for standing, budget in pairs]
+
+
+def _compare_values(
+    points: pruning.Points, outer: Outer, standings: list[Standing], budgets: list[float]
+) -> None:
+    anchors = outer.anchors
+    costs = (s.gauge.costs / budget for s, budget in zip(standings, budgets, strict=True))
+    radius = reduce(np.minimum, (_radius(anchors, standing) for standing in standings))
+    points.update(
+        table=outer.answers,
+        spread=anchors.spread + anchors.noise + TINY,
+        radius=radius,
+        tie=np.minimum(_NO_WORSE * radius, anchors.noise + anchors.solver_noise),
+        cost=reduce(np.maximum, costs),
+        lowest=anchors.minima - anchors.noise,
+    )
+
+
+def _compare_logarithms(
+    points: pruning.Points, table: Array, standing: Standing, budget: float
+) -> None:
+    metric, q = standing.gauge.metric.compiled, len(points.dual)
+    y, normals, offsets = table[:, :q], table[:, q : 2 * q], table[:, 2 * q]
+    values = np.maximum(y * metric.signs + metric.shift, TINY)
+    logs, slopes = metric.signs * np.log(values), normals * values
+    gaps = np.vecdot(normals, y) - offsets
+    radius = np.full(q, _OF_TOLERANCE * min(standing.tolerance, 1.0))
+    points.update(
+        table=np.column_stack([logs, slopes, np.vecdot(slopes, logs) - gaps]),
+        spread=np.ones(q),
+        radius=radius,
+        tie=_NO_WORSE * radius,
+        # Factors multiply, and (1 + error) exp(drift) is less than this allows for.
+        cost=np.full(q, 2 * (1 + standing.error) / budget),
+        lowest=np.fmin.reduce(logs),
+    )
 
 
 def tolerance_of_weights(points: pruning.Frontier) -> float:

@@ -48,6 +48,16 @@ class Gauge:
         self.most_floor = MOST_RISE * max(self.floor, self.solver_floor)
         nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
+        # A box has no corner to cut off, so δ₀ alone could leave it no tolerance.
+        is_free = anchors.cone.is_free
+        widths = (
+            (anchors.spread[: len(is_free)] / metric.scale)[is_free]
+            if anchors.cone.has_free
+            else ()
+        )
+        self.least_initial_error = max(widths, default=0.0) / 2
+        if metric.shift is not None:  # the shift has taken up the noise
+            self.floor, self.solver_floor, self.most_floor = TINY, 0.0, 0.0
         self.slice_normal = anchors.middle
         self.slice_level = np.inf if slice_level is None else slice_level
         if slice_level is not None and (
@@ -60,6 +70,8 @@ class Gauge:
 
     def admit_best(self, anchors: Anchors) -> bool:
         """Raise the floor until the most accurate anchor may be returned; say if there is one."""
+        if self.metric.shift is not None:
+            return False
         q, rows = len(self.slice_normal), anchors.answers
         found = self.metric.certify(y := rows[:, :q].copy(), rows, y)
         gaps = np.abs(np.vecdot(found.normals, y) - found.offsets)

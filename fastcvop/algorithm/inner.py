@@ -16,7 +16,7 @@ _SLICE_PENALTY = 1e3
 def hull_in(gauge: Gauge, points: Array, count: int) -> Hull:
     """Return the hull of the first `count` points (·, q), measured by this gauge."""
     metric, level = gauge.metric, 0.0
-    lift, q = metric.transform, len(metric.transform)
+    lift, q = metric.transform.copy(), len(metric.transform)
     rays = metric.cone.generators @ lift.T
     if gauge.slice_level < np.inf:
         steepness = _SLICE_PENALTY / np.linalg.norm(gauge.slice_normal @ metric.inverse)
@@ -35,6 +35,7 @@ def hull_in(gauge: Gauge, points: Array, count: int) -> Hull:
         pull=pull,
         p=metric.p,
         level=level,
-        orthant=metric.cone.is_orthant,
+        axes=np.flatnonzero(metric.cone.interior * metric.cone.is_axial).astype(np.int32),
+        metric=metric.compiled,
         count=count,
     )

@@ -38,23 +38,40 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
     """Return None if all holds. Otherwise mend the table, and return it with the cuts that hold."""
     q, slack = outer.q, _slack(outer, standings)
     rows = outer.answers[:, : 2 * q + 1 + n]
-    y, is_sound = rows[:, :q], True
+    y, is_sound, slacks = rows[:, :q], True, slack[None]
+    is_relative, is_free = outer.gauge.metric.shift is not None, outer.anchors.cone.is_free
+    if is_relative:
+        slacks = slacks + WEIGHT_GAP * min(outer.tolerance, 1.0) * np.abs(y)
     if facts.values is not None:
         true = facts.values(rows[:, 2 * q + 1 :])
-        is_off = np.abs(np.subtract(true.T, y.T, order="C")) > abs(slack[:, None])
+        is_off = np.abs(np.subtract(true.T, y.T, order="C")) > abs(slacks.T)
         if np.count_nonzero(is_off):
             is_off = (is_off.T & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
             y[is_off], is_sound = true[is_off], not is_off.any()
     if facts.ceilings is not None:
-        ceilings = facts.ceilings + np.abs(slack) + _LAST_DIGITS * np.abs(facts.ceilings)
+        ceilings = facts.ceilings + np.abs(slacks) + _LAST_DIGITS * np.abs(facts.ceilings)
         is_beyond = (y > ceilings).any(axis=1) & ~np.isnan(y[:, 0])
         y[is_beyond], is_sound = np.nan, is_sound and not is_beyond.any()
-    if is_sound and not outer.has_point_outside(slack):
+    may_walk = (
+        is_sound and not outer.anchors.cone.has_free
+    )  # that needs a direction inside the cone
+    if may_walk and not outer.has_point_outside(
+        y + slacks if is_relative else outer.answers, slack
+    ):
         return None
-    points, (normals, offsets) = y[~np.isnan(y[:, 0])] + slack, outer.cuts_so_far()
-    stands = offsets <= _least(points, normals)
+    points, margin = (y + slacks * ~is_free)[~np.isnan(y[:, 0])], slack * is_free
+    normals, offsets = outer.cuts_so_far()
+    stands = offsets <= _least(points, normals, margin)
+    is_refuted = rows[:, 2 * q] > _least(points, rows[:, q : 2 * q], margin)
+    if (
+        is_sound
+        and not may_walk
+        and stands.all()
+        and not is_refuted[: len(outer.anchors.minima)].any()
+    ):
+        return None
     # A refuted row keeps its point, which its own weights no longer vouch for.
-    rows[rows[:, 2 * q] > _least(points, rows[:, q : 2 * q]), 2 * q] = np.nan
+    rows[is_refuted, 2 * q] = np.nan
     return Survivors(rows.copy(), normals[stands], offsets[stands])
 
 
@@ -63,11 +80,12 @@ def _slack(outer: Outer, standings: list[Standing]) -> Array:
     anchors, cone = outer.anchors, outer.anchors.cone
     steps = reduce(np.minimum, [WEIGHT_GAP * s.tolerance / s.gauge.costs for s in standings])
     steps = np.maximum(steps, _OF_NOISE * anchors.solver_noise)
-    if cone.is_orthant:
-        return steps
+    if cone.is_axial:
+        return steps[: outer.q]
     return cone.interior * (steps / (cone.inequalities @ cone.interior)).max()
 
 
-def _least(points: Array, normals: Array) -> Array:
+def _least(points: Array, normals: Array, margin: Array) -> Array:
     parts = np.array_split(normals, 1 + len(points) * len(normals) // _PAIRS_AT_ONCE)
-    return np.concatenate([(points @ part.T).min(axis=0, initial=np.inf) for part in parts])
+    least = np.concatenate([(points @ part.T).min(axis=0, initial=np.inf) for part in parts])
+    return least + np.abs(normals) @ margin

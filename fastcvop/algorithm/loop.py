@@ -18,6 +18,7 @@ from .dispatch import Dispatcher
 from .frontier import efficient_points, tolerance_of_weights
 from .gauge import Gauge
 from .last_look import Facts, Survivors, last_look
+from .logarithmic import check_not_negative, logarithmic_gauge
 from .monitor import Monitor
 from .options import Options
 from .outcome import Outcome
@@ -44,18 +45,22 @@ class Approximation:
         check_strategy(options, backend)
         self._dispatcher = Dispatcher(backend, options.workers, monitor)
         self._anchors = anchors = self._dispatcher.find_anchors()
-        scale = anchors.ranges if isinstance(options.scale, str) else options.scale
-        level = options.slice_level
-        metric = Metric(
-            anchors.cone, backend.ordering.signs, options.norm, scale, level is not None
-        )
-        self._gauge = Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
+        self._gauge = self._first_gauge()
         self._is_projecting, self._is_coarse = options.strategy == "lazy", False
         self._begin()
         # If no answer is fine enough for the tolerance, a coarse result is better than none.
         if self._outer.error == np.inf and self._gauge.admit_best(anchors):
             self._is_coarse = True
             self._begin()
+
+    def _first_gauge(self) -> Gauge:
+        anchors, options, level = self._anchors, self._options, self._options.slice_level
+        if options.is_logarithmic:
+            return logarithmic_gauge(anchors, self._backend, self._dispatcher, options.rtol)
+        scale = anchors.ranges if isinstance(options.scale, str) else options.scale
+        signs = self._backend.ordering.signs
+        metric = Metric(anchors.cone, signs, options.norm, scale, level is not None)
+        return Gauge(anchors, metric, options.rtol, options.atol, slice_level=level)
 
     def _begin(self) -> None:
         options, backend, must_stop = self._options, self._backend, self._monitor.must_stop
@@ -151,7 +156,10 @@ class Approximation:
             **self._strategy.notes(),
             **backend.notes(),
         }
-        if self._options.scale is not None:
+        if (shift := main.gauge.metric.shift) is not None:
+            stats |= {"scale": "log", "zeros": (shift * main.tolerance).tolist()}
+            check_not_negative(backend.ordering, points.y, anchors)
+        elif self._options.scale is not None:
             stats["scale"] = main.gauge.metric.scale.tolist()
         is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1 and not self._is_coarse
         # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.

@@ -81,6 +81,9 @@ class Options:
                 'norm="adaptive" steers projections, and strategy="sandwich" makes none'
             )
         self.evens_ranges = False
+        self.is_logarithmic = isinstance(self.scale, str) and self.scale == "log"
+        if self.is_logarithmic:
+            self._check_logarithmic()
         if isinstance(self.scale, str) and self.scale == "auto":
             # Whoever sets how the error is measured, or runs the paper's variants, gets just that.
             is_plain = self.norm.description == "Euclidean" and not self.norm.is_adaptive
@@ -92,6 +95,17 @@ class Options:
                 and self.strategy not in _PAPER_STRATEGIES
             )
             self.scale = None
+
+    def _check_logarithmic(self) -> None:
+        given = {
+            "atol": self.atol,
+            "norm": self.norm.description != "Euclidean" or self.norm.is_adaptive,
+            "slice_level": self.slice_level is not None,
+            'strategy but "sandwich"': self.strategy not in ("auto", "sandwich"),
+        }
+        if unusable := [name for name, value in given.items() if value]:
+            raise ModelError(f'scale="log" makes the error a factor, and takes no {unusable[0]}')
+        self.norm, self.strategy = NormChoice(np.inf), "sandwich"
 
     @property
     def norms_needed(self) -> Norms:
@@ -119,9 +133,13 @@ class Options:
         if self.rtol is None and self.atol is None:
             self.rtol = _DEFAULT_RTOL.get(q, _LOOSEST_RTOL)
         self.rtol, self.atol = self.rtol or 0.0, self.atol or 0.0
-        wanted = f'{q} positive weights, "range", "auto" or None'
+        wanted = f'{q} positive weights, "range", "log", "auto" or None'
+        if self.is_logarithmic and not ordering.cone.is_orthant:
+            raise ModelError('scale="log" needs the default ordering cone, and no free objective')
+        if self.slice_level is not None and ordering.cone.has_free:
+            raise ModelError("slice_level cannot go with free objectives; use limits on the others")
         if isinstance(self.scale, str):
-            if self.scale != "range":
+            if self.scale not in ("range", "log"):
                 raise ModelError(f"scale must be {wanted}, got {self.scale!r}")
         elif self.scale is not None:
             if isinstance(self.scale, bool):

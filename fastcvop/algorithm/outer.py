@@ -71,14 +71,18 @@ class Outer:
         self.anchors, self.gauge, self.must_stop = anchors, gauge, must_stop
         cone, minima = anchors.cone, anchors.minima
         self.q = q = len(cone.interior)
-        if cone.is_orthant:
-            self.origin = minima
+        if cone.is_axial:
+            self.origin = minima[:q] - anchors.margin
             graph = orthant_graph(q)
+            if cone.has_free:
+                tops = (anchors.margin - self.origin)[cone.is_free] - minima[q:]
+                add_to_graph(graph, cone.inequalities[q:], -tops.clip(anchors.margin[cone.is_free]))
         else:
             self.origin = np.linalg.lstsq(cone.inequalities, minima)[0]
             graph = build_graph(cone.inequalities, minima - cone.inequalities @ self.origin)
             graph.ray_floor = 1.0  # normals meet these rays at right angles only up to rounding
-        self.graph, self._step = graph, kernel.Round(origin=self.origin)
+        self.graph, self._step = graph, kernel.Round(origin=self.origin, margin=anchors.margin)
+        graph.is_quasiconvex = gauge.metric.shift is not None
         if gauge.slice_level < np.inf:
             self._step.slice_plane = graph.plane_count
             height = gauge.slice_level - gauge.slice_normal @ self.origin
@@ -127,8 +131,8 @@ class Outer:
 
     def aim(self, initial_error: float) -> None:
         """Set the tolerance, given δ₀."""
-        gauge, self.initial_error = self.gauge, initial_error
-        self._asked = max(gauge.atol, gauge.rtol * initial_error)
+        gauge, self.initial_error = self.gauge, max(initial_error, self.gauge.least_initial_error)
+        self._asked = max(gauge.atol, gauge.rtol * self.initial_error)
         self.tolerance = float(max(self._asked, gauge.floor))
         self._step.tolerance = self.target = self.tolerance * (1 - _RESERVE)
         self._step.most_floor = gauge.most_floor
@@ -290,11 +294,11 @@ class Outer:
         planes = self.graph.planes[first : self.graph.plane_count]
         return (normals := planes[:, :-1].copy()), normals.dot(self.origin) - planes[:, -1]
 
-    def has_point_outside(self, slack: Array) -> bool:
-        """Say whether any point is outside the polyhedron even after this step into the cone."""
+    def has_point_outside(self, points: Array, slack: Array) -> bool:
+        """Say whether any answer's point is outside even after this step into the cone."""
         graph, planes = self.graph, self.graph.plane_count
         look = refuting.Look(
-            table=self.answers, origin=self.origin, slack=slack, slice_plane=self.slice_plane
+            table=points, origin=self.origin, slack=slack, slice_plane=self.slice_plane
         )
         if self.q <= refuting.LANES and planes <= refuting.FEW_PLANES:
             look.lanes = np.zeros((refuting.LANES + 1, planes + 1))
@@ -308,7 +312,7 @@ class Outer:
     def description(self) -> tuple[Array, Array, Array, Array]:
         """Return the normals, offsets, vertices and rays."""
         anchors = self.anchors
-        spread = anchors.spread if anchors.cone.is_orthant else anchors.spread.min()
+        spread = anchors.spread[: self.q] if anchors.cone.is_axial else anchors.spread.min()
         size = np.minimum(spread, self.tolerance * self.gauge.metric.scale)
         vertices, rays = generators_of(self.graph, size)
         vertices += self.origin

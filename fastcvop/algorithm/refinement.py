@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
 
 import numpy as np
 
 from ..arrays import Array
 from ..backends.base import Backend
+from ..errors import ModelError
 from ..model.limits import as_ceilings
 from ..model.statement import Statement
 from ..result.belonging import is_same_problem
@@ -22,6 +22,13 @@ def reusable_part(
     earlier: Record, statement: Statement, backend: Backend, ceilings: Array | None
 ) -> Record | None:
     """Return the earlier result with only its points within the limits, if its cuts hold there."""
+    if not np.array_equal(earlier.ordering.cone.is_free, statement.ordering.cone.is_free):
+        if not statement.recognises(earlier.fingerprint()):
+            raise ModelError(
+                "warm_start is the result of a different problem, or of other free objectives"
+            )
+        warnings.warn("warm_start has other free objectives; starting afresh", stacklevel=4)
+        return None
     before = as_ceilings(earlier.ordering, earlier.stats.get("limits", {}))
     now = np.full(len(before), np.inf) if ceilings is None else ceilings
     if not is_same_problem(earlier, "warm_start", statement, backend, np.array_equal(before, now)):
@@ -34,8 +41,7 @@ def reusable_part(
         )
         return None
     kept = (earlier.y * backend.ordering.signs <= now)[:, now < before].all(axis=1)
-    parts = ("x", "y", "weights", "bounds")
-    return dataclasses.replace(earlier, **{part: getattr(earlier, part)[kept] for part in parts})
+    return earlier.with_points(kept)
 
 
 def adopt(outer: Outer, earlier: Record) -> int:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..backends.remote.backend import RemoteBackend
 from ..compiling import Announcer
 from ..errors import FastcvopError, InfeasibleError, ModelError, UnboundedError
 from ..model.limits import as_ceilings, as_limits
-from ..model.statement import AnyProblem, Statement, statement_of
+from ..model.statement import AnyProblem, Statement, is_geometric, statement_of
 from ..result.record import Record
 from ..result.reports import shortfalls
 from ..result.result import Result, record_of, result_of
@@ -43,8 +44,9 @@ def solve(
     strategy: Literal["auto", "full", "lazy", "sandwich", "lp_probe", "hybrid"] = "auto",
     hybrid_period: int = 50,
     slice_level: float | None = None,
-    scale: ArrayLike | Literal["auto", "range"] | None = "auto",
-    limits: Mapping[Any, float] | None = None,
+    scale: ArrayLike | Literal["auto", "range", "log"] | None = "auto",
+    limits: Mapping[Any, float | str] | None = None,
+    free: Sequence[int | str] = (),
     exact: bool = False,
     max_iterations: int | None = None,
     max_vertices: int | None = None,
@@ -83,13 +85,16 @@ def solve(
     slice_level : float, optional
         Approximate only the part of the upper image where the normalised sum of the (minimised)
         objectives is at most this.
-    scale : array_like of shape (q,), "range", "auto" or None
+    scale : array_like of shape (q,), "range", "log", "auto" or None
         Measure distances, and so `error` and `atol`, as the norm of z / scale. None leaves them in
         the objectives' own units. So does "auto", but where the ranges differ more than tenfold it
-        goes on until the frontier is within `rtol` by the measure of "range" too.
-    limits : mapping from name or index to float, optional
+        goes on until the frontier is within `rtol` by the measure of "range" too. With "log"
+        the error is a factor of 1 + `error` on each objective, and the tolerance is `rtol` itself.
+    limits : mapping from name or index to float or str, optional
         The worst acceptable values of some objectives. Only that part of the frontier is computed,
-        and the tolerance is relative to it.
+        and the tolerance is relative to it. "10%" is that share away from the objective's best.
+    free : sequence of int or str
+        Linear objectives in which neither direction is better. The result covers all their values.
     exact : bool
         For a linear problem, find every vertex, ray and facet of the upper image.
     max_iterations, max_vertices : int, optional
@@ -141,12 +146,16 @@ def solve(
         kernel=kernel,
     )
     monitor, statement = Monitor(options), statement_of(problem)
+    statement = statement.freed(statement.ordering.indices(() if free is None else free))
     if warm_start is not None and not isinstance(warm_start, Result):
         raise ModelError(f"warm_start must be a Result, got {type(warm_start).__name__}")
     earlier = None if warm_start is None else record_of(warm_start)
-    ceilings = None if limits is None else as_ceilings(statement.ordering, limits)
+    ceilings = None
     try:
         with Announcer(monitor.note):
+            if limits is not None:
+                best = partial(_best_alone, statement, options.kernel, monitor)
+                ceilings = as_ceilings(statement.ordering, limits, best, is_geometric(statement))
             record = _run(statement, ceilings, options, monitor, earlier, executor)
     except FastcvopError as error:
         if monitor.has_given_up and not isinstance(error, ModelError):
@@ -193,6 +202,8 @@ def _run(
         try:
             approximation = begin(backend)
         except UnboundedError as error:
+            if options.is_logarithmic or statement.ordering.cone.has_free:
+                raise
             from .widening import widened_backend
 
             approximation = begin(widened_backend(within, backend, error, monitor.is_overdue))
@@ -200,14 +211,25 @@ def _run(
             return to_record(approximation.run(earlier), statement, options, monitor)
 
 
+def _best_alone(statement: Statement, kernel: str, monitor: Monitor, i: int) -> float:
+    """Return an objective's best value without any limits, in the user's sign."""
+    ordering = statement.ordering
+    if not ordering.cone.is_axial:
+        raise ModelError("a limit that is a share needs the default ordering cone")
+    backend = choose_backend(statement, kernel=kernel)
+    backend.watch(Watch(monitor.must_stop, monitor.is_overdue))
+    best = backend.weighted_sums(np.eye(len(ordering.cone.inequalities))[i : i + 1])[0, i]
+    if np.isnan(best):
+        raise FastcvopError(f"the best value of {ordering.label(i)} was not found")
+    return float(best * ordering.signs[i])
+
+
 def _out_of_reach(statement: Statement, ceilings: Array, monitor: Monitor) -> InfeasibleError:
     """Blame the limits, unless the problem is infeasible without them too."""
-    backend, ordering, bests = choose_backend(statement), statement.ordering, []
-    backend.watch(Watch(monitor.must_stop, monitor.is_overdue))
-    for i in np.flatnonzero(ceilings < np.inf) if ordering.cone.is_orthant else ():
+    ordering, bests = statement.ordering, []
+    for i in np.flatnonzero(ceilings < np.inf).tolist():
         try:
-            best = backend.weighted_sums(np.eye(ordering.q)[i : i + 1])[0, i] * ordering.signs[i]
-            bests.append(f"{ordering.names[i]} {best:.6g}")
+            bests.append(f"{ordering.names[i]} {_best_alone(statement, 'auto', monitor, i):.6g}")
         except FastcvopError as error:
             if isinstance(error, InfeasibleError):
                 raise

@@ -156,11 +156,4 @@ class Backend(ABC):
         return new_batch(inputs, self.q, self.width, weighted=weighted)
 
     def unbounded(self, multipliers: Array) -> UnboundedError:
-        direction = multipliers @ self.ordering.cone.inequalities
-        name, is_maximised = self.ordering.describe(direction)
-        other = self.ordering.names[int(np.abs(direction).argmin())]
-        return UnboundedError(
-            f"{name} is unbounded {'above' if is_maximised else 'below'} on the feasible set; "
-            f"end the frontier with the worst value that you would accept of another objective, "
-            f"as in limits={{{other!r}: ...}}, or add the constraint that the model lacks"
-        )
+        return self.ordering.unbounded(multipliers @ self.ordering.cone.inequalities)

@@ -50,19 +50,20 @@ class OracleBackend(ExternalBackend):
     def _break_ties(self, multipliers: Array, answers: list[Answer]) -> dict[int, Answer]:
         """Return, by position, answers that gain on an objective of zero weight at no real cost."""
         dual, spread, better = self.ordering.cone.inequalities, self._middle_spread, {}
-        pending = np.flatnonzero(~multipliers.all(axis=1)).tolist()
+        is_ranked = self.ordering.cone.is_ranked
+        pending = np.flatnonzero(~multipliers[:, is_ranked].all(axis=1)).tolist()
         for tilt in self._tilts:
             if not pending:
                 break
             mixes = multipliers[pending]
-            tilted = mixes + tilt * (mixes == 0) * (mixes @ spread)[:, None] / spread
+            tilted = mixes + tilt * (mixes == 0) * is_ranked * (mixes @ spread)[:, None] / spread
             found = zip(pending, self._ask(self._call, tilted, ())[0], strict=True)
             pending = []
             for i, other in found:
                 if other is None:
                     continue
                 gains = dual @ (answers[i].y - other.y)
-                if not (gains > _REAL_GAIN * spread).any():
+                if not (gains > _REAL_GAIN * spread)[is_ranked].any():
                     continue
                 if -multipliers[i] @ gains <= multipliers[i] @ self.noise():
                     better[i] = answers[i]._replace(x=other.x, y=other.y)

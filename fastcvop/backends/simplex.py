@@ -25,7 +25,7 @@ _DENSE_SHARE = 0.1  # of a tableau's entries that the data fills
 
 def suits_tableau(ordering: Ordering, catalogue: Catalogue) -> bool:
     """Tell whether the dense simplex takes this polyhedral model, and is the better choice."""
-    if not ordering.cone.is_orthant and any(f.terms for f in catalogue.objectives):
+    if not ordering.cone.is_axial and any(f.terms for f in catalogue.objectives):
         return False
     terms = [term for f in catalogue.formulas() for term in f.terms]
     lifted = sum(1 if term.kind is Kind.MAX else term.A.shape[0] for term in terms)
@@ -53,7 +53,7 @@ class LinearProgram:
             f.scaled(sign)
             for sign, f in zip(ordering.signs.tolist(), catalogue.objectives, strict=True)
         ]
-        ordered = catalogue.ordered if ordering.cone.is_orthant else signed
+        ordered = catalogue.ordered[:q] if ordering.cone.is_axial else signed
         self._program = program = prepare(Lowering(ordered, feasible, q, None), orthant(q))[0]
         count, variables = len(program.rows), len(program.scale)
         check_entries(count * variables)

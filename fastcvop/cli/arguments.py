@@ -33,11 +33,11 @@ def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-def _limit(text: str) -> tuple[str, float]:
+def _limit(text: str) -> tuple[str, float | str]:
     name, separator, value = text.rpartition("=")
     if not separator:
         raise ValueError(text)
-    return name, float(value)
+    return name, value if value.endswith("%") else float(value)
 
 
 def _weights(text: str) -> Any:
@@ -76,13 +76,24 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
         float, "LEVEL", "a number, or auto for a built-in problem's level", "auto"
     ),
     "scale": _choice(
-        _numbers, "S", "weights such as 100,1, range, auto or none", "range", "auto", "none"
+        _numbers,
+        "S",
+        "weights such as 100,1, range, log, auto or none",
+        "range",
+        "log",
+        "auto",
+        "none",
     ),
     "limits": {
         "type": _word_or(_limit, "NAME=VALUE"),
         "action": "append",
         "metavar": "NAME=VALUE",
-        "help": "the worst acceptable value of an objective, by name or index; may be repeated",
+        "help": "an objective's worst acceptable value, or a share such as 10%%; may be repeated",
+    },
+    "free": {
+        "action": "append",
+        "metavar": "NAME",
+        "help": "an objective in which neither direction is better; may be repeated",
     },
     "exact": {"action": "store_true", "help": "find every vertex and facet of a linear problem"},
     "max_iterations": _COUNT | {"help": "stop after this many rounds"},

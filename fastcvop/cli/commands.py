@@ -92,8 +92,9 @@ def _solve(arguments: Namespace) -> int:
         options["warm_start"] = load(options["warm_start"])
     if options.get("scale") == "none":
         options["scale"] = None
+    names = getattr(problem, "names", None) or ()
+    options["free"] = [objective_key(key, names) for key in options.get("free", ())]
     if "limits" in options:
-        names = getattr(problem, "names", None) or ()
         options["limits"] = {objective_key(key, names): value for key, value in options["limits"]}
     if options.get("slice_level") == "auto":
         if not hasattr(type(problem), "slice_level"):

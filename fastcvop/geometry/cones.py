@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,40 @@ ON_BOUNDARY = 1e-9  # a slope along a unit ray, relative to the weights, that co
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """An ordering cone, as the inside holds it."""
+    """An ordering cone, as the inside holds it.
+
+    With free objectives it is an orthant that is {0} in their coordinates. Its inequalities are
+    then the identity, followed by minus the rows of the free ones.
+    """
 
     generators: Array  # (g, q): the extreme rays, of unit length
     inequalities: Array  # (J, q): those of the dual cone
     is_orthant: bool
     interior: Array  # (q,): the sum of the generators
+
+    @cached_property
+    def is_free(self) -> Array:
+        """(q,): whether neither direction of an objective is better."""
+        return np.count_nonzero(self.generators, axis=0) == 0
+
+    @cached_property
+    def has_free(self) -> bool:
+        return bool(self.is_free.any())
+
+    @cached_property
+    def is_axial(self) -> bool:
+        """Whether each inequality is on one objective, and the first q are the identity."""
+        return self.is_orthant or self.has_free
+
+    @cached_property
+    def is_ranked(self) -> Array:
+        """(J,): whether less is better along an inequality, so that its ties are broken."""
+        return self.inequalities @ self.is_free == 0
+
+    @cached_property
+    def balance(self) -> Array:
+        """(J,): a mix of the inequalities that gives each objective a say, and cancels in none."""
+        return 1.0 * (self.inequalities @ self.is_free >= 0)
 
 
 class Cone:
@@ -101,6 +129,11 @@ def known_order(generators: Array, inequalities: Array) -> Order:
 @cache
 def orthant(q: int) -> Order:
     return known_order(np.eye(q), np.eye(q))
+
+
+def freed_orthant(is_free: Array) -> Order:
+    axes = np.eye(len(is_free))
+    return known_order(axes[~is_free], np.vstack([axes, 0.0 - axes[is_free]]))
 
 
 def _unit(rows: Array) -> Array:

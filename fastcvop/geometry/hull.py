@@ -2,6 +2,10 @@
 
 The pairs (w, b) with w·y ≥ b for every point, w·r ≥ 0 for every ray and w·c = 1 for a fixed c
 inside the cone form a polyhedron. Adding a point cuts it, so the vertex graph serves here too.
+
+Free coordinates, in which no ray moves, leave the cone no inside. Minus their sum then becomes one
+more coordinate, and each gets a ray (Löhne and Weißing, 2016). That hull has the same vertices, and
+among its facets are all of this one's.
 """
 
 from __future__ import annotations
@@ -23,6 +27,7 @@ FLAT_RANGE = 1e-9  # a range, relative to the largest value, that counts as none
 _ZERO_WEIGHT = 1e-14  # relative to weights that are about 1 in sum
 _SAME_FACET = 1e-10  # the least distance in weight space at which two facets differ
 _WEIGHT_SIZE = 1e2  # the least size of a coordinate there, so that small weights merge too
+_NEARLY = 10.0  # times the tolerance of one sign test: zero, after a few more sums
 _SAFE_CONDITION = 1e4  # of a cone's unit rays: up to this, stretching the axes does no harm
 _NNLS_STEPS, _NNLS_STEPS_EACH = 300, 30  # at most: to begin with, and more for each column
 
@@ -35,15 +40,21 @@ class WeightSpace:
     """
 
     def __init__(self, rays: Array, first: Array, size: Array, tolerance: float = ON_PLANE) -> None:
-        q = len(first)
         self.origin, self.size, self._tolerance = first, size, tolerance
-        scaled = rays / size
+        self._rays = scaled = rays / size
         scaled /= np.linalg.norm(scaled, axis=1, keepdims=True)
-        interior = scaled.sum(axis=0)
+        lift, is_free = np.eye(len(first)), ~rays.any(axis=0)
+        is_added = np.zeros(len(first), bool)
+        if is_free.any():
+            lift, is_added = np.vstack([lift, -1.0 * is_free]), np.append(is_free, True)
+            scaled = np.vstack([scaled @ lift.T, np.eye(len(lift))[is_added]])
+        q, interior = len(lift), scaled.sum(axis=0)
         pivot = np.abs(interior).argmax()
-        self.basis = np.eye(q)[:, [*range(pivot), *range(pivot + 1, q), pivot]]
-        self.basis[pivot] = np.append(-np.delete(interior, pivot), 1.0) / interior[pivot]
-        planes = np.vstack([self._planes(scaled, 0.0), self._planes(np.zeros((1, q)), -1.0)])
+        basis = np.eye(q)[:, [*range(pivot), *range(pivot + 1, q), pivot]]
+        basis[pivot] = np.append(-np.delete(interior, pivot), 1.0) / interior[pivot]
+        self.basis, self._added = lift.T @ basis, basis[is_added]
+        planes = np.insert(scaled @ basis, -1, 0.0, axis=1)
+        planes = np.vstack([planes, self._planes(np.zeros((1, len(first))), -1.0)])
         self.graph = build_graph(planes[:, :-1], -planes[:, -1], tolerance)
         self.graph.floor[:] = 1.0
         self.graph.keep_rays = True
@@ -65,6 +76,11 @@ class WeightSpace:
         normals = weights / self.size
         lengths = np.linalg.norm(normals, axis=1)
         return normals / lengths[:, None], (coordinates[:, -2] + normals @ self.origin) / lengths
+
+    def has_weight(self, nodes: NDArray[Any]) -> NDArray[Any]:
+        """Tell the halfspaces from the node that an added coordinate puts at w = 0."""
+        weights = np.delete(self.graph.nodes[nodes], -2, axis=1) @ self.basis.T
+        return np.abs(weights).max(axis=1, initial=0.0) > _NEARLY * self._tolerance
 
     def point_of_plane(self) -> NDArray[Any]:
         """Number the planes that are points, from 0 for the first; rays and infinity get −1."""
@@ -96,7 +112,26 @@ class WeightSpace:
             is_vertex[planes[alike]] = (
                 np.linalg.matrix_rank(weights[rows], self._tolerance) == graph.q
             )
-        return live[labels[live] == live], numbers[is_vertex & (numbers >= 0)]
+        nodes, is_vertex = live[labels[live] == live], is_vertex & (numbers >= 0)
+        return self._unlifted(nodes, is_vertex) if len(self._added) else nodes, numbers[is_vertex]
+
+    def _unlifted(self, nodes: NDArray[Any], is_vertex: NDArray[Any]) -> NDArray[Any]:
+        """Drop the facets that only the added coordinate has made.
+
+        One has no weight at all. The others run along two added rays or more, and touch too little.
+        """
+        graph, nearly = self.graph, _NEARLY * self._tolerance
+        places = np.delete(graph.nodes[nodes], -2, axis=1)
+        is_kept = self.has_weight(nodes)
+        is_doubtful = (np.abs(places @ self._added.T) <= nearly).sum(axis=1) > 1
+        members = np.vstack([graph.planes[is_vertex.nonzero()], self._planes(self._rays, 0.0)])
+        rank, seen = np.linalg.matrix_rank(members, nearly), set[bytes]()
+        for k in np.flatnonzero(is_kept & is_doubtful):
+            touches = np.abs(members @ graph.nodes[nodes[k]]) <= nearly
+            is_facet = np.linalg.matrix_rank(members[touches], self._tolerance) >= rank - 1
+            is_kept[k] = touches.all() or (is_facet and touches.tobytes() not in seen)
+            seen.add(touches.tobytes())
+        return nodes[is_kept]
 
 
 class Hull:
@@ -125,9 +160,12 @@ class Hull:
         """Triangulate the efficient facets: return each piece's q point indices and normal."""
         space, graph = self._space, self._space.graph
         nodes = np.flatnonzero(graph.state[: graph.slots_used] > RAY)
-        numbers, normals = space.point_of_plane()[graph.facets[nodes]], space.halfspaces(nodes)[0]
+        numbers, q = space.point_of_plane()[graph.facets[nodes]], len(space.size)
+        is_bounded = ((numbers >= 0).sum(axis=1) == q) & space.has_weight(nodes)
+        numbers, normals = numbers[is_bounded], space.halfspaces(nodes[is_bounded])[0]
+        numbers = numbers[numbers >= 0].reshape(-1, q)
         is_strict = normals @ self._rays.T > ON_BOUNDARY * np.abs(normals) @ np.abs(self._rays.T)
-        keep = (numbers >= 0).all(axis=1) & is_strict.all(axis=1)
+        keep = is_strict.all(axis=1)
         return self._indices[numbers[keep]], normals[keep]
 
 
@@ -164,3 +202,15 @@ def distance_to_hull(point: Array, points: Array, rays: Array) -> float:
         system, np.eye(len(system))[-1], maxiter=_NNLS_STEPS_EACH * len(steps) + _NNLS_STEPS
     )[0]
     return float(unit * np.linalg.norm(mix @ steps) / mix[is_point].sum())
+
+
+def boundary_order(points: Array, rays: Array) -> NDArray[Any]:
+    """Return the order of points (m, 2) along the boundary of their hull with up to two rays."""
+    if len(rays) == 2:
+        # Along the boundary, a step is the second ray less the first, in some positive mix.
+        first, second = np.linalg.solve(rays.T, points.T)
+        return np.argsort(second - first, kind="stable")
+    if len(rays) == 1:
+        return np.argsort(points[:, np.abs(rays[0]).argmin()], kind="stable")
+    steps = (points - points.mean(axis=0)) / axis_sizes(points, rays)
+    return np.argsort(np.arctan2(*steps.T[::-1]), kind="stable")

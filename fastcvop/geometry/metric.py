@@ -69,7 +69,9 @@ class Metric:
         norm: NormChoice,
         scale: Array | None = None,
         sliced: bool = False,
+        shift: Array | None = None,
     ) -> None:
+        """With a `shift`, it is relative to each value plus that, of which `scale` is the least."""
         q = len(signs)
         plain = orthant(q)
         self.p, self.scale = norm.p, plain.interior if scale is None else scale
@@ -85,7 +87,7 @@ class Metric:
             self.transform *= np.sign(self.transform.diagonal())[:, None]
             self.inverse = np.linalg.inv(self.transform)
         self.cone = cone
-        self.interior = self.scale if cone.is_orthant else cone.interior
+        self.interior = self.scale if cone.is_axial else cone.interior
         self.compiled = kernel.Metric(
             transform=self.transform,
             dual_transform=self.inverse.T.copy(),
@@ -94,16 +96,21 @@ class Metric:
             scratch=np.empty(2 * q),
             p=self.p,
             diagonal=norm.is_diagonal,
-            orthant=cone.is_orthant,
+            axial=cone.is_axial,
             sliced=sliced,
+            ranked=cone.interior,
         )
+        self.shift = shift
+        if shift is not None:
+            self.compiled.update(relative=True, signs=signs, shift=shift, least=self.scale.copy())
+            self.compiled.transform = self.transform.copy()  # it follows the point
 
     def unit_costs(self) -> Array:
         """Return how far one must move, at most, to gain one unit along each dual generator."""
         image = self.transform.dot(self.interior).tolist()
         top = max(map(abs, image))
         length = top * sum(abs(entry / top) ** self.p for entry in image) ** (1 / self.p)
-        return length / self.cone.inequalities.dot(self.interior)
+        return length / np.abs(self.cone.inequalities.dot(self.interior))
 
     def certify(self, points: Array, answers: Array, nearest: Array) -> kernel.Pairs:
         """Return true distances from points to their answers' y + C, and cuts of dual norm 1."""

@@ -103,3 +103,8 @@ def known_polyhedron(normals: Array, offsets: Array, vertices: Array, rays: Arra
     polyhedron = Polyhedron.__new__(Polyhedron)
     vars(polyhedron).update(_blocks=[(normals, offsets)], _graph=None, _generators=(vertices, rays))
     return polyhedron
+
+
+def is_listed(polyhedron: Polyhedron) -> bool:
+    """Say whether its vertices are known already."""
+    return polyhedron._generators is not None

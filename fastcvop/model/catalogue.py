@@ -97,6 +97,6 @@ def _along(ordering: Ordering, objectives: tuple[Formula, ...], direction: Array
     parts = [f.scaled(w) for w, f in zip(weights, objectives, strict=True) if w]
     name, is_maximised = ordering.describe(direction)
     fault = f"{name} is maximised but not concave" if is_maximised else f"{name} is not convex"
-    if not ordering.cone.is_orthant:
+    if not ordering.cone.is_axial:
         fault = f"the objectives are not convex in the cone's order, because {fault}"
     return convex_form(reduce(Formula.plus, parts), fault)

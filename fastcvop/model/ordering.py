@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..arrays import MAX_OBJECTIVES, Array, as_matrix, as_number, as_vector
-from ..errors import ModelError
-from ..geometry.cones import ON_BOUNDARY, Cone, order_of, orthant
+from ..errors import ModelError, UnboundedError
+from ..geometry.cones import ON_BOUNDARY, Cone, freed_orthant, order_of, orthant
 from .labels import Keys, axis_labels, is_plain, label_columns, vector_axis
 
 _SIGN_RULE = "at least 0 for minimised and at most 0 for maximised objectives"
@@ -52,6 +53,28 @@ class Ordering:
         self.signs = np.array([1.0 if s == "min" else -1.0 for s in senses])
         self.cone = orthant(q) if cone is None else order_of(cone)
 
+    def freed(self, free: Iterable[int]) -> Ordering:
+        """Return the ordering in which neither direction of these objectives is better."""
+        if not self.cone.is_orthant:
+            raise ModelError("free objectives need the default ordering cone")
+        twin, is_free = copy.copy(self), np.isin(np.arange(self.q), list(free))
+        twin.sense = tuple(np.where(is_free, "free", self.sense).tolist())
+        twin.signs, twin.cone = np.where(is_free, 1.0, self.signs), freed_orthant(is_free)
+        return twin
+
+    def indices(self, keys: Any) -> list[int]:
+        """Return the positions of one objective or several."""
+        is_single = isinstance(keys, str) or not np.iterable(keys)
+        return [self.index(key) for key in ([keys] if is_single else keys)]
+
+    def ranked_index(self, key: Any, purpose: str) -> int:
+        """Return the position of an objective of which less, or more, must be better."""
+        if self.sense[i := self.index(key)] == "free":
+            raise ModelError(
+                f"{purpose} needs a better and a worse direction, and {self.label(i)} is free"
+            )
+        return i
+
     def label(self, i: int) -> str:
         return f'objective {i} ("{self.names[i]}")' if self._named else f"objective {i}"
 
@@ -62,6 +85,18 @@ class Ordering:
             return self.label(used[0]), bool(direction[used[0]] * self.signs[used[0]] < 0)
         weights = ", ".join(f"{weight:.4g}" for weight in direction * self.signs + 0.0)
         return f"the sum of the objectives with weights ({weights})", False
+
+    def unbounded(self, direction: Array) -> UnboundedError:
+        name, is_maximised = self.describe(direction)
+        others = np.where(self.cone.is_free, np.inf, np.abs(direction))
+        remedy = "add the constraint that the model lacks"
+        if others.min() < np.abs(direction).max() or not self.cone.has_free:
+            remedy = (
+                "end the frontier with the worst value that you would accept of another objective, "
+                f"as in limits={{{self.names[others.argmin()]!r}: ...}}, or {remedy}"
+            )
+        side = "above" if is_maximised else "below"
+        return UnboundedError(f"{name} is unbounded {side} on the feasible set; {remedy}")
 
     def index(self, key: Any) -> int:
         """Return the position of the objective with this name or index."""
@@ -136,7 +171,7 @@ class Ordering:
         """Return checked weights in the user's signs; a maximised objective's may be positive."""
         vector = self.vector(weights, "weights", default=0.0)[None]
         # Under a narrow cone a positive weight can be valid as it stands, and then it is meant so.
-        if self.cone.is_orthant or self._are_wrong(vector).any():
+        if self.cone.is_axial or self._are_wrong(vector).any():
             vector = np.where(self.signs < 0, 0.0 - np.abs(vector), vector)
         self.check_weights(vector, "at least 0 for minimised objectives")
         return vector[0]
@@ -151,7 +186,7 @@ class Ordering:
         wrong = self._are_wrong(weights)
         if wrong.any():
             raise ModelError(
-                f"weights must be {rule if self.cone.is_orthant else 'in the dual cone'}, "
+                f"weights must be {rule if self.cone.is_axial else 'in the dual cone'}, "
                 f"and not all zero; got {weights[wrong][0].tolist()}"
             )
 
@@ -159,6 +194,6 @@ class Ordering:
         """Write weights in the user's signs as nonnegative mixes of the dual cone's generators."""
         self.check_weights(weights)
         minimised, dual = weights * self.signs, self.cone.inequalities
-        if self.cone.is_orthant:
-            return np.maximum(minimised, 0.0)
+        if self.cone.is_axial:
+            return np.maximum(minimised @ dual.T, 0.0)
         return np.array([nnls(dual.T, row)[0] for row in minimised]).reshape(-1, len(dual))

@@ -37,9 +37,12 @@ class Statement:
     given_names: tuple[str, ...] | None = None  # of the variables
     constraints: tuple[Any, ...] = ()  # the user's own objects, unless there is an origin
     source: Source | None = None  # the user's model, if the problem was taken from one
+    stated: Statement | None = None  # the problem before any objective was made free
 
     def fingerprint(self) -> str | None:
         """Identify the mathematics; a user's oracle cannot be identified."""
+        if self.stated:
+            return self.stated.fingerprint()
         if isinstance(self.form, Catalogue):
             return fingerprint_of(self.form, self.ordering, zeros=self.origin is None)
         return self._tree_hash(self.form) if isinstance(self.form, CvxpyModel) else None
@@ -52,6 +55,8 @@ class Statement:
 
     def recognises(self, fingerprint: str | None) -> bool | None:
         """Tell whether a result with this fingerprint is one of this problem; None if it may be."""
+        if self.stated:
+            return self.stated.recognises(fingerprint)
         if fingerprint == self.fingerprint():
             return None if fingerprint is None else True
         if fingerprint and self.origin is None and isinstance(self.form, Catalogue):
@@ -105,6 +110,22 @@ class Statement:
                 "the very object that built it, or after load, that built the problem given to load"
             )
         return self._positions[key]
+
+    def freed(self, free: list[int]) -> Statement:
+        """Return the problem in which neither direction of these objectives is better."""
+        if not free:
+            return self
+        ordering, form = self.ordering.freed(free), self.form
+        for i in free:
+            is_curved = isinstance(form, Catalogue) and form.objectives[i].terms
+            if is_curved or (isinstance(form, CvxpyModel) and not form.trees[i].is_affine()):
+                raise ModelError(
+                    f"{ordering.label(i)} cannot be free, because it is not linear: its attainable "
+                    "values would not form a convex set"
+                )
+        if isinstance(form, Catalogue):
+            form = Catalogue.of(ordering, form.objectives, form.feasible)
+        return replace(self, ordering=ordering, form=form, stated=self)
 
     def within(self, ceilings: Array) -> Statement:
         """Return the problem with ceilings (q,) on its minimised objectives; inf is none."""

@@ -17,7 +17,8 @@ from ..model.ordering import Ordering
 from .record import HISTORY_FIELDS, Record, Status
 
 FORMAT = "fastcvop result"
-VERSION = 2  # 1 has no names of variables
+# 1 has no names of variables. 3 is written only where 2 would be misread: see `_version`.
+VERSION = 3
 OUTER_NAMES = ("normals", "offsets", "vertices", "rays")
 HISTORY_NAMES = HISTORY_FIELDS.names or ()
 
@@ -80,8 +81,12 @@ def _variable_names(header: dict[str, Any], n: int) -> VariableNames | None:
     return names
 
 
+def _version(record: Record) -> int:
+    return VERSION if record.ordering.cone.has_free or record.is_logarithmic else 2
+
+
 def write(record: Record, file: IO[bytes]) -> None:
-    header = {"format": FORMAT, "version": VERSION, "problem": record.fingerprint()}
+    header = {"format": FORMAT, "version": _version(record), "problem": record.fingerprint()}
     header["variable_labels"] = _stored_labels(record.variable_names)
     cone = record.ordering.cone
     arrays = {
@@ -138,8 +143,11 @@ def _record(header: dict[str, Any], arrays: dict[str, Any]) -> Record:
             if not np.isfinite(array).all():
                 raise ValueError(f"{name} is not finite")
     cone = cone_of(known_order(arrays["cone_generators"], arrays["cone_inequalities"]))
+    free = [i for i, sense in enumerate(header["sense"]) if sense == "free"]
+    senses = ["min" if sense == "free" else sense for sense in header["sense"]]
     try:
-        ordering = Ordering(sizes["q"], header["sense"], cone, header["names"])
+        ordering = Ordering(sizes["q"], senses, None if free else cone, header["names"])
+        ordering = ordering.freed(free) if free else ordering
     except ModelError as error:
         raise ValueError(str(error)) from None
     outer = (arrays[f"outer_{name}"] for name in OUTER_NAMES)

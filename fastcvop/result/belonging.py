@@ -38,6 +38,10 @@ def _answers_agree(earlier: Record, backend: Backend) -> bool:
     weights = earlier.weights[picks]
     table = backend.weighted_sums(ordering.multipliers(weights))
     change = np.vecdot(weights, table[:, backend.columns.y] * ordering.signs - earlier.y[picks])
-    unit = np.abs(weights) @ (earlier.stats["scale"] or np.ones(backend.q))
+    if earlier.is_logarithmic:
+        zeros = np.divide(earlier.stats["zeros"], earlier.tolerance)
+        unit = np.vecdot(np.abs(weights), np.abs(earlier.y[picks]) + zeros)
+    else:
+        unit = np.abs(weights) @ (earlier.stats["scale"] or np.ones(backend.q))
     agree = np.abs(change) <= _SPOT_MISMATCH * earlier.tolerance * unit
     return earlier.x.shape[1] == backend.n and bool(agree.all())

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 
+import numpy as np
+
 from ..backends.choice import choose_backend
 from ..errors import ModelError
 from ..model.limits import as_ceilings
@@ -38,6 +40,7 @@ def load(path: str | os.PathLike[str], *, problem: AnyProblem | None = None) -> 
         ceilings = as_ceilings(record.ordering, record.stats.get("limits", {}))
         if statement.ordering.q != len(ceilings):
             raise ModelError(f"{path} is the result of a different problem")
+        statement = statement.freed(np.flatnonzero(record.ordering.cone.is_free).tolist())
         if statement.ordering.sense != record.sense or not statement.recognises(
             record.fingerprint()
         ):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -114,6 +114,15 @@ class Record:
         return np.where(self.ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
 
     @property
+    def is_logarithmic(self) -> bool:
+        return bool(self.stats["scale"] == "log")
+
+    @property
+    def is_positive(self) -> Array:
+        """(m, q): whether each value of a logarithmic result is more than counts as zero."""
+        return self.y > np.array(self.stats["zeros"])
+
+    @property
     def are_efficient_rays(self) -> Array:
         """Whether each of the upper image's rays leaves the ordering cone."""
         slopes = (self.rays * self.ordering.signs) @ self.ordering.cone.inequalities.T
@@ -130,6 +139,10 @@ class Record:
             is_whole = self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL
             self.built.inner = copy.copy(self.outer) if is_whole else self.hull.polyhedron()
         return self.built.inner
+
+    def with_points(self, kept: Any) -> Record:
+        parts = ("x", "y", "weights", "bounds")
+        return replace(self, **{part: getattr(self, part)[kept] for part in parts})
 
     def fingerprint(self) -> str | None:
         """Identify the problem; a user's oracle cannot be identified."""

@@ -48,7 +48,14 @@ def _details(record: Record) -> list[str]:
         lines.append(f"this is the part of the frontier with {listed}")
     if "range_error" in stats:
         lines.append(f"relative to the objectives' ranges, the error is {stats['range_error']:.3g}")
-    if stats["scale"] is not None:
+    if record.is_logarithmic:
+        lines.append(f"every objective is within a factor of 1 + {record.error:.3g}")
+        lines += [
+            f"{name} counts as zero below {zero:.2g}"
+            for name, zero in zip(record.names, stats["zeros"], strict=True)
+            if zero
+        ]
+    elif stats["scale"] is not None:
         scale = ", ".join(f"{value:.4g}" for value in stats["scale"])
         lines.append(f"the error is in the {stats['norm']} norm of the objectives over ({scale})")
     elif stats["norm"] != "Euclidean":
@@ -122,6 +129,8 @@ def _advice(record: Record) -> list[str]:
 def shown_ranges(record: Record) -> Array:
     """Return the ranges, with an end that is zero but for the solver's noise as zero."""
     ranges = record.ranges
+    if record.is_logarithmic:
+        return np.where(ranges > np.array(record.stats["zeros"])[:, None], ranges, 0.0)
     # The median, since one far end of a frontier must not make real values look like noise.
     sizes = np.median(np.abs(record.y[:: 1 + len(record.y) // _MEDIAN_SAMPLE]), axis=0)
     return np.where(np.abs(ranges) < _SHOWN_AS_ZERO * sizes[:, None], 0.0, ranges)
@@ -131,7 +140,12 @@ def _objective_rows(record: Record) -> list[tuple[str, ...]]:
     ranges = shown_ranges(record)
     ends = np.where(record.ordering.signs[:, None] > 0, ranges, ranges[:, ::-1])
     return [
-        (name, sense, f"{best:.6g}", f"{worst:.6g}")
+        (
+            name,
+            sense,
+            f"{'from ' * (sense == 'free')}{best:.6g}",
+            f"{'to ' * (sense == 'free')}{worst:.6g}",
+        )
         for name, sense, (best, worst) in zip(record.names, record.sense, ends, strict=True)
     ]
 

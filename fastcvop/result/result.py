@@ -81,7 +81,7 @@ class Result:
 
     @property
     def sense(self) -> tuple[str, ...]:
-        """For each objective, "min" or "max"."""
+        """For each objective, "min", "max" or "free"."""
         return self._ordering.sense
 
     @property
@@ -101,8 +101,8 @@ class Result:
 
     @property
     def ideal(self) -> Array:
-        """The best value of each objective among the points; shape (q,)."""
-        return self._record().ideal
+        """The best value of each objective among the points, or NaN if it is free; shape (q,)."""
+        return np.where(self._ordering.cone.is_free, np.nan, self._record().ideal)
 
     def best(self, weights: ArrayLike | Mapping[Any, float], *, refine: bool = False) -> Point:
         """Return the point that is best in a weighted sum of the objectives.
@@ -122,7 +122,7 @@ class Result:
         return queries.best(self._record(), weights, refine)
 
     def best_under(
-        self, objective: int | str, limits: Mapping[Any, float], *, refine: bool = False
+        self, objective: int | str, limits: Mapping[Any, float | str], *, refine: bool = False
     ) -> Point:
         """Return the mix of the points that is best in one objective, within limits on others.
 
@@ -130,8 +130,9 @@ class Result:
         ----------
         objective : int or str
             An index or a name.
-        limits : mapping from index or name to float
+        limits : mapping from index or name to float or str
             The worst acceptable values: ceilings for minimised objectives, floors for maximised.
+            "10%" is that share away from the objective's best value.
         refine : bool
             Solve the problem again, so that the answer does not depend on the tolerance.
 
@@ -215,6 +216,7 @@ class Result:
         """Return `k` efficient points, spread evenly in units of the objectives' ranges.
 
         Each objective's optimum comes first, as far as `k` allows. The others may be mixes.
+        With free objectives, they are the `k` most different alternatives.
         """
         return queries.representatives(self._record(), k)
 
@@ -255,7 +257,7 @@ class Result:
         objectives: Sequence[int | str] | None = None,
         kind: Literal["frontier", "parallel", "convergence"] = "frontier",
         label: str | None = None,
-        log: bool | int | str | Sequence[int | str] = False,
+        log: bool | int | str | Sequence[int | str] | None = None,
         mark: Point | Sequence[Point] | Mapping[str, Point] | None = None,
         **style: Any,
     ) -> Axes:
@@ -272,8 +274,9 @@ class Result:
             for more. "convergence" is the error against the cuts made.
         label : str, optional
             Names a curve in the legend, to compare several results on the same axes.
-        log : bool, or sequence of int or str
-            Put all objectives, or these, on logarithmic axes. Their values must be positive.
+        log : bool, or sequence of int or str, optional
+            Put all objectives, or these, on logarithmic axes. Their values must be positive. A
+            result of ``scale="log"`` has such axes by default, and leaves out points with a zero.
         mark : Point, sequence of Point, or mapping from label to Point, optional
             Points to highlight.
         **style

@@ -24,7 +24,7 @@ from ...geometry.graphs import (
     generators_of,
     most_vertices,
 )
-from ...geometry.hull import WeightSpace, axis_sizes, distance_to_hull
+from ...geometry.hull import WeightSpace, axis_sizes, boundary_order, distance_to_hull
 from ...geometry.polyhedron import Polyhedron
 from ...model.statement import Statement
 from ...result.record import Status
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ...backends.highs.program import SparseProgram
 
 _ROUNDING, _COARSEST = 2e-14, 1e-6  # of the data, relative to its size; the most that this may cost
+_MARGIN = 1e-9  # of a free objective's size, round a partial result: see `write_plane`
 _FIRST_ROOM = 256  # points
 _WORK_PER_CALL = 200_000  # nodes created, or their worth in pivots, between looks at the clock
 _PARTIAL_VERTICES = 200  # of the outer approximation of a run that ends early
@@ -85,18 +86,22 @@ class _Enumeration:
         ordering, q = statement.ordering, statement.ordering.q
         self.lp, self._must_stop, self._statement = lp, must_stop, statement
         self.has_own_limit = max_vertices is None
-        self.cone = recession_cone(lp, ordering.cone)
+        self.cone = ordering.cone if ordering.cone.has_free else recession_cone(lp, ordering.cone)
         dual, rays = self.cone.inequalities, self.cone.generators
         # Generic weights inside the dual cone single out a vertex of any optimal face.
         lp.prefer((2 + np.sin(np.arange(1, len(dual) + 1))) / (np.abs(dual) @ lp.size) @ dual)
-        self.anchors = np.array([lp.minimise(weights)[0] for weights in dual])
+        optima, are_bounded = zip(*map(lp.minimise, dual), strict=True)
+        if self.cone.has_free and not all(are_bounded):
+            raise ordering.unbounded(dual[are_bounded.index(False)])
+        self.anchors = np.array(optima)
         corners = lp.points(self.anchors)[1]
-        self.minima = np.vecdot(dual, corners)
+        size = axis_sizes(corners, rays, lp.size)
+        self._margin = _MARGIN * size * self.cone.is_free
+        self.minima = np.vecdot(dual, corners) - np.abs(dual) @ self._margin
         is_orthant = self.cone.is_orthant
         self.apexes = self.minima[None] if is_orthant else Polyhedron(dual, self.minima).vertices
         self.first_error = self._distance(self.apexes, corners)
 
-        size = axis_sizes(corners, rays, lp.size)
         # Far from the origin, the data's own rounding is coarser than the tolerance.
         rounding = _ROUNDING * np.abs(corners / size).max()
         resolution = float(np.clip(rounding, lp.resolution, _COARSEST))
@@ -134,7 +139,7 @@ class _Enumeration:
 
     def _test_facet(self, lp: SparseProgram) -> int:
         """Take one step of the kernel's loop, with an LP solver that it cannot call."""
-        graph, search, q = self.space.graph, self.search, self.space.graph.q
+        graph, search, q = self.space.graph, self.search, len(self.space.size)
         exchange = kernel.Exchange(weights=np.zeros(q), outcome=np.zeros(q), value=np.zeros(0))
         if (outcome := kernel.ask(graph, search, exchange)) != CUT or search.is_complete:
             return int(outcome)
@@ -160,7 +165,7 @@ class _Enumeration:
 
     def outcome(self, status: Status) -> Outcome:
         space, dual, rays = self.space, self.cone.inequalities, self.cone.generators
-        q, found = space.graph.q, self.search.found[: self.search.count]
+        q, found = len(space.size), self.search.found[: self.search.count]
         # In the order of the graph's points, then the anchors that it was not given.
         x, y = self.lp.points(np.vstack([self.anchors[:1], found[:, q:], self.anchors[1:]]))
         true = self._statement.minimised(x)
@@ -174,12 +179,16 @@ class _Enumeration:
         if status == Status.OPTIMAL:
             facets, kept = space.facets_and_vertices()
             kept = kept[np.lexsort(y[kept].T[::-1])]
+            if q == 2 and self.cone.has_free:
+                kept = kept[boundary_order(y[kept], rays)]
             (normals, offsets), vertices = space.halfspaces(facets), y[kept]
             error = (self.search.shortfall + self.lp.gap) * float(space.size.max())
             error += float(np.linalg.norm(misread))
         else:
             kept = np.unique(np.round((y - y[0]) / space.size, 9), axis=0, return_index=True)[1]
-            normals, offsets, vertices = self._partial_outer(weights, bounds)
+            normals, offsets, vertices = self._partial_outer(
+                weights, bounds - np.abs(weights) @ self._margin
+            )
             error = self._distance(vertices, y[kept])
         stats = {"kernel": self.lp.name, "strategy": "exact", "workers": 1}
         if status == Status.VERTEX_LIMIT:

@@ -30,6 +30,6 @@ def choose_strategy(options: Options, backend: Backend, wants_ranges: bool) -> t
         return _BY_NAME[options.strategy]
     if backend.projects < max(options.norms_needed, Norms.SCALED if wants_ranges else Norms.NONE):
         return Sandwich
-    if backend.is_costly and not options.wants_projections:
+    if (backend.is_costly or backend.ordering.cone.has_free) and not options.wants_projections:
         return Sandwich
     return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full

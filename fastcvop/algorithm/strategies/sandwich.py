@@ -37,11 +37,12 @@ class Sandwich(Strategy):
     def __init__(self, outer: Outer, options: Options) -> None:
         super().__init__(outer, options)
         q, minima = outer.q, outer.anchors.minima
-        self._corral = new_corral(q + 2)
+        self._corral, self._is_relative = new_corral(q + 2), outer.gauge.metric.shift is not None
         self._hull = hull_in(outer.gauge, np.empty((0, q)), 0)
         self._search = kernel.Sandwich(
             origin=outer.origin,
-            corners=outer.vertices(),
+            margin=outer.anchors.margin,
+            corners=np.empty((0, q)) if self._is_relative else outer.vertices(),
             aside=np.empty(0),
             plane_rows=np.empty(0, np.int32),
             minima=minima,
@@ -145,6 +146,8 @@ class Sandwich(Strategy):
                 kernel.measure_vertices(graph, search, hull, self._corral, start, stop)
             kernel.measure_corners(search, hull, self._corral)
             outer.error = search.error
+            if self._is_relative and not search.initial_error and search.error < np.inf:
+                search.initial_error = search.error
             outer.raise_aim(search.initial_error, search.tolerance)
             search.tolerance = outer.target
             if not kernel.grow_hull(search, hull, metric, rows):
@@ -155,8 +158,8 @@ class Sandwich(Strategy):
         outer, q = self._outer, self._outer.q
         self._fit(0)
         graph, rows = outer.graph, self._search.plane_rows
-        if start == 0 and outer.anchors.cone.is_orthant:
-            rows[1 : q + 1] = np.arange(q)
+        if start == 0 and outer.anchors.cone.is_axial:
+            rows[1 : graph.plane_count] = np.arange(graph.plane_count - 1)
         else:
             known = np.flatnonzero(np.isfinite(outer.answers[:, q : 2 * q + 1]).all(axis=1))
             stored, planes = outer.answers[known, q : 2 * q], graph.planes[: graph.plane_count, :q]

@@ -25,12 +25,11 @@ from .diagnosis import falls_in_boxes
 from .engines import ClarabelEngine, Engine, NamedEngine
 from .outside import OutsideSolver
 from .projection import Nearest, project
-from .scaled import Scaled
+from .scaled import FAR_OFF, Scaled
 from .ties import efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its size about its optimum
 _FINE_GAP = 1e-9  # of a refined sum, relative to the ranges
-_FAR_OFF = 1e2  # times the guessed sizes
 _USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the solver or its settings
 _CUT_GAP = 10 * NEGLIGIBLE  # of the sum behind a projection's cut, relative to the tolerance
 _COUNTS = {"sparse": ("newton_steps", "cold_restarts"), "highs": ("pivots",)}
@@ -154,7 +153,7 @@ class ConicBackend(Backend):
         return self._solvers[0].minimise(tasks, self._workers) if tasks else []
 
     def _efficient(self, tasks: list[Task]) -> list[Answer]:
-        return minimise_efficiently(self._minimise, tasks, self._ranges, self._dual)
+        return minimise_efficiently(self._minimise, tasks, self._ranges, self.ordering.cone)
 
     @one_blas_thread()
     def weighted_sums(self, multipliers: Array, workers: int = 1) -> Array:
@@ -200,7 +199,7 @@ class ConicBackend(Backend):
             if answer.point is not None:
                 self._local_sizes[k] = self._scaled.sizes_near(answer.point)[k]
         answers, mixes, self._ranges = efficient_anchors(
-            self._minimise, plain, self._scaled.nominal, self._dual
+            self._minimise, plain, self._scaled.nominal, self.ordering.cone
         )
         # A point may use its rows' allowance, and no run can be finer than what that gains it.
         points = [answer.y for answer in [*plain, *answers] if answer.y is not None]
@@ -230,7 +229,7 @@ class ConicBackend(Backend):
             first = list(map(Answer.joined, self._ask_first(tasks), first))
         if self._own and not are_settled():
             # At an end, a variable that costs nothing may have drifted to any size.
-            point = self._minimise([Task(1 / self._ranges, needs_bound=False)])[0].point
+            point = self._minimise([Task(self._balanced, needs_bound=False)])[0].point
         elif len(points := [a.point for a in first if a.point is not None]) == len(first):
             point = np.abs(points).max(axis=0)
             point = point if self._is_far_off(point, may_be_larger=False) else None
@@ -243,15 +242,19 @@ class ConicBackend(Backend):
             self._fallback_helps = any(last[k].gap < _HELPS * first[k].gap for k in missed)
         return last
 
+    @property
+    def _balanced(self) -> Array:
+        return self.ordering.cone.balance / self._ranges
+
     def _is_far_off(self, point: Array, may_be_larger: bool = True) -> bool:
         scaled = self._scaled
         largest = (np.abs(point) / scaled.sizes).max()
-        is_small = largest < 1 / _FAR_OFF
-        is_small = is_small or (_FAR_OFF**2 * scaled.sizes_near(point) < scaled.nominal).all()
-        return bool(largest > 0 and (is_small or (may_be_larger and largest > _FAR_OFF)))
+        is_small = largest < 1 / FAR_OFF
+        is_small = is_small or (FAR_OFF**2 * scaled.sizes_near(point) < scaled.nominal).all()
+        return bool(largest > 0 and (is_small or (may_be_larger and largest > FAR_OFF)))
 
     def _refit(self, point: Array) -> None:
-        self._scaled = self._scaled.around(point, 1 / self._ranges)
+        self._scaled = self._scaled.around(point, self._balanced)
         self._start_solvers()
 
     def _diagnose(self, mixes: Array, answers: list[Answer]) -> None:
@@ -304,7 +307,9 @@ class ConicBackend(Backend):
             return [None] * len(rows)
         is_usable = (rows >= 0) & (shares > 0) & ~np.isnan(table[rows, first])
         with np.errstate(all="ignore"):  # the rows that are not usable hold anything
-            sizes = shares * np.vecdot(table[rows, self.columns.normal], self._spans)
+            normals = table[rows, self.columns.normal]
+            normals = np.abs(normals) if self.ordering.cone.has_free else normals
+            sizes = shares * np.vecdot(normals, self._spans)
             totals = np.where(is_usable, sizes, 0.0).sum(axis=1, keepdims=True)
             wholes = np.vecdot(batch.inputs[span], self._ranges)[:, None]
             of_points, of_weights = sizes / totals, wholes / totals * shares
@@ -320,6 +325,8 @@ class ConicBackend(Backend):
     @cached_property
     def _spans(self) -> Array:
         """The vector whose product with a normal is about that of its mix with the ranges."""
+        if self.ordering.cone.is_axial:
+            return self._ranges[: self.q]
         return np.linalg.pinv(self._dual) @ self._ranges
 
     def _project(self, vertices: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from .crew import Crew
 from .engines import Engine
 from .judging import judged, judged_ray
 from .kinks import Kinks
-from .scaled import Scaled
+from .scaled import FAR_OFF, Scaled
 
 _UNITS = 4  # to try: each solve reaches a few orders of magnitude farther than its units
 _GAIN = 0.5  # of a gap: units that leave more of it were not what held the solver back
@@ -67,7 +67,8 @@ class OutsideSolver:
             else:
                 answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
             gap, best = min(best.gap, task.gap), best.joined(answer)
-            if task.is_settled_by(best) or best.gap > _GAIN * gap:
+            is_far = not attempt and np.abs(iterate.point).max(initial=0.0) > FAR_OFF
+            if task.is_settled_by(best) or (best.gap > _GAIN * gap and not is_far):
                 break
             point = iterate.point * scaled.sizes
             seen = scaled.at_distant_limit(point) if is_ray else point

@@ -23,6 +23,7 @@ from .symmetry import Symmetry
 _LARGEST_LIMIT = 10.0  # of a linear row: solvers measure all rows by the largest
 _NOISE = 1e-6  # of a point's largest entry, or of 1: a smaller one shows no size
 _LARGEST_EFFECT = 1e4  # of one variable's size on a mix, relative to the mix's terms at a point
+FAR_OFF = 1e2  # times the guessed sizes: a point that calls for other units
 
 
 class Iterate(NamedTuple):

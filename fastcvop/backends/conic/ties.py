@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...arrays import Array
+from ...geometry.cones import Order
 from .answers import Answer, Task
 
 Minimise: TypeAlias = Callable[[list[Task]], list[Answer]]
@@ -29,13 +30,13 @@ _PASSES = 4  # each finds a range a hundred times smaller
 
 
 def minimise_efficiently(
-    solve: Minimise, tasks: list[Task], ranges: Array, dual: Array
+    solve: Minimise, tasks: list[Task], ranges: Array, cone: Order
 ) -> list[Answer]:
     """Solve the tasks, and break the ties of those with a zero weight."""
-    first, tied = list(tasks), []
+    first, tied, dual = list(tasks), [], cone.inequalities
     for i, (mix, allowed, start, *_) in enumerate(tasks):
         size = float(mix @ ranges)
-        if (is_neglected := mix * ranges <= _NEGLECTED * size).any():
+        if (is_neglected := (mix * ranges <= _NEGLECTED * size) & cone.is_ranked).any():
             nudge = float(np.clip(_NUDGE * allowed / size, *_NUDGES)) * size
             gap = min(_RESOLUTION * nudge, _OF_LEEWAY * (allowed or np.inf))
             first[i] = Task(
@@ -78,17 +79,18 @@ class Ends(NamedTuple):
     ranges: Array  # (J,)
 
 
-def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, dual: Array) -> Ends:
+def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone: Order) -> Ends:
     """Break the ties of each objective's optimum, whose ranges may be far too large until then."""
     # These only steer, so a value may stand in for a bound that could not be proven.
     count, bounds = len(plain), np.array([a.bound if a.bound > -np.inf else a.value for a in plain])
+    dual, is_ranked = cone.inequalities, cone.is_ranked
     ranges = _ranges(plain, bounds, nominal, dual)
     left_out, answers = np.zeros(count), plain
     for _ in range(_PASSES):
         # An end keeps its own weight of 1, so that it can start from its last answer.
         sizes, starts = np.append(ranges, 1.0), [*(a.state for a in answers[:count]), None]
-        mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE * ranges[:, None] / ranges)
-        mixes = np.vstack([mixes, np.where(left_out > 0, left_out, 1 / ranges)])
+        mixes = np.where(np.eye(count), 1.0, _ANCHOR_NUDGE * is_ranked * ranges[:, None] / ranges)
+        mixes = np.vstack([mixes, np.where(left_out > 0, left_out, cone.balance / ranges)])
         parts = enumerate(zip(mixes, (_ANCHOR_GAP * sizes).tolist(), starts, strict=True))
         tasks = [Task(*part, is_nudged=True, needs_bound=k == count) for k, part in parts]
         # The balanced sum is cold and the longest, so a thread should begin on it at once.
@@ -96,6 +98,7 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, dual
         earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)
+        is_flat &= is_ranked
         if is_flat.any() and np.count_nonzero(left_out) + is_flat.sum() <= count - 2:
             left_out[is_flat] = _ANCHOR_NUDGE / earlier[is_flat]
         elif _are_settled(answers[:-1], earlier / ranges, ranges, bounds, dual):
@@ -109,7 +112,7 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, dual
         if (
             exact.y is None
             or not np.isfinite(exact.y).all()
-            or (is_tie and (gains > _REAL_GAIN * ranges).any())
+            or (is_tie and (gains > _REAL_GAIN * ranges)[is_ranked].any())
         ):
             exact = exact._replace(x=None, y=None, value=np.inf)
             stand_ins.append(k)

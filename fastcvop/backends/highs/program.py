@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...arrays import Array
 from ...errors import INFEASIBLE_MESSAGE, InfeasibleError
+from ...geometry.cones import Order
 from ...model.conic import ConicForm
 from ...model.ordering import Ordering
 from ..accuracy import Unproven
@@ -34,7 +35,7 @@ class SparseProgram:
     def __init__(self, ordering: Ordering, form: ConicForm, watch: Watch, is_whole: bool) -> None:
         """Unless `is_whole`, distant limits are left out."""
         self._read, self._width, self._watch = form.read, form.A.shape[1], watch
-        form, self._objectives, self._constants = _with_objectives(form, ordering.cone.inequalities)
+        form, self._objectives, self._constants = _with_objectives(form, ordering.cone)
         q = ordering.q
         form = form._replace(P=(None,) * q, c=self._objectives, d=np.zeros(q))
         self._scaled = Scaled(form, _even_sizes(form), shows_distant=is_whole)
@@ -133,11 +134,11 @@ def _even_sizes(form: ConicForm) -> Array:
     return np.where(np.abs(np.log2(sizes)) > _ORDINARY, sizes, 1.0)
 
 
-def _with_objectives(form: ConicForm, dual: Array) -> tuple[ConicForm, Array, Array]:
+def _with_objectives(form: ConicForm, cone: Order) -> tuple[ConicForm, Array, Array]:
     """Return a form, and objectives (q, N) with constants (q,) that have this upper image."""
-    q, sums = dual.shape[1], np.column_stack([form.c, form.d])
-    if np.array_equal(dual, np.eye(q)):
-        return form, form.c, form.d
+    dual, q, sums = cone.inequalities, len(cone.interior), np.column_stack([form.c, form.d])
+    if cone.is_axial:
+        return form, form.c[:q], form.d[:q]
     objectives, noise = np.linalg.lstsq(dual, sums)[0], _CONSISTENT * np.abs(sums).max(axis=0)
     if (np.abs(dual @ objectives - sums) <= noise).all():
         objectives[np.abs(objectives) <= noise] = 0.0

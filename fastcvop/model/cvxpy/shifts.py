@@ -20,7 +20,7 @@ from .snapshot import brief, copy_model
 
 
 def shifted_model(model: CvxpyModel, ordering: Ordering, ceilings: Array) -> Shifted:
-    key = "shifted", ceilings.tobytes()
+    key = "shifted", ordering.sense, ceilings.tobytes()
     if key not in model.conic_forms:
         model.conic_forms[key] = _shifted(model.within(ordering, ceilings), ordering)
     return model.conic_forms[key]

@@ -33,7 +33,7 @@ class Mix(NamedTuple):
 
 def best_mix(pool: Pool, costs: Array, ceilings: Array) -> Mix:
     """Minimise `costs` · scaled values, each under its ceiling; inf is none."""
-    ties = np.ones(len(costs))
+    ties = 1.0 - pool.record.ordering.cone.is_free
     if len(pool.rays):  # the plain sum may fall along one, but no point's own weights do
         ties = (pool.record.weights * pool.unit).sum(axis=0)
     zooms = pool.zooms(ceilings)

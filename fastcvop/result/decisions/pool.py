@@ -61,6 +61,32 @@ class Pool:
     def to_scale(self, y: Array) -> Array:
         return (y - self.ideal) / self.unit
 
+    def places(self, y: Array) -> Array:
+        """Return where values lie from 0 (best) to 1 (worst), on the axes of the result's scale.
+
+        On logarithmic ones, a zero lies at the least positive value.
+        """
+        if not self.record.is_logarithmic:
+            return self.to_scale(y)
+        least, spans = self.log_ranges
+        shares = np.log(np.maximum(y / least, 1.0)) / spans
+        return np.where(self.unit > 0, shares, 1 - shares)
+
+    @cached_property
+    def positive_rows(self) -> Array:
+        """Those without a zero, but for objectives that are always zero; all, if there are none."""
+        is_positive = self.record.is_positive
+        rows = np.flatnonzero((is_positive | ~is_positive.any(axis=0)).all(axis=1))
+        return rows if len(rows) else np.arange(len(is_positive))
+
+    @cached_property
+    def log_ranges(self) -> tuple[Array, Array]:
+        """Each objective's least positive value, and the logarithm of its greatest over that."""
+        record = self.record
+        least = np.where(record.is_positive, record.y, np.inf).min(axis=0)
+        spans = np.log(np.maximum(record.y.max(axis=0) / least, 1.0))
+        return least, np.where(spans > FLAT_RANGE, spans, np.inf)
+
     def zooms(self, ceilings: Array) -> Array:
         """Return what turns scaled values into shares of their size near these scaled ceilings.
 
@@ -76,7 +102,7 @@ class Pool:
         if not self.refines:
             return int((self.scaled @ direction).argmin())
         weights, ordering = direction / self.unit, self.record.ordering
-        if ordering.q == 2 and not self._is_in_dual(weights):
+        if ordering.q == 2 and not (ordering.cone.has_free or self._is_in_dual(weights)):
             # The sum then falls all along the curve, to the end that the nearer inequality finds.
             ends = ordering.cone.inequalities * ordering.signs
             weights = ends[(ends @ weights).argmax()]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...arrays import as_number, positive_integer
 from ...errors import ModelError
 from ...model.limits import as_ceilings
+from ...model.statement import is_geometric
 from ..record import Record
 from . import spread
 from .context import Context
@@ -18,6 +19,11 @@ from .mixes import best_mix
 from .point import Point, new_point
 from .pool import Pool
 from .ratio import Ratio
+
+_TANGENTS, _NO_GAIN = (
+    50,
+    1e-9,
+)  # of a refined knee on logarithmic axes; the gain is of their lengths
 
 
 def best(record: Record, weights: ArrayLike | Mapping[Any, float], refine: bool) -> Point:
@@ -29,22 +35,44 @@ def best(record: Record, weights: ArrayLike | Mapping[Any, float], refine: bool)
 def knee(record: Record, refine: bool) -> Point:
     pool = Pool(record, refine)
     pool.check_ranges("knee", range(len(pool.unit)))
-    return pool.point(
-        pool.least(pool.varies * 1.0 if pool.varies.any() else np.ones(len(pool.unit)))
-    )
+    is_ranked = ~record.ordering.cone.is_free
+    if is_ranked.sum() < 2:
+        raise ModelError(
+            "a knee is a compromise between objectives that have a better direction, and free ones "
+            "have none; use best with weights of either sign, or representatives"
+        )
+    if record.is_logarithmic and (pool.log_ranges[1] < np.inf).any():
+        return pool.point(_logarithmic_knee(pool))
+    counts = pool.varies & is_ranked
+    return pool.point(pool.least(1.0 * (counts if counts.any() else is_ranked)))
 
 
-def best_under(record: Record, objective: Any, limits: Mapping[Any, float], refine: bool) -> Point:
+def _logarithmic_knee(pool: Pool) -> int:
+    """Refining follows the tangent of the logarithms, for as long as that gains."""
+    rows = pool.positive_rows
+    row = int(rows[pool.places(pool.y[rows]).sum(axis=1).argmin()])
+    least, spans = pool.log_ranges
+    for _ in range(_TANGENTS if pool.refines else 0):
+        after = pool.least(np.abs(pool.unit) / spans / np.maximum(pool.y[row], least))
+        gain = (pool.places(pool.y[row]) - pool.places(pool.y[after])).sum()
+        if gain <= _NO_GAIN or (pool.y[after] < least)[spans < np.inf].any():
+            break
+        row = after
+    return row
+
+
+def best_under(record: Record, objective: Any, limits: Mapping[Any, Any], refine: bool) -> Point:
     pool, ordering = Pool(record, refine), record.ordering
-    ceilings = pool.to_scale(as_ceilings(ordering, limits) * ordering.signs)
-    costs = np.eye(ordering.q)[ordering.index(objective)]
+    costs = np.eye(ordering.q)[ordering.ranked_index(objective, "best_under")]
+    ceilings = as_ceilings(ordering, limits, pool.ideal.item, is_geometric(record.source))
+    ceilings = pool.to_scale(ceilings * ordering.signs)
     return pool.mixed(*best_mix(pool, costs, ceilings)[:2])
 
 
 def lexicographic(record: Record, order: Iterable[Any], slack: float, refine: bool) -> Point:
     pool, ordering = Pool(record, refine), record.ordering
     is_list = isinstance(order, Iterable) and not isinstance(order, str | set | frozenset)
-    indices = [ordering.index(key) for key in order] if is_list else []
+    indices = [ordering.ranked_index(key, "lexicographic") for key in order] if is_list else []
     if not indices or len(set(indices)) < len(indices):
         raise ModelError(f"order must be a list of objectives, each at most once, got {order!r}")
     if not 0 <= (slack := as_number(slack, "slack")) <= 1:

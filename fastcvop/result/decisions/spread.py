@@ -13,10 +13,17 @@ from .pool import Pool
 _CANDIDATES = 100  # for each point wanted
 _MOST_FACETED = 6  # objectives; past this, the points are many and their hull is out of reach
 _SAME_POINT = 1e-9  # of the ranges
+_MIXES_EACH, _FEW_CORNERS = 20, 0.3  # for each alternative wanted; draws that favour the boundary
+_EXCHANGES, _MOST_EXCHANGED = 10, 50  # passes over the alternatives, if there are at most so many
+# Where an edge is cut on logarithmic axes: ever finer towards its ends, which may be decades apart.
+_HALF = np.union1d(np.geomspace(1e-12, 0.5, 80), np.linspace(0, 0.5, 9))
+LOG_CUTS = np.union1d(_HALF, 1 - _HALF)[:-1]
 
 
 def representatives(pool: Pool, count: int) -> list[Point]:
     pool.check_ranges("an even spread", range(len(pool.unit)))
+    if pool.record.ordering.cone.has_free:
+        return _most_different(pool, count)
     optima = _optima(pool.scaled)[:count]
     points = [pool.point(row) for row in optima]
     if len(optima) == count:
@@ -32,6 +39,34 @@ def representatives(pool: Pool, count: int) -> list[Point]:
     return points + _farthest(pool, optima, count)
 
 
+def _most_different(pool: Pool, count: int) -> list[Point]:
+    """Make the least distance between two large: take the farthest in turn, then exchange."""
+    m, is_free = len(pool.y), pool.record.ordering.cone.is_free
+    mixes = np.empty((0, m))
+    if count > m:
+        mixes = np.random.default_rng(0).dirichlet(np.full(m, _FEW_CORNERS), _MIXES_EACH * count)
+    # A single objective that is not free is the alternatives' price, and not how they differ.
+    columns = pool.varies & (is_free | ((~is_free).sum() > 1))
+    places = np.vstack([pool.scaled, mixes @ pool.scaled])[:, columns]
+    chosen = [int(np.linalg.norm(places - places.mean(axis=0), axis=1).argmax())]
+    distances = [np.linalg.norm(places - places[chosen[0]], axis=1)]
+    nearest = distances[0]
+    while len(chosen) < count:
+        chosen.append(int(nearest.argmax()))
+        distances.append(np.linalg.norm(places - places[chosen[-1]], axis=1))
+        nearest = np.minimum(nearest, distances[-1])
+    for k in [*range(count)] * (_EXCHANGES if 1 < count <= _MOST_EXCHANGED else 0):
+        nearest = np.min(distances[:k] + distances[k + 1 :], axis=0)
+        if nearest.max() > nearest[chosen[k]] + _SAME_POINT:
+            chosen[k] = int(nearest.argmax())
+            distances[k] = np.linalg.norm(places - places[chosen[k]], axis=1)
+    directions = pool.record.weights * pool.unit
+    return [
+        pool.point(i) if i < m else pool.mixed(mixes[i - m], directions[mixes[i - m].argmax()])
+        for i in chosen
+    ]
+
+
 def _optima(scaled: Array) -> list[int]:
     """Return each objective's best row, once; of equals, the best in the others."""
     totals = scaled.sum(axis=1)
@@ -42,11 +77,15 @@ def _along_curve(pool: Pool, count: int) -> list[Point]:
     """Return the points between the ends, at equal lengths of arc."""
     order = pool.scaled[:, 0].argsort()
     steps = np.diff(pool.scaled[order], axis=0)
-    lengths = np.append(0.0, np.linalg.norm(steps, axis=1).cumsum())
+    stops = np.arange(len(order), dtype=float)
+    if pool.record.is_logarithmic:
+        stops = np.append(stops[:-1, None] + LOG_CUTS, stops[-1])
+    chain = np.column_stack([np.interp(stops, range(len(order)), y) for y in pool.y[order].T])
+    lengths = np.append(0.0, np.linalg.norm(np.diff(pool.places(chain), axis=0), axis=1).cumsum())
     points = []
-    for length in np.linspace(0.0, lengths[-1], count)[1:-1]:
-        i = int(lengths.searchsorted(length)) - 1
-        share, shares = (length - lengths[i]) / (lengths[i + 1] - lengths[i]), np.zeros(len(order))
+    for stop in np.interp(np.linspace(0.0, lengths[-1], count)[1:-1], lengths, stops):
+        i = min(int(stop), len(steps) - 1)
+        share, shares = stop - i, np.zeros(len(order))
         shares[order[i : i + 2]] = 1 - share, share
         points.append(pool.mixed(shares, steps[i, ::-1] * [-1.0, 1.0]))
     return points
@@ -55,9 +94,9 @@ def _along_curve(pool: Pool, count: int) -> list[Point]:
 def _farthest(pool: Pool, optima: list[int], count: int) -> list[Point]:
     """Take, each time, the candidate that is farthest from all the points so far."""
     mixes = _candidates(pool, _CANDIDATES * count, count)
-    places = mixes @ pool.scaled
+    places = pool.places(mixes @ pool.y)
     points: list[Point] = []
-    distances = np.min([np.linalg.norm(places - pool.scaled[i], axis=1) for i in optima], axis=0)
+    distances = np.min([np.linalg.norm(places - places[i], axis=1) for i in optima], axis=0)
     is_orthant = pool.record.ordering.cone.is_orthant
     while len(optima) + len(points) < count:
         place = places[i := int(distances.argmax())]
@@ -65,7 +104,8 @@ def _farthest(pool: Pool, optima: list[int], count: int) -> list[Point]:
         direction = shares @ (pool.record.weights * pool.unit)
         if i >= len(pool.y) and is_orthant:
             # A mix on a facet that runs along a ray may be dominated.
-            shares, direction, moved = best_mix(pool, np.ones(len(place)), place)
+            shares, direction, _ = best_mix(pool, np.ones(len(place)), shares @ pool.scaled)
+            moved = pool.places(shares @ pool.y)
             gaps = np.linalg.norm(places - moved, axis=1)
             is_taken = gaps[i] > _SAME_POINT and distances[gaps.argmin()] < gaps[i] < distances[i]
             if is_taken:  # what dominates it has a representative already

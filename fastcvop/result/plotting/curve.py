@@ -9,15 +9,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry.cones import ON_BOUNDARY
-from ...geometry.polyhedron import Polyhedron
+from ...geometry.hull import Hull, boundary_order
+from ...geometry.polyhedron import Polyhedron, is_listed
+from ..decisions.spread import LOG_CUTS
 from ..record import Record
 from .text import legend, tidy_ticks, use_log_scale
 from .view import MOST_VECTOR_MARKS, View, projected_hull
 
 _RAY_REACH = 10  # how far rays are drawn, relative to the picture's sides
-# Where an edge is cut on logarithmic axes: ever finer towards its ends, which may be decades apart.
-_HALF = np.union1d(np.geomspace(1e-12, 0.5, 80), np.linspace(0, 0.5, 9))
-_CUTS = np.union1d(_HALF, 1 - _HALF)[:-1]
 _RAY_MARGIN = 0.15  # around the vertices of an exact result, so that its rays show
 _FEW, _MANY = 60, 600  # points, at which marks shrink
 _LARGE_MARK, _PROJECTED_ALPHA = 16, 0.45
@@ -30,6 +29,8 @@ def draw_curve(view: View, ax: Any) -> None:
     record, shown, y, style = view.record, view.shown, view.y, view.line_style()
     is_whole, is_quiet = len(record.names) == 2, view.label is not None or ax.has_data()
     measure = "error" if record.stats["scale"] is None else "scaled error"
+    measure = "relative error" if record.is_logarithmic else measure
+    has_free = record.ordering.cone.is_free[shown].any()
 
     def key(text: str) -> str | None:
         """Beside other frontiers, the legend names each one and not its parts."""
@@ -44,7 +45,8 @@ def draw_curve(view: View, ax: Any) -> None:
         alpha=style.get("alpha", 1.0 if is_whole else _PROJECTED_ALPHA),
         linewidths=0,
         zorder=3,
-        label=view.label or ("vertices" if view.is_exact else "efficient points"),
+        label=view.label
+        or ("vertices" if view.is_exact else "points" if has_free else "efficient points"),
         rasterized=len(y) > MOST_VECTOR_MARKS,
     )
     color = tuple(points.get_facecolor()[0][:3])
@@ -54,9 +56,11 @@ def draw_curve(view: View, ax: Any) -> None:
         ax.plot(*marked.T, ls="", **how)
     ax.autoscale_view()
     sides, data_limits = np.abs(np.diff([ax.get_xlim(), ax.get_ylim()])).T, ax.dataLim.frozen()
-    if is_whole:
+    if has_free:
+        _draw_shadow(view, ax, sides, {"color": color, "linewidth": 1.1} | style, key, measure)
+    elif is_whole:
         reach = _RAY_REACH / np.abs(record.rays[:, shown] / sides).max(axis=1)
-        chain = _boundary(record.inner, record.rays, shown, reach)
+        chain = _boundary(view.whole.inner, record.rays, shown, reach)
         style = {"color": color, "linewidth": 1.1} | style
         if view.is_exact:
             _draw_exact(ax, chain, record.are_efficient_rays, style, key)
@@ -81,7 +85,33 @@ def draw_curve(view: View, ax: Any) -> None:
         # The corner opposite the ideal point is empty, or least informative.
         right, upper = record.ordering.signs[shown] > 0
         corner = f"{'upper' if upper else 'lower'} {'right' if right else 'left'}"
-        legend(ax, loc="best" if view.is_log.any() else corner)
+        legend(ax, loc="best" if view.is_log.any() or has_free else corner)
+
+
+def _draw_shadow(
+    view: View,
+    ax: Any,
+    sides: Array,
+    style: dict[str, Any],
+    key: Callable[[str], Any],
+    measure: str,
+) -> None:
+    """Fill the attainable values of a pair, of which one at least is free."""
+    record, shown = view.record, view.shown
+    rays = record.rays[:, shown][record.rays[:, shown].any(axis=1)]
+    reach = np.repeat(_RAY_REACH / np.abs(rays / sides).max(axis=1), 2)
+
+    def outline(points: Array) -> Array:
+        polygon = Hull(points[:, shown], rays).polyhedron()
+        return _as_drawn(ax, _boundary(polygon, rays, [0, 1], reach))
+
+    inner = outline(record.y)
+    ax.fill(*inner.T, color=style["color"], label=key("attainable"), **_BAND)
+    ax.plot(*inner.T, **style)
+    if not view.is_exact and is_listed(record.outer):
+        outer, label = outline(record.outer.vertices), key(f"{measure} ≤ {record.error:.2g}")
+        ax.fill(*np.vstack([inner, outer[::-1]]).T, color=_OUTER["color"], label=label, **_BAND)
+        ax.plot(*outer.T, **_OUTER)
 
 
 def _draw_exact(
@@ -102,17 +132,17 @@ def _as_drawn(ax: Any, chain: Array) -> Array:
     if ax.get_xscale() == ax.get_yscale() == "linear":
         return chain
     corners = np.arange(len(chain))
-    steps = np.append(corners[:-1, None] + _CUTS, corners[-1])
+    steps = np.append(corners[:-1, None] + LOG_CUTS, corners[-1])
     return np.column_stack([np.interp(steps, corners, column) for column in chain.T])
 
 
 def _boundary(polyhedron: Polyhedron, rays: Array, columns: list[int], reach: Array) -> Array:
     """Return a plane polyhedron's efficient boundary in order, with a long piece of each ray."""
     vertices, rays = polyhedron.vertices[:, columns], rays[:, columns]
-    # Along the boundary, a step is the second ray less the first, in some positive mix.
-    position = np.linalg.solve(rays.T, vertices.T)
-    chain = vertices[np.argsort(position[1] - position[0], kind="stable")]
-    return np.vstack([chain[0] + reach[0] * rays[0], chain, chain[-1] + reach[1] * rays[1]])
+    chain = vertices[boundary_order(vertices, rays)]
+    if not len(rays):
+        return np.vstack([chain, chain[0]])
+    return np.vstack([chain[0] + reach[0] * rays[0], chain, chain[-1] + reach[1] * rays[-1]])
 
 
 def _without_slice(record: Record) -> Polyhedron:

@@ -11,7 +11,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from ...arrays import Array
-from ...geometry.hull import axis_sizes
+from ...geometry.hull import Hull, axis_sizes
+from ...geometry.polyhedron import is_listed
 from .mesh import facets, quartered, strands, unbounded_edges
 from .text import legend, number, tidy_ticks
 from .view import MOST_VECTOR_MARKS, View
@@ -27,6 +28,7 @@ _RAY_LENGTH, _WALL_GAP = 0.25, 0.06  # relative to the ranges
 _LOG_FACETS, _LOG_PIECES = 4000, 64  # into which flat pieces are cut, as log axes bend them
 _THIN_AREA = 0.05  # in the unit cube; a smaller surface is a hairline, so a thick line backs it
 _SHADOW = "0.88"
+_SHELL = {"facecolor": "0.6", "linewidth": 0, "antialiased": False, "zorder": 2}  # the error band
 _SHORT_TICK = 5  # characters; longer ticks push the name of their axis away
 
 
@@ -37,7 +39,8 @@ def draw_surface(view: View, ax: Any) -> None:
     facing = normals * spans * signs
     facing /= np.linalg.norm(facing, axis=1, keepdims=True)
     areas = np.linalg.norm(np.cross(*np.diff(y[triangles] / spans, axis=1).swapaxes(0, 1)), axis=1)
-    _look(ax, _VIEW_TIE_BREAK + areas @ facing, signs)
+    is_closed = view.record.ordering.cone.is_free[view.shown].all()
+    _look(ax, np.ones(3) if is_closed else _VIEW_TIE_BREAK + areas @ facing, signs)
 
     corners, light = (
         y[triangles],
@@ -71,6 +74,12 @@ def draw_surface(view: View, ax: Any) -> None:
         ax.add_collection3d(
             Poly3DCollection(corners, **own | {"rasterized": is_fine, "zorder": 3} | style)
         )
+    if is_closed and not view.is_exact and is_listed(view.record.outer):
+        vertices = view.record.outer.vertices[:, view.shown]
+        shell = view.scaled(vertices[Hull(vertices, np.empty((0, 3))).simplices()[0]])
+        ax.add_collection3d(
+            Poly3DCollection(shell, rasterized=len(shell) > MOST_VECTOR_MARKS, **_SHELL)
+        )
     if len(lines):
         own = {
             "color": paint(lines),
@@ -82,7 +91,7 @@ def draw_surface(view: View, ax: Any) -> None:
     if len(rays):
         ax.add_collection3d(Line3DCollection(rays, color="0.4", lw=0.7, ls="--", zorder=2))
     is_bare = not len(corners) and not len(lines)
-    if is_bare or (len(y) < _SEVERAL and len(view.record.names) == 3):
+    if is_bare or (len(y) < _SEVERAL and len(view.record.names) == 3 and not is_closed):
         ax.plot(*points.T, "o", ms=5 if is_bare else 2.5, color=color or "0.15", zorder=4)
     if view.label is not None:
         ax.plot([], [], [], "s", color=color or cmap(0.5), label=view.label)

@@ -29,7 +29,8 @@ _MARK_SHAPES = "oDs^v"
 class View:
     """The arguments of `Result.plot`. Arrays have a column for each objective shown."""
 
-    record: Record
+    record: Record  # without the points that logarithmic axes cannot show
+    whole: Record
     kind: str
     shown: list[int]
     is_log: Array
@@ -95,18 +96,24 @@ def checked_view(
         raise ModelError(f'kind must be "frontier", "parallel" or "convergence", got {kind!r}')
     shown = list(range(len(record.names)))
     if objectives is not None:
-        shown = _indices(record, objectives)
+        shown = record.ordering.indices(objectives)
         if len(set(shown)) < max(len(shown), 2):
             raise ModelError(f"objectives must be two or more different ones, got {objectives!r}")
     marks = [(name, values[:, shown]) for name, values in _marks(mark, len(record.names))]
+    if log is None and record.is_logarithmic:
+        log = [j for j in shown if record.is_positive[:, j].any()]
+        log = log if record.is_positive[:, log].all(axis=1).any() else []
     if log is None or isinstance(log, bool | np.bool_):
         logged = shown if log else []
     else:
-        logged = _indices(record, log)
+        logged = record.ordering.indices(log)
     if kind == "convergence":
         if marks:
             raise ModelError("mark shows points of a frontier, and a convergence plot has none")
         logged = []
+    whole = record
+    if record.is_logarithmic and (kept := record.is_positive[:, logged].all(axis=1)).any():
+        record = record.with_points(kept)
     least = np.vstack([shown_ranges(record)[shown, 0], *(values for _, values in marks)]).min(
         axis=0
     )
@@ -116,12 +123,7 @@ def checked_view(
                 f"a log axis needs positive values, but {record.ordering.label(j)} goes down to "
                 f"{value:.3g}; give log= only the objectives that stay positive"
             )
-    return View(record, kind, shown, np.isin(shown, logged), marks, label, style)
-
-
-def _indices(record: Record, keys: Any) -> list[int]:
-    is_single = isinstance(keys, str) or not np.iterable(keys)
-    return [record.ordering.index(key) for key in ([keys] if is_single else keys)]
+    return View(record, whole, kind, shown, np.isin(shown, logged), marks, label, style)
 
 
 def _marks(mark: Any, q: int) -> list[tuple[str | None, Array]]:

@@ -52,6 +52,7 @@ class Program(Struct):
     gain: Vector  # (K,): F_k is gain_k times the function in the user's units
     pull: Matrix  # (K, q)
     cone: Indices  # (K,): the CONE term of a function ‖u‖ − t, or −1
+    ranked: Indices  # (orders,): less is better, so a tie in it is worth breaking
     strictly_convex: Indices  # (K,): a positive weight on this function leaves no tie to break
     lower: Vector  # (N,)
     upper: Vector  # (N,)

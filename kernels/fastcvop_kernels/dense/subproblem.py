@@ -271,7 +271,7 @@ def _weigh_neglected(program: Program, work: Workspace, share: float) -> bool:
         total += work.saved_weight[k] * _variation(program, work, k)
     for k in range(program.orders):
         least = share * total / _variation(program, work, k)
-        is_neglected = work.saved_weight[k] < least and program.nominal[k] > 0.0
+        is_neglected = work.saved_weight[k] < least * program.ranked[k] and program.nominal[k] > 0.0
         work.tie_weight[k] = least if is_neglected else 0.0
         work.weight[k] += work.tie_weight[k]
         neglected = neglected or is_neglected
@@ -282,7 +282,7 @@ def _weigh_neglected(program: Program, work: Workspace, share: float) -> bool:
 def _has_gained(program: Program, work: Workspace) -> bool:
     for k in range(program.orders):
         change = program.gain[k] * (work.raw[k] - work.saved_raw[k])
-        if change < -_GAIN * _variation(program, work, k):
+        if program.ranked[k] and change < -_GAIN * _variation(program, work, k):
             return True
     return False
 

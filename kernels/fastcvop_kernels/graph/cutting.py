@@ -140,6 +140,9 @@ def _interpolate(graph: Graph, new: int, a: int, share_a: float, b: int, share_b
     point[q], graph.state[new] = 1.0, OPEN
     bound = mass_a * graph.bound[a] if mass_a > 0.0 else 0.0
     graph.bound[new] = (bound + mass_b * graph.bound[b] if mass_b > 0.0 else bound) * inverse
+    if graph.is_quasiconvex:
+        bound = graph.bound[a] if mass_a > 0.0 else 0.0
+        graph.bound[new] = max(bound, graph.bound[b]) if mass_b > 0.0 else bound
     graph.record[new] = graph.record[a if mass_a >= mass_b else b]
     if size < _CANCELLATION * parts:
         _solve_from_facets(graph, new, point, _DRIFT * parts * inverse)

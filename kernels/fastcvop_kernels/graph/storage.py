@@ -49,6 +49,7 @@ class Graph(Struct):
     max_vertices: int
     created: int  # nodes, in all
     newest: int  # a live vertex, where walks start
+    is_quasiconvex: int  # the function that `bound` limits is only that
     keep_rays: int  # the recession cone is known, so a plane that seems to cut a ray does not
     has_twins: int  # some plane has passed through a node
     tangled: int  # planes that coincide within the tolerance have met; walks may miss nodes

@@ -9,8 +9,8 @@ from ..graph.storage import SOLVED, Graph
 from ..linalg import add_scaled, copy, dot, fill
 from ..runtime import Vector, entry, kernel
 from .corral import Corral, fit
-from .metric import Metric, dual_norm
-from .sandwich import IN_TURN, Sandwich, leaning
+from .metric import Metric, dual_norm, measure_at
+from .sandwich import IN_TURN, Sandwich, leaning, load_vertex
 from .vertices import WEIGHT_GAP
 
 _REACH = 1.0  # times a vertex's distance: how far along its normal its answer affects others
@@ -36,6 +36,8 @@ def choose_sums(
         if distance < IN_TURN * search.farthest:
             break
         if not _is_covered(graph, search, search.nodes[listed]):
+            load_vertex(graph, search, search.nodes[listed])
+            measure_at(metric, search.vertex)
             _normalise(metric, search.directions[listed])
             search.order[search.asked] = listed
             _write_sum(graph, search, metric, corral, batch, listed)
@@ -107,8 +109,9 @@ def _split(
 ) -> None:
     """Write the normal as a mix of the dual generators, less idle ones up to this dual norm."""
     normal, q = search.vertex, len(search.vertex)
-    if metric.orthant:
-        copy(multipliers, normal, q)
+    if metric.axial:
+        for k in range(len(metric.dual)):
+            multipliers[k] = max(dot(metric.dual[k], normal, 0, q), 0.0)
     else:
         fit(corral, metric.dual, len(metric.dual), normal, multipliers)
     fill(normal, 0.0, 0, q)
@@ -128,7 +131,7 @@ def _is_known(search: Sandwich, metric: Metric) -> bool:
         ratio = dual_norm(metric, normal, 0) / dual_norm(metric, other, 0)
         is_same = True
         for j in range(q):
-            size = abs(normal[j]) if metric.orthant else math.sqrt(dot(normal, normal, 0, q))
+            size = abs(normal[j]) if metric.axial else math.sqrt(dot(normal, normal, 0, q))
             is_same = is_same and abs(normal[j] - ratio * other[j]) <= _SAME * size
         if is_same:
             return True

@@ -18,8 +18,14 @@ class Metric(Struct):
     scratch: Vector  # (2 q,)
     p: float
     diagonal: int  # T is diagonal
-    orthant: int
+    axial: int  # each row of Z is on one objective
+    ranked: Vector  # (q,), if so: 0 for an objective in which the cone is {0}
     sliced: int
+    # A relative norm measures at each point in units of its values; T is that of the last one.
+    relative: int
+    signs: Vector  # (q,): make those values positive
+    shift: Vector  # (q,): is added to them
+    least: Vector  # (q,): no point found, and no better one, has less
 
 
 class Pairs(Struct):
@@ -56,6 +62,21 @@ def _norm(metric: Metric, transform: Matrix, vector: Vector, start: int, p: floa
 
 
 @kernel
+def unit_at(metric: Metric, point: Vector, j: int) -> float:
+    """A value under `least` is one that every point beats, so any unit will do for it."""
+    unit = metric.signs[j] * point[j] + metric.shift[j]
+    return unit if unit > metric.least[j] else metric.least[j]
+
+
+@kernel
+def measure_at(metric: Metric, point: Vector) -> None:
+    """Make a relative norm that of this point, unless it is NaN."""
+    for j in range(len(metric.interior) if metric.relative and point[0] == point[0] else 0):
+        metric.dual_transform[j, j] = unit_at(metric, point, j)
+        metric.transform[j, j] = 1.0 / metric.dual_transform[j, j]
+
+
+@kernel
 def dual_norm(metric: Metric, vector: Vector, start: int) -> float:
     """Return the dual norm of the q entries from `start`."""
     conjugate = 1.0 / (1.0 - 1.0 / metric.p)
@@ -68,11 +89,11 @@ def certified_distance(metric: Metric, point: Vector, y: Vector, nearest: Vector
     q, step = len(point), metric.scratch
     if not abs(dot(y, metric.interior, 0, q)) < math.inf:
         return math.nan
-    if metric.orthant:
+    if metric.axial:
         # In a norm that grows with each coordinate, the closest point of y + C needs no guess.
         guess = point if metric.diagonal and not metric.sliced else nearest
         for j in range(q):
-            nearest[j] = y[j] if y[j] > guess[j] else guess[j]
+            nearest[j] = y[j] if y[j] > guess[j] or not metric.ranked[j] else guess[j]
     else:
         for j in range(q):
             step[j] = y[j] - nearest[j]

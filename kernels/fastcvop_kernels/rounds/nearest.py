@@ -14,7 +14,7 @@ import math
 from ..linalg import add_scaled, copy, dot, fill
 from ..runtime import Indices, Matrix, Struct, Vector, kernel
 from .corral import Corral, clear, enter, holds
-from .metric import p_norm
+from .metric import Metric, p_norm, unit_at
 
 _ROUNDING = 4e-15  # of a coordinate of a mix, relative to the terms that cancelled in it
 _NO_GAIN = 1e-12  # of a column's product with the residual, relative to its terms
@@ -36,10 +36,12 @@ class Hull(Struct):
     pull: Vector
     p: float
     level: float  # of the slice, along the last row of L
-    orthant: int
+    axes: Indices  # (G,): the objective of each ray, if each is along one; otherwise empty
+    metric: Metric
     count: int
     near_count: int
     least: float  # out: a lower bound on the distance
+    bound: float  # the least upper one so far
     gain: float  # the best point's product with the residual
     unit: float  # no less than the distance
     shift: float  # how far the vertex is above the slice, along the last row of L
@@ -50,18 +52,20 @@ def nearest(hull: Hull, corral: Corral, vertex: Vector, enough: float) -> float:
     """Return an upper bound on the distance. Above `enough` it is tight, and has a direction."""
     q, dims = len(vertex), len(hull.lift)
     hull.shift = dot(hull.lift[q], vertex, 0, q) - hull.level if dims > q else 0.0
-    hull.least, radius = 0.0, 0.0
+    hull.least, hull.bound, radius = 0.0, math.inf, 0.0
+    for j in range(q if hull.metric.relative else 0):
+        hull.lift[j, j] = 1.0 / unit_at(hull.metric, vertex, j)
     fill(hull.direction, 0.0, 0, q)
     upper = hull.unit = _nearest_point(hull, vertex)
     for _ in range(_RADII):
-        if not enough < upper < math.inf:
+        if not (enough < hull.bound and upper < math.inf):
             break
         fill(corral.target, 0.0, 0, dims)
         corral.target[dims] = 1.0
         clear(corral, dims + 1)
         _descend(hull, corral, vertex, radius, False)
         upper = min(upper, _mix_length(hull, corral))
-        if upper <= enough:
+        if hull.bound <= enough:
             break
         has_converged = _descend(hull, corral, vertex, radius, True)
         upper = min(upper, _mix_length(hull, corral))
@@ -73,7 +77,24 @@ def nearest(hull: Hull, corral: Corral, vertex: Vector, enough: float) -> float:
         radius = _SHORT * hull.least
         if radius == 0.0 or upper <= (1.0 + _CLOSE) * lower:
             break
-    return upper
+    return hull.bound
+
+
+@kernel
+def _note_step(hull: Hull, factor: float) -> float:
+    """Return the length of this multiple of `step`, which leads into the hull, and lower the bound.
+
+    A relative bound is the factor less 1, and to fall by a share t is a factor of 1 / (1 − t).
+    """
+    length = bound = factor * p_norm(hull.step, 0, len(hull.lift), hull.p)
+    if not length < math.inf:
+        return math.inf
+    for j in range(len(hull.lift) if hull.metric.relative else 0):
+        share = factor * hull.step[j]
+        if hull.metric.signs[j] < 0.0:
+            bound = max(bound, share / (1.0 - share) if share < 1.0 else math.inf)
+    hull.bound = min(hull.bound, bound)
+    return length
 
 
 @kernel
@@ -95,8 +116,7 @@ def _nearest_point(hull: Hull, vertex: Vector) -> float:
         _lift(
             hull, vertex, hull.near[at] if at < hull.near_count else at - hull.near_count, hull.step
         )
-        length = p_norm(hull.step, 0, len(hull.lift), hull.p)
-        least = length if length < least else least
+        least = min(least, _note_step(hull, 1.0))
     return least
 
 
@@ -192,8 +212,7 @@ def _mix_length(hull: Hull, corral: Corral) -> float:
             terms += corral.mix[k] * abs(corral.extras[k, i])
         if i < dims:
             hull.step[i] = 0.0 if abs(mass) <= _ROUNDING * terms else mass
-    length = hull.unit * p_norm(hull.step, 0, dims, hull.p) / mass
-    return length if length < math.inf else math.inf
+    return _note_step(hull, hull.unit / mass)
 
 
 @kernel
@@ -209,9 +228,8 @@ def _separation(hull: Hull, corral: Corral, vertex: Vector) -> float:
 
 @kernel
 def _write_direction(hull: Hull, corral: Corral) -> None:
-    q = len(hull.direction)
     _pull_back(hull, corral, -1.0, hull.direction)
-    for j in range(q if hull.orthant else 0):
+    for g in range(len(hull.axes)):
         # Exact zero: a residue of 1e-16 would put a vertex at 1e16.
-        if hull.direction[j] < 0.0 or holds(corral, -2 - j):
-            hull.direction[j] = 0.0
+        if hull.direction[hull.axes[g]] < 0.0 or holds(corral, -2 - g):
+            hull.direction[hull.axes[g]] = 0.0

@@ -15,7 +15,7 @@ from ..graph.walks import claim_coincident, descend, seed_by_walk
 from ..linalg import copy, dot
 from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 from .corral import Corral
-from .metric import Metric, dual_norm
+from .metric import Metric, dual_norm, measure_at
 from .nearest import Hull, nearest
 from .vertices import HEADROOM, LEAST_DEPTH, WEIGHT_GAP, write_plane
 
@@ -26,6 +26,7 @@ _PROGRESS = 0.2  # relative to the tolerance: what an accurate answer gains on o
 
 class Sandwich(Struct):
     origin: Vector  # (q,): the graph holds y − origin
+    margin: Vector  # (q,): see `write_plane`
     corners: Matrix  # (·, q): the vertices of P₀
     table: Matrix
     aside: Vector  # (rows,): y₀ of a point that is too inaccurate for the tolerance so far, or NaN
@@ -56,7 +57,7 @@ class Sandwich(Struct):
 
 
 @kernel
-def _load_vertex(graph: Graph, search: Sandwich, node: int) -> None:
+def load_vertex(graph: Graph, search: Sandwich, node: int) -> None:
     for j in range(graph.q):
         search.vertex[j] = graph.nodes[node, j] + search.origin[j]
 
@@ -71,7 +72,7 @@ def measure_vertices(
             continue
         enough = max(search.tolerance, IN_TURN * search.farthest)
         if graph.bound[node] > enough:
-            _load_vertex(graph, search, node)
+            load_vertex(graph, search, node)
             _list_near(graph, search, hull, node)
             bound = min(graph.bound[node], nearest(hull, corral, search.vertex, enough))
             graph.bound[node] = bound
@@ -112,6 +113,7 @@ def measure_corners(search: Sandwich, hull: Hull, corral: Corral) -> None:
 def _is_accurate(search: Sandwich, metric: Metric, row: Vector) -> bool:
     """Say whether a point may be returned with its weights, so that bounds may rest on it."""
     q = len(search.origin)
+    measure_at(metric, row)
     euclidean = search.earlier_floor * math.sqrt(dot(row, row, q, 2 * q))
     most = WEIGHT_GAP * min(search.tolerance * dual_norm(metric, row, q), euclidean)
     return abs(weighted_gap(row, q)) <= most
@@ -135,6 +137,9 @@ def grow_hull(search: Sandwich, hull: Hull, metric: Metric, rows: int) -> int:
             for k in range(len(metric.dual)):
                 height = dot(metric.dual[k], row, 0, q) - search.minima[k]
                 search.extent[k] = max(search.extent[k], height)
+            for j in range(q if metric.relative else 0):
+                value = metric.signs[j] * row[j] + metric.shift[j]
+                metric.least[j] = value if 0.0 < value < metric.least[j] else metric.least[j]
         else:
             row[0] = math.nan
         copy(hull.points[i], row, q)
@@ -170,9 +175,11 @@ def judge_answers(
     q = graph.q
     for i in range(count):
         row, node = search.table[search.first + i], search.nodes[search.order[i]]
+        load_vertex(graph, search, node)
+        measure_at(metric, search.vertex)
         length = dual_norm(metric, row, q)
         least, is_cut = _PROGRESS * search.tolerance * length, _is_cut(search, metric, row)
-        scale = write_plane(row, search.origin, search.plane)
+        scale = write_plane(row, search.origin, search.margin, search.plane)
         # Cuts that gain less than their own gap could creep on for ever.
         gap = abs(weighted_gap(row, q))
         depth = -slack(graph, search.plane, node) / scale if is_cut else 0.0
@@ -225,14 +232,18 @@ def cut_by_answers(graph: Graph, search: Sandwich, metric: Metric, stop: int) ->
     while search.done < stop:
         i = search.done
         row, node = search.table[search.first + i], search.nodes[search.order[i]]
+        measure_at(metric, row)
         if search.is_useful[i] and _is_cut(search, metric, row):
             if graph.plane_count == len(graph.planes):
                 return NO_ROOM
             plane = graph.planes[graph.plane_count]
-            write_plane(row, search.origin, plane)
+            write_plane(row, search.origin, search.margin, plane)
             # A cut that only grazes would leave slivers, and vertices made of rounding.
-            least = LEAST_DEPTH * search.tolerance * dual_norm(metric, plane, 0)
             node = node if graph.state[node] > RAY else graph.newest
+            if metric.relative and node == search.nodes[search.order[i]]:
+                load_vertex(graph, search, node)
+                measure_at(metric, search.vertex)
+            least = LEAST_DEPTH * search.tolerance * dual_norm(metric, plane, 0)
             if -slack(graph, plane, node) <= least:
                 node = descend(graph, plane, node)
             if -slack(graph, plane, node) > least:

@@ -24,6 +24,7 @@ HEADROOM = 1.001  # times the tolerance that an answer needs, so that rounding c
 
 class Round(Struct):
     origin: Vector  # (q,)
+    margin: Vector  # (q,): see `write_plane`
     nodes: Indices  # (slots,): vertices to solve, or to cut off
     keys: Vector  # (slots,): minus their bounds
     rows: Indices  # (slots,): the rows of the table that hold their cuts
@@ -164,13 +165,19 @@ def _borrow_normal(graph: Graph, step: Round, node: int, vertex: Vector, row: Ve
 
 
 @kernel
-def write_plane(row: Vector, origin: Vector, plane: Vector) -> float:
-    """Write a row's cut with a unit normal, as the graph holds it; return the factor applied."""
+def write_plane(row: Vector, origin: Vector, margin: Vector, plane: Vector) -> float:
+    """Write a row's cut with a unit normal, as the graph holds it; return the factor applied.
+
+    It keeps the margin clear in each coordinate. From a flat set, a cut that is off only by
+    rounding could otherwise take any share.
+    """
     q = len(origin)
     inverse = 1.0 / math.sqrt(dot(row, row, q, 2 * q))
     for j in range(q):
         plane[j] = inverse * row[q + j]
     plane[q] = dot(plane, origin, 0, q) - inverse * row[2 * q]
+    for j in range(q):
+        plane[q] += abs(plane[j]) * margin[j]
     return inverse
 
 
@@ -185,7 +192,7 @@ def apply_cuts(graph: Graph, step: Round, stop: int) -> int:
             if graph.plane_count == len(graph.planes):
                 return NO_ROOM
             plane = graph.planes[graph.plane_count]
-            write_plane(row, step.origin, plane)
+            write_plane(row, step.origin, step.margin, plane)
             if is_there and slack(graph, plane, node) >= 0.0:
                 graph.state[node] = SETTLED
             else:

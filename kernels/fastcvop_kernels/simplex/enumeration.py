@@ -22,7 +22,7 @@ _COINCIDENT = 1e-2  # relative to the graph's tolerance: nodes this close share 
 class Search(Struct):
     """Objectives are scaled and shifted as the graph's points are."""
 
-    basis: Matrix  # (q, q): w from a node's first q − 1 coordinates and 1
+    basis: Matrix  # (q, graph.q): w from a node's coordinates, with 1 in place of b
     shift: Vector  # (q,): a point is the LP's objectives plus this
     found: Matrix  # (room, q + n): each new point's weights and x
     count: int  # of `found`
@@ -87,7 +87,7 @@ def _ask(graph: Graph, search: Search, weights: Vector) -> int:
         return CUT
     if graph.plane_count == len(graph.planes) or search.count == len(search.found):
         return NO_ROOM
-    for k in range(q):
+    for k in range(len(weights)):
         weight = dot(search.basis[k], graph.nodes[node], 0, q - 1) + search.basis[k, q - 1]
         weights[k] = weight if abs(weight) > _ZERO_WEIGHT else 0.0
     return CUT
@@ -115,7 +115,7 @@ def _take(
         search.work += graph.created - before
         row = search.found[search.count]
         for j in range(len(row)):
-            row[j] = weights[j] if j < q else value[j - q]
+            row[j] = weights[j] if j < len(weights) else value[j - len(weights)]
         search.count, search.cursor = search.count + 1, graph.newest
     return outcome
 
@@ -126,7 +126,7 @@ def _cuts_off(graph: Graph, search: Search, point: Vector) -> bool:
     q, plane = graph.q, graph.planes[graph.plane_count]
     for j in range(q):
         plane[j] = 0.0
-        for k in range(q):
+        for k in range(len(point)):
             plane[j] += (point[k] + search.shift[k]) * search.basis[k, j]
     plane[q], plane[q - 1] = plane[q - 1], -1.0
     return slack(graph, plane, search.cursor) < 0.0

@@ -59,6 +59,8 @@ class Dispatcher:
             if geometry is not self._geometry:
                 self._backend.configure(geometry)
                 self._geometry = geometry
+            if self._monitor is not None and not is_essential:
+                size = min(size, max(self._monitor.budget - self.count, 0))
             self._may_stop = not is_essential
             self._solve(batch, size, is_essential)
             self._may_stop = False

@@ -52,9 +52,8 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
         ceilings = facts.ceilings + np.abs(slacks) + _LAST_DIGITS * np.abs(facts.ceilings)
         is_beyond = (y > ceilings).any(axis=1) & ~np.isnan(y[:, 0])
         y[is_beyond], is_sound = np.nan, is_sound and not is_beyond.any()
-    may_walk = (
-        is_sound and not outer.anchors.cone.has_free
-    )  # that needs a direction inside the cone
+    # A walk needs a direction inside the cone, and all cuts in the graph.
+    may_walk = is_sound and not (outer.anchors.cone.has_free or len(outer.unlisted_planes))
     if may_walk and not outer.has_point_outside(
         y + slacks if is_relative else outer.answers, slack
     ):

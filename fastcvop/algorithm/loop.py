@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastcvop_kernels.rounds.pruning import Frontier
 
-from ..arrays import NO_BOUND, Array
+from ..arrays import NO_BOUND
 from ..backends.base import Backend, Norms
-from ..geometry.graphs import build_graph, generators_of
+from ..geometry.graphs import MOST_NODES, build_graph, generators_of, most_vertices
 from ..geometry.metric import Metric
+from ..geometry.polyhedron import Description
 from ..result.record import Record, Status
+from ..result.reports import FEWER_VERTICES
 from .anchors import Anchors
 from .dispatch import Dispatcher
 from .frontier import efficient_points, tolerance_of_weights
@@ -28,6 +31,8 @@ from .strategies.choice import check_strategy, choose_strategy
 from .strategies.sandwich import Sandwich
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
+_LISTED_EACH = 100  # vertices for each subproblem of a budget: a cut leaves fewer up to q = 6
+_EARLY, _SURELY = 0.02, 4.0  # of the limit on vertices: when to look ahead, and what to warn of
 
 
 class _Reached(NamedTuple):
@@ -47,6 +52,7 @@ class Approximation:
         self._anchors = anchors = self._dispatcher.find_anchors()
         self._gauge = self._first_gauge()
         self._is_projecting, self._is_coarse = options.strategy == "lazy", False
+        self._has_warned = False
         self._begin()
         # If no answer is fine enough for the tolerance, a coarse result is better than none.
         if self._outer.error == np.inf and self._gauge.admit_best(anchors):
@@ -66,7 +72,10 @@ class Approximation:
         options, backend, must_stop = self._options, self._backend, self._monitor.must_stop
         strategy = choose_strategy(options, backend, self._wants_ranges())
         rows = strategy.rows_per_vertex(backend.q)
-        self._outer = Outer(self._anchors, self._gauge, options.max_vertices, must_stop, rows)
+        most = options.max_vertices
+        if options.max_subproblems and strategy is Sandwich:
+            most = most or min(_LISTED_EACH * options.max_subproblems, most_vertices(backend.q))
+        self._outer = Outer(self._anchors, self._gauge, most, must_stop, rows)
         self._strategy, self._is_projecting = (
             strategy(self._outer, options),
             strategy is not Sandwich,
@@ -75,7 +84,8 @@ class Approximation:
 
     def run(self, earlier: Record | None) -> Outcome:
         if earlier is not None:
-            self._dispatcher.serve(self._strategy.recall(adopt(self._outer, earlier)))
+            first = adopt(self._outer, earlier, not self._strategy.needs_vertices)
+            self._dispatcher.serve(self._strategy.recall(first))
         reached = self._approximate(may_recall=earlier is not None)
         # A solver may repeat a cut that was withdrawn, so the second time the run stays as it is.
         for may_refine in (True, False):
@@ -91,11 +101,13 @@ class Approximation:
         self._monitor.hold(None)
         self._begin()
         rows = survivors.rows[len(self._anchors.answers) :]
-        first = self._outer.adopt(rows, survivors.normals, survivors.offsets)
+        first = self._outer.adopt(rows, *survivors[1:], not self._strategy.needs_vertices)
         self._dispatcher.serve(self._strategy.recall(first))
 
     def _approximate(self, may_recall: bool) -> _Reached:
         """Refine in the user's measure, and then if need be in that of the ranges."""
+        if not self._strategy.needs_vertices and self._wants_ranges():
+            return self._ranges_first(may_recall)
         first = self._reach(self._refine())
         if self._options.evens_ranges and self._backend.has_ties:
             self._anchors.narrow(first.points.y)
@@ -104,17 +116,28 @@ class Approximation:
         if limit := self._monitor.limit():
             return first._replace(status=limit)
         self._measure_by_ranges(may_recall)
-        second = self._refine()
-        return self._reach(first.status if second == Status.OPTIMAL else second, *first.standings)
+        status = second if (second := self._refine()) != Status.OPTIMAL else first.status
+        return self._reach(status, *first.standings, self._outer.standing())
 
-    def _reach(self, status: Status, *earlier: Standing) -> _Reached:
-        standings, backend = [*earlier, self._outer.standing()], self._backend
+    def _ranges_first(self, may_recall: bool) -> _Reached:
+        """In the user's measure, a budget would all go to the objective with the widest range."""
+        self._measure_by_ranges(may_recall)
+        status, by_ranges = self._refine(), self._outer.standing()
+        self._monitor.hold(None)
+        self._outer.regauge(self._gauge)
+        self._dispatcher.serve(self._strategy.begin_again(may_recall))
+        status = self._refine() if status == Status.OPTIMAL else status
+        return self._reach(status, self._outer.standing(), by_ranges)
+
+    def _reach(self, status: Status, *given: Standing) -> _Reached:
+        standings, backend = list(given) or [self._outer.standing()], self._backend
         points, errors = efficient_points(self._outer, standings, backend.n, backend.has_ties)
         return _Reached(status, standings, points, errors)
 
     def _refine(self) -> Status:
         while not (status := self._end_round()):
             self._dispatcher.serve(self._strategy.advance())
+        self._strategy.finish()
         return status
 
     def _end_round(self) -> Status | None:
@@ -125,9 +148,27 @@ class Approximation:
         limit = self._monitor.end_round(outer.error, outer.tolerance, counts, seconds)
         if outer.error <= outer.target:
             return Status.OPTIMAL
-        if outer.is_full:
+        if outer.is_full and self._strategy.needs_vertices:
             return Status.VERTEX_LIMIT
-        return limit or (Status.INACCURATE if self._strategy.is_stuck else None)
+        if limit or self._strategy.is_stuck:
+            return limit or (Status.VERTEX_LIMIT if outer.is_full else Status.INACCURATE)
+        if outer.vertex_count > _EARLY * outer.graph.max_vertices:
+            self._foresee_vertex_limit()
+        return None
+
+    def _foresee_vertex_limit(self) -> None:
+        outer, options = self._outer, self._options
+        if self._has_warned or options.max_subproblems or options.max_vertices:
+            return
+        # The error falls no faster than this with the cuts, and each has ever more vertices.
+        growth = min(outer.error / outer.tolerance, MOST_NODES) ** min((outer.q - 1) / 2, 30)
+        if growth * outer.vertex_count > _SURELY * outer.graph.max_vertices:
+            self._has_warned = True
+            warnings.warn(
+                f"this run is heading for the limit of {outer.graph.max_vertices:,} vertices; "
+                f"{FEWER_VERTICES}",
+                stacklevel=7,
+            )
 
     def _wants_ranges(self) -> bool:
         options = self._options
@@ -156,6 +197,8 @@ class Approximation:
             **self._strategy.notes(),
             **backend.notes(),
         }
+        if outer.vertices is None:
+            stats["vertices"] = self._outer.vertex_count
         if (shift := main.gauge.metric.shift) is not None:
             stats |= {"scale": "log", "zeros": (shift * main.tolerance).tolist()}
             check_not_negative(backend.ordering, points.y, anchors)
@@ -198,12 +241,12 @@ class Approximation:
         )
 
 
-def _without_minima(
-    outer: tuple[Array, Array, Array, Array], anchors: Anchors
-) -> tuple[Array, Array, Array, Array]:
+def _without_minima(outer: Description, anchors: Anchors) -> Description:
     """Move the anchors' halfspaces that were only assumed to where a limit counts as none."""
-    normals, offsets, _, rays = outer
+    normals, offsets, vertices, _ = outer
     offsets[list(anchors.unproven)] = -NO_BOUND
+    if vertices is None:
+        return outer
     # In sizes that the far vertices set, all the others would coincide.
     vertices = generators_of(build_graph(normals, offsets), anchors.ranges)[0]
-    return normals, offsets, vertices.copy(), rays
+    return outer._replace(vertices=vertices.copy())

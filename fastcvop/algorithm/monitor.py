@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import signal
+import sys
 import threading
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ class Monitor:
         self._deadline = self.began + (
             math.inf if options.time_limit is None else options.time_limit
         )
-        self._late_since = 0.0
+        self._late_since, self.budget = 0.0, options.max_subproblems or sys.maxsize
         self.has_given_up = self._interrupted = self._may_arm = self._is_armed = False
         self._log: list[_Totals] = []
         self._held: tuple[float, float] | None = None
@@ -75,6 +76,7 @@ class Monitor:
         if self.must_stop():
             return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
         is_spent = len(self._log) >= (self._options.max_iterations or math.inf)
+        is_spent |= bool(self._log) and self._log[-1].subproblems >= self.budget
         return Status.ITERATION_LIMIT if is_spent else None
 
     def hold(self, error_and_tolerance: tuple[float, float] | None) -> None:

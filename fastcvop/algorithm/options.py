@@ -40,6 +40,7 @@ class Options:
     exact: bool = False
     max_iterations: int | None = None
     max_vertices: int | None = None
+    max_subproblems: int | None = None
     time_limit: float | None = None
     progress: bool | None = None
     callback: Callable[..., Any] | None = None
@@ -55,7 +56,7 @@ class Options:
             raise ModelError(
                 "rtol or atol must be positive; exact=True solves linear problems exactly"
             )
-        for name in ("max_iterations", "max_vertices"):
+        for name in ("max_iterations", "max_vertices", "max_subproblems"):
             if getattr(self, name) is not None:
                 setattr(self, name, positive_integer(getattr(self, name), name))
         if not (isinstance(self.batch_size, str) and self.batch_size in ("auto", "all")):

@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from ..arrays import Array
-from ..geometry.polyhedron import known_polyhedron
+from ..geometry.polyhedron import Description, known_polyhedron
 from ..model.statement import Statement
 from ..result.record import Record, Status
 from .monitor import Monitor
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
     y: Array
     weights: Array
     bounds: Array  # lower bounds on the minima of the weighted sums
-    outer: tuple[Array, Array, Array, Array]  # normals, offsets, vertices, rays
+    outer: Description
     rays: Array  # of the upper image
     error: float
     tolerance: float
@@ -33,14 +33,15 @@ def to_record(outcome: Outcome, statement: Statement, options: Options, monitor:
     ordering, (normals, _, vertices, rays) = statement.ordering, outcome.outer
     if "max" in ordering.sense:
         for array in (outcome.y, outcome.weights, normals, vertices, rays, outcome.rays):
-            array *= ordering.signs
-            array += 0.0  # turns −0.0 into 0.0
+            if array is not None:
+                array *= ordering.signs
+                array += 0.0  # turns −0.0 into 0.0
     stats = {
         "norm": options.norm.description,
         "scale": None,
         "slice_level": options.slice_level,
         "workers": options.workers,
-        "vertices": len(vertices),
+        "vertices": 0 if vertices is None else len(vertices),
         **monitor.totals(),
         **outcome.stats,
         "seconds": perf_counter() - monitor.began,

@@ -25,6 +25,7 @@ from ..geometry.graphs import (
     orthant_graph,
     with_room,
 )
+from ..geometry.polyhedron import Description
 from .anchors import Anchors
 from .gauge import Gauge
 
@@ -58,6 +59,7 @@ class Outer:
     target : the error at which the run ends, a little below the tolerance
     candidates : how many solved vertices lie beyond the tolerance and can be cut off
     is_full : a cut was refused because of the limit on vertices
+    unlisted_planes : (·, q + 1), cuts that were kept beside the graph since then
     """
 
     def __init__(
@@ -91,6 +93,7 @@ class Outer:
         limit = max_vertices or most_vertices(q, _BYTES_PER_ENTRY * rows_per_vertex * width)
         graph.update(keep_rays=True, max_vertices=min(limit, MOST_NODES))
         self._initial_planes, self.is_full = graph.plane_count, False
+        self.unlisted_planes = graph.planes[:0]
         self._table, self._batch, self._near = anchors.answers, Batch(), np.zeros(0, np.int32)
         self._grow_table(self._rows)
         self._probes = np.empty(0, np.int32)
@@ -100,7 +103,7 @@ class Outer:
 
     @property
     def cuts(self) -> int:
-        return self.graph.plane_count - self._initial_planes
+        return self.graph.plane_count - self._initial_planes + len(self.unlisted_planes)
 
     @property
     def vertex_count(self) -> int:
@@ -177,7 +180,7 @@ class Outer:
         self.record()
         self.initial_error = self.initial_error or self.error
 
-    def adopt(self, known: Array, normals: Array, offsets: Array) -> int:
+    def adopt(self, known: Array, normals: Array, offsets: Array, keeps_all: bool) -> int:
         """Take over the leading columns of answers, and cuts; return the first new row."""
         self.reserve_rows(len(known))
         first, self._rows = self._rows, self._rows + len(known)
@@ -186,7 +189,12 @@ class Outer:
         # The same halfspace, shifted there and back, must not come out a hair deeper.
         rounding = _SHIFT_ROUNDING * (np.abs(offsets) + np.abs(normals) @ np.abs(self.origin))
         shifted = offsets - normals @ self.origin - rounding
-        self.is_full = not add_while_possible(self.graph, normals, shifted, self.must_stop)[1]
+        applied, fitted = add_while_possible(self.graph, normals, shifted, self.must_stop)
+        self.is_full = not fitted
+        if self.is_full and keeps_all:
+            self.unlisted_planes = np.column_stack([normals, -shifted])[
+                applied.max(initial=-1) + 1 :
+            ]
         return first
 
     def _fit_lists(self) -> None:
@@ -292,6 +300,8 @@ class Outer:
 
     def _halfspaces(self, first: int) -> tuple[Array, Array]:
         planes = self.graph.planes[first : self.graph.plane_count]
+        if len(self.unlisted_planes):
+            planes = np.vstack([planes, self.unlisted_planes])
         return (normals := planes[:, :-1].copy()), normals.dot(self.origin) - planes[:, -1]
 
     def has_point_outside(self, points: Array, slack: Array) -> bool:
@@ -309,11 +319,13 @@ class Outer:
         look.update(near=self._near, depths=np.empty(planes))
         return bool(refuting.walk_the_facets(graph, look))
 
-    def description(self) -> tuple[Array, Array, Array, Array]:
-        """Return the normals, offsets, vertices and rays."""
+    def description(self) -> Description:
         anchors = self.anchors
+        if len(self.unlisted_planes):
+            rays = anchors.cone.generators[: 0 if self.slice_plane else None].copy()
+            return Description(*self._halfspaces(1), None, rays)
         spread = anchors.spread[: self.q] if anchors.cone.is_axial else anchors.spread.min()
         size = np.minimum(spread, self.tolerance * self.gauge.metric.scale)
         vertices, rays = generators_of(self.graph, size)
         vertices += self.origin
-        return *self._halfspaces(1), vertices, rays
+        return Description(*self._halfspaces(1), vertices, rays)

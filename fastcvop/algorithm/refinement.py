@@ -44,9 +44,9 @@ def reusable_part(
     return earlier.with_points(kept)
 
 
-def adopt(outer: Outer, earlier: Record) -> int:
+def adopt(outer: Outer, earlier: Record, keeps_all: bool) -> int:
     """Add a result's points and cuts; return the row of the first point."""
     signs, normals = earlier.ordering.signs, earlier.outer.normals
     known = np.column_stack([earlier.y * signs, earlier.weights * signs, earlier.bounds, earlier.x])
     is_cut = (normals * signs @ outer.anchors.cone.generators.T > _LEANS_BACK).all(axis=1)
-    return outer.adopt(known, normals[is_cut] * signs, earlier.outer.offsets[is_cut])
+    return outer.adopt(known, normals[is_cut] * signs, earlier.outer.offsets[is_cut], keeps_all)

@@ -50,6 +50,7 @@ def solve(
     exact: bool = False,
     max_iterations: int | None = None,
     max_vertices: int | None = None,
+    max_subproblems: int | None = None,
     time_limit: float | None = None,
     warm_start: Result | None = None,
     progress: bool | None = None,
@@ -101,6 +102,10 @@ def solve(
     time_limit : float, optional
         Limits on rounds, outer vertices and seconds, which end the run with a valid result. By
         default only the vertices are limited, to about 4 GB of memory.
+    max_subproblems : int, optional
+        A budget, beyond the individual optima, which is spent where the error is largest. Time and
+        memory follow it with any number of objectives; `outer` may then find its vertices only
+        when they are asked for.
     warm_start : Result, optional
         An earlier result of the same problem, to refine.
     progress : bool, optional
@@ -140,6 +145,7 @@ def solve(
         exact=exact,
         max_iterations=max_iterations,
         max_vertices=max_vertices,
+        max_subproblems=max_subproblems,
         time_limit=time_limit,
         progress=progress,
         callback=callback,

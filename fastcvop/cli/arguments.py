@@ -98,6 +98,7 @@ SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "exact": {"action": "store_true", "help": "find every vertex and facet of a linear problem"},
     "max_iterations": _COUNT | {"help": "stop after this many rounds"},
     "max_vertices": _COUNT | {"help": "stop before the outer approximation has more vertices"},
+    "max_subproblems": _COUNT | {"help": "spend this many where the error is largest"},
     "time_limit": {"type": float, "metavar": "SECONDS", "help": "stop after this long"},
     "warm_start": {"metavar": "FILE.npz", "help": "refine this saved result"},
     "progress": {"action": argparse.BooleanOptionalAction, "help": "show a progress bar"},

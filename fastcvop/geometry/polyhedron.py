@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,13 @@ from fastcvop_kernels.graph.storage import Graph
 
 from ..arrays import Array, as_matrix, as_vector
 from .graphs import add_to_graph, build_graph, far_halfspaces, generators_of
+
+
+class Description(NamedTuple):
+    normals: Array
+    offsets: Array
+    vertices: Array | None  # unless they are left to be found
+    rays: Array
 
 
 class Polyhedron:
@@ -25,6 +32,8 @@ class Polyhedron:
         Must have rank q, or the set would contain a line.
     offsets : array_like, shape (m,)
     """
+
+    _known_rays: Array | None = None  # while the vertices are not
 
     def __init__(self, normals: ArrayLike, offsets: ArrayLike) -> None:
         matrix = as_matrix(normals, "normals")
@@ -50,7 +59,7 @@ class Polyhedron:
     @property
     def rays(self) -> Array:
         """The extreme rays, of unit length; shape (r, q)."""
-        return _read_only(self._enumerate()[1])
+        return _read_only(self._enumerate()[1] if self._known_rays is None else self._known_rays)
 
     def cut(self, normals: ArrayLike, offsets: ArrayLike) -> None:
         """Intersect the set, in place, with ``normals @ y >= offsets``.
@@ -71,7 +80,7 @@ class Polyhedron:
         order = far_halfspaces(matrix, vector).argsort(kind="stable") if len(vector) > 1 else [0]
         add_to_graph(graph, matrix[order], vector[order])
         self._blocks.append((matrix, vector))
-        self._graph, self._generators = graph, None
+        self._graph, self._generators, self._known_rays = graph, None, None
 
     def _halfspaces(self) -> tuple[Array, Array]:
         if len(self._blocks) > 1:
@@ -86,10 +95,19 @@ class Polyhedron:
         return self._generators
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_blocks": [self._halfspaces()], "_generators": self._enumerate(), "_graph": None}
+        generators = self._enumerate() if is_listed(self) else None
+        return vars(self) | {
+            "_blocks": [self._halfspaces()],
+            "_generators": generators,
+            "_graph": None,
+        }
 
     def __repr__(self) -> str:
-        sizes = len(self.offsets), len(self.vertices), len(self.rays)
+        sizes = (
+            len(self.offsets),
+            len(self.vertices) if is_listed(self) else "unlisted",
+            len(self.rays),
+        )
         return "<Polyhedron: {} halfspaces, {} vertices, {} rays>".format(*sizes)
 
 
@@ -98,13 +116,17 @@ def _read_only(array: Array) -> Array:
     return array
 
 
-def known_polyhedron(normals: Array, offsets: Array, vertices: Array, rays: Array) -> Polyhedron:
+def known_polyhedron(
+    normals: Array, offsets: Array, vertices: Array | None, rays: Array
+) -> Polyhedron:
     """Wrap both descriptions of a polyhedron; its graph is built if it is ever cut."""
     polyhedron = Polyhedron.__new__(Polyhedron)
     vars(polyhedron).update(_blocks=[(normals, offsets)], _graph=None, _generators=(vertices, rays))
+    if vertices is None:
+        polyhedron._generators, polyhedron._known_rays = None, rays
     return polyhedron
 
 
 def is_listed(polyhedron: Polyhedron) -> bool:
-    """Say whether its vertices are known already."""
-    return polyhedron._generators is not None
+    """Say whether its vertices are at hand, and not left to a search that may never end."""
+    return polyhedron._generators is not None or polyhedron._known_rays is None

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..geometry.cones import cone_of, known_order
-from ..geometry.polyhedron import known_polyhedron
+from ..geometry.polyhedron import is_listed, known_polyhedron
 from ..model.labels import VariableNames
 from ..model.ordering import Ordering
 from .record import HISTORY_FIELDS, Record, Status
@@ -82,7 +82,15 @@ def _variable_names(header: dict[str, Any], n: int) -> VariableNames | None:
 
 
 def _version(record: Record) -> int:
-    return VERSION if record.ordering.cone.has_free or record.is_logarithmic else 2
+    is_new = record.ordering.cone.has_free or record.is_logarithmic or not is_listed(record.outer)
+    return VERSION if is_new else 2
+
+
+def outer_arrays(record: Record) -> dict[str, Any]:
+    """Vertices that are unlisted are given as none, which no result's polyhedron has."""
+    outer = record.outer
+    vertices = outer.vertices if is_listed(outer) else outer.rays[:0]
+    return dict(zip(OUTER_NAMES, (outer.normals, outer.offsets, vertices, outer.rays), strict=True))
 
 
 def write(record: Record, file: IO[bytes]) -> None:
@@ -99,8 +107,7 @@ def write(record: Record, file: IO[bytes]) -> None:
         "cone_generators": cone.generators,
         "cone_inequalities": cone.inequalities,
     }
-    for name in OUTER_NAMES:
-        arrays[f"outer_{name}"] = getattr(record.outer, name)
+    arrays |= {f"outer_{name}": array for name, array in outer_arrays(record).items()}
     for name in HISTORY_NAMES:
         arrays[f"history_{name}"] = record.history[name]
     np.savez(file, **arrays)  # type: ignore[arg-type]
@@ -150,13 +157,13 @@ def _record(header: dict[str, Any], arrays: dict[str, Any]) -> Record:
         ordering = ordering.freed(free) if free else ordering
     except ModelError as error:
         raise ValueError(str(error)) from None
-    outer = (arrays[f"outer_{name}"] for name in OUTER_NAMES)
+    normals, offsets, vertices, rays = (arrays[f"outer_{name}"] for name in OUTER_NAMES)
     columns = [arrays[f"history_{name}"] for name in HISTORY_NAMES]
     return Record(
         x=arrays["x"],
         y=arrays["y"],
         weights=arrays["weights"],
-        outer=known_polyhedron(*outer),
+        outer=known_polyhedron(normals, offsets, vertices if len(vertices) else None, rays),
         error=float(header["error"]),
         tolerance=float(header["tolerance"]),
         initial_error=float(header["initial_error"]),

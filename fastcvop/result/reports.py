@@ -11,6 +11,10 @@ from ..arrays import Array
 from ..geometry.hull import FLAT_RANGE
 from .record import Record
 
+FEWER_VERTICES = (
+    "a budget such as max_subproblems=1000 spends that many where they matter most, and needs no "
+    "list of the vertices"
+)
 _ROUNDED = 1e-14  # of the widest range: an objective that spans less is a rounded zero
 _DWARFED = 100  # the ratio of two objectives' ranges at which the smaller hardly counts
 _HEADER = ("objective", "sense", "best", "worst")
@@ -46,6 +50,11 @@ def _details(record: Record) -> list[str]:
         }
         listed = ", ".join(f"{name} {signs[name]} {value:.6g}" for name, value in limits.items())
         lines.append(f"this is the part of the frontier with {listed}")
+    if "estimated_error" in stats:
+        lines.append(
+            "the vertices were too many to list, so the error is a coarse bound; an estimate, "
+            f"which may be too low, is {stats['estimated_error']:.3g}"
+        )
     if "range_error" in stats:
         lines.append(f"relative to the objectives' ranges, the error is {stats['range_error']:.3g}")
     if record.is_logarithmic:
@@ -100,6 +109,9 @@ def _advice(record: Record) -> list[str]:
     is_cut_short = record.status == "vertex_limit" and record.stats.get("degenerate")
     if is_cut_short and not record.stats["out_of_room"]:
         return [_vertex_limit(record)]
+    is_exact = record.stats["strategy"] == "exact"
+    if record.status == "vertex_limit" and not (is_exact or "estimated_error" in record.stats):
+        return [f"the run stopped at the limit on vertices; {FEWER_VERTICES}"]
     if record.error == np.inf:
         return [
             "no lower bound on an objective could be proven, so neither could one on the error; "
@@ -115,7 +127,7 @@ def _advice(record: Record) -> list[str]:
     varies = spans > np.maximum(FLAT_RANGE * np.abs(record.y).max(axis=0), _ROUNDED * spans.max())
     is_balanced = record.stats["scale"] is not None or record.stats["norm"] == "matrix"
     is_balanced |= "range_error" in record.stats
-    if is_balanced or record.stats["strategy"] == "exact" or not varies.any():
+    if is_balanced or is_exact or not varies.any():
         return []
     wide, narrow = spans.argmax(), np.where(varies, spans, np.inf).argmin()
     if spans[wide] < _DWARFED * spans[narrow]:

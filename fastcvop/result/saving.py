@@ -23,7 +23,7 @@ def as_json(record: Record) -> dict[str, Any]:
         "x": record.x.tolist(),
         "y": record.y.tolist(),
         "weights": record.weights.tolist(),
-        "outer": {name: getattr(record.outer, name).tolist() for name in archive.OUTER_NAMES},
+        "outer": {name: array.tolist() for name, array in archive.outer_arrays(record).items()},
         "history": {name: record.history[name].tolist() for name in archive.HISTORY_NAMES},
     }
 

@@ -25,7 +25,7 @@ from ...geometry.graphs import (
     most_vertices,
 )
 from ...geometry.hull import WeightSpace, axis_sizes, boundary_order, distance_to_hull
-from ...geometry.polyhedron import Polyhedron
+from ...geometry.polyhedron import Description, Polyhedron
 from ...model.statement import Statement
 from ...result.record import Status
 from ..monitor import Monitor
@@ -60,7 +60,7 @@ def _complete(image: _Enumeration, monitor: Monitor) -> Outcome:
     status = None
     with monitor:
         while not status:
-            fitted, search = image.run_round(), image.search
+            fitted, search = image.run_round(monitor.budget), image.search
             if search.failures and not image.lp.is_last:
                 raise Unproven
             counts = image.space.graph.vertex_count, search.count, search.solves
@@ -119,10 +119,10 @@ class _Enumeration:
     def _distance(self, vertices: Array, points: Array) -> float:
         return max(distance_to_hull(vertex, points, self.cone.generators) for vertex in vertices)
 
-    def run_round(self) -> bool:
+    def run_round(self, budget: int) -> bool:
         """Solve about as many LPs as all earlier rounds; say whether every cut fitted."""
         began, graph, search, lp = perf_counter(), self.space.graph, self.search, self.lp
-        goal, outcome = 2 * search.solves + 2 * graph.q, CUT
+        goal, outcome = min(2 * search.solves + 2 * graph.q, budget), CUT
         while search.solves < goal and not search.is_complete and outcome != TOO_MANY:
             if isinstance(lp, LinearProgram):
                 outcome = kernel.enumerate_image(graph, lp.compiled, search, goal, _WORK_PER_CALL)
@@ -200,7 +200,7 @@ class _Enumeration:
             y=y[kept],
             weights=weights[kept],
             bounds=bounds[kept],
-            outer=(normals, offsets, vertices, rays.copy()),
+            outer=Description(normals, offsets, vertices, rays.copy()),
             rays=rays.copy(),
             error=error,
             tolerance=self.tolerance,

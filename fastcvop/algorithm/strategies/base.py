@@ -59,6 +59,15 @@ class Strategy(ABC):
     def is_stuck(self) -> bool:
         """Whether another round would change nothing."""
 
+    @property
+    def needs_vertices(self) -> bool:
+        """Whether the run must end when the graph is full."""
+        return True
+
+    def finish(self) -> None:
+        """Lower the error by what the rounds have found and not yet measured."""
+        return
+
     def notes(self) -> dict[str, Any]:
         """Return what a result's `stats` should say about this strategy."""
         return {"strategy": self.name}

@@ -30,6 +30,7 @@ def choose_strategy(options: Options, backend: Backend, wants_ranges: bool) -> t
         return _BY_NAME[options.strategy]
     if backend.projects < max(options.norms_needed, Norms.SCALED if wants_ranges else Norms.NONE):
         return Sandwich
-    if (backend.is_costly or backend.ordering.cone.has_free) and not options.wants_projections:
+    is_sparing = backend.is_costly or options.max_subproblems is not None
+    if (is_sparing or backend.ordering.cone.has_free) and not options.wants_projections:
         return Sandwich
     return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full

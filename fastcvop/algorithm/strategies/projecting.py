@@ -109,8 +109,9 @@ class Lazy(Full):
             chosen = min(listed, max(int(self._SHARE * listed), self._LEAST))
             if chosen < listed:
                 outer.list_first(listed, chosen)
+            known = len(outer.answers)
             yield from self._project(chosen)
-            if chosen == listed or outer.must_stop():
+            if chosen == listed or outer.must_stop() or len(outer.answers) == known:
                 return
             if outer.hold_back(self._IN_TURN * outer.open_error):
                 return

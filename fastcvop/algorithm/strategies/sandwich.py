@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
+from time import perf_counter
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import enlarged
-from fastcvop_kernels.rounds import directions
+from fastcvop_kernels.rounds import directions, measuring
 from fastcvop_kernels.rounds import sandwich as kernel
-from fastcvop_kernels.rounds.corral import new_corral
+from fastcvop_kernels.runtime import parallel
 
 from ...backends.base import new_batch
 from ..anchors import MOST_RISE
-from ..inner import hull_in
+from ..inner import Inner
 from ..options import Options
 from ..outer import Outer
 from .base import Request, Requests, Strategy
+from .unlisted import Unlisted
 
-_STRIDE = 8192  # vertices to measure between looks at the clock
+_EXPECTED_FALL = 0.75  # of the largest distance in a round, with many objectives
+_SAMPLE = 64  # of the vertices with the largest bounds: these show about how far the farthest is
+_STRIDE = 16384  # vertices to measure between looks at the clock
 _FIRST_ROOM = 32  # weighted sums in a round
 
 
@@ -37,8 +43,9 @@ class Sandwich(Strategy):
     def __init__(self, outer: Outer, options: Options) -> None:
         super().__init__(outer, options)
         q, minima = outer.q, outer.anchors.minima
-        self._corral, self._is_relative = new_corral(q + 2), outer.gauge.metric.shift is not None
-        self._hull = hull_in(outer.gauge, np.empty((0, q)), 0)
+        self._first_gauge, self._is_relative = outer.gauge, outer.gauge.metric.shift is not None
+        self._inner, self._seconds_each = Inner(outer.gauge, np.empty((0, q)), 0), 0.0
+        self._unlisted: Unlisted | None = None
         self._search = kernel.Sandwich(
             origin=outer.origin,
             margin=outer.anchors.margin,
@@ -59,7 +66,20 @@ class Sandwich(Strategy):
 
     @property
     def is_stuck(self) -> bool:
+        if self._unlisted:
+            return self._unlisted.is_stuck
         return self._search.farthest <= self._outer.target
+
+    @property
+    def needs_vertices(self) -> bool:
+        return self._options.max_subproblems is None
+
+    def notes(self) -> dict[str, Any]:
+        return super().notes() | (self._unlisted.notes() if self._unlisted else {})
+
+    def finish(self) -> None:
+        if self._unlisted:
+            self._tighten()
 
     def begin(self) -> Requests:
         outer, search = self._outer, self._search
@@ -80,49 +100,83 @@ class Sandwich(Strategy):
             yield from self._round(is_essential=not has_point)
 
     def begin_again(self, may_recall: bool) -> Requests:
-        search, hull = self._search, self._hull
-        search.earlier_tolerance = search.tolerance
-        search.earlier_floor = max(search.tolerance, search.most_floor)
-        self._hull = hull_in(self._outer.gauge, hull.points, hull.count)
-        self._aim_afresh()
-        # A far end makes δ₀ a sliver of the ranges, and no solver may be that fine out there.
-        search.most_floor = max(search.most_floor, self._outer.gauge.rtol)
-        self._measure()
+        search, hull, gauge = self._search, self._inner.hull, self._outer.gauge
+        self._inner = Inner(gauge, hull.points, hull.count)
+        if gauge is self._first_gauge:
+            self._aim_afresh(self._first_initial_error)
+            search.earlier_tolerance = search.earlier_floor = np.inf
+        else:
+            self._first_initial_error, search.earlier_tolerance = (
+                search.initial_error,
+                search.tolerance,
+            )
+            search.earlier_floor = max(search.tolerance, search.most_floor)
+            self._aim_afresh()
+            # A far end makes δ₀ a sliver of the ranges, and no solver may be that fine out there.
+            search.most_floor = max(search.most_floor, gauge.rtol)
+        self._tighten() if self._unlisted else self._measure()
         yield from ()
 
     def recall(self, first: int) -> Requests:
         self._match_planes(self._planes)
         self._measure()
+        self._go_on_unlisted()
         yield from ()
 
     def advance(self) -> Requests:
-        return self._round(is_essential=False)
+        return self._unlisted_round() if self._unlisted else self._round(is_essential=False)
 
     def _round(self, is_essential: bool) -> Requests:
         outer, search, metric = self._outer, self._search, self._outer.gauge.metric.compiled
-        size = self._options.batch_size
-        most = search.listed if isinstance(size, str) else min(size, search.listed)
+        batch, most = self._open_batch(search.listed)
+        asked = directions.choose_sums(outer.graph, search, metric, self._inner.finder, batch, most)
+        yield Request(batch, asked, self._geometry, is_essential)
+        outer.keep_rows(batch.stop)
+        may_blame = is_essential or not outer.must_stop()  # or else sums may have been abandoned
+        kernel.judge_answers(outer.graph, search, self._inner.hull, metric, batch.stop, may_blame)
+        self._cut(batch.stop)
+        self._measure()
+        self._go_on_unlisted(batch.stop)
+
+    def _go_on_unlisted(self, answers: int = 0) -> None:
+        """Once the graph is full, keep it for the bound, and the round's other cuts beside it."""
+        outer, search = self._outer, self._search
+        if outer.is_full and not self.needs_vertices:
+            self._unlisted = Unlisted(outer, search, self._options.workers)
+            if answers:
+                self._fit(len(self._unlisted.planes) + answers)
+                self._unlisted.note_cuts(answers)
+
+    def _unlisted_round(self) -> Requests:
+        outer, search, unlisted = self._outer, self._search, self._unlisted
+        assert unlisted is not None
+        batch, most = self._open_batch(unlisted.round_size)
+        self._fit(len(unlisted.planes) + most)
+        yield Request(batch, unlisted.choose_sums(self._inner, batch, most), self._geometry)
+        outer.keep_rows(batch.stop)
+        search.done = 0
+        unlisted.note_cuts(batch.stop)
+        self._grow_hull()
+        self._raise_aim()
+
+    def _open_batch(self, most: int) -> tuple[Batch, int]:
+        """Return a batch for the next rows of the table, and how many sums it may take."""
+        outer, search, size = self._outer, self._search, self._options.batch_size
+        most = most if isinstance(size, str) else min(size, most)
         most = min(most, len(outer.answers))  # so that the table grows only as it must
         if most > len(search.is_useful):
             self._fit_batch(2 * most)
         batch = self._batch
         batch.table = search.table = outer.reserve_rows(most)
         batch.first = search.first = len(outer.answers)
-        search.order = search.keys[: search.listed].argsort(kind="stable").astype(np.int32)
-        asked = directions.choose_sums(outer.graph, search, metric, self._corral, batch, most)
-        yield Request(batch, asked, self._geometry, is_essential)
-        outer.keep_rows(batch.stop)
-        may_blame = is_essential or not outer.must_stop()  # or else sums may have been abandoned
-        kernel.judge_answers(outer.graph, search, self._hull, metric, batch.stop, may_blame)
-        self._cut(batch.stop)
-        self._measure()
+        return batch, most
 
-    def _aim_afresh(self) -> None:
+    def _aim_afresh(self, initial_error: float = 0.0) -> None:
         outer, search = self._outer, self._search
-        outer.aim(0.0)
+        outer.aim(initial_error)
         most_floor = MOST_RISE * outer.gauge.solver_floor
-        search.update(tolerance=outer.target, most_floor=most_floor, initial_error=0.0)
-        self._geometry = outer.gauge.geometry()
+        search.update(tolerance=outer.target, most_floor=most_floor, initial_error=initial_error)
+        self._geometry, search.farthest = outer.gauge.geometry(), 0.0
 
     def _cut(self, count: int) -> None:
         outer, search = self._outer, self._search
@@ -133,25 +187,81 @@ class Sandwich(Strategy):
 
     def _measure(self) -> None:
         """Grow the hull and bound the vertices; again, if the tolerance then admits more points."""
-        outer, search, hull = self._outer, self._search, self._hull
-        graph, metric, rows = outer.graph, outer.gauge.metric.compiled, len(outer.answers)
-        self._fit(0)
-        kernel.grow_hull(search, hull, metric, rows)
+        outer, search = self._outer, self._search
+        self._grow_hull()
         while True:
-            search.listed, search.error, search.farthest = 0, 0.0, 0.0
-            for start in range(0, graph.slots_used, _STRIDE):
-                if start and outer.must_stop() and outer.error < np.inf:
-                    search.farthest = np.inf  # the rest keep the bounds that they have
-                stop = min(start + _STRIDE, graph.slots_used)
-                kernel.measure_vertices(graph, search, hull, self._corral, start, stop)
-            kernel.measure_corners(search, hull, self._corral)
+            self._find_farthest()
             outer.error = search.error
             if self._is_relative and not search.initial_error and search.error < np.inf:
                 search.initial_error = search.error
-            outer.raise_aim(search.initial_error, search.tolerance)
-            search.tolerance = outer.target
-            if not kernel.grow_hull(search, hull, metric, rows):
+            measuring.measure_corners(search, self._inner.finder)
+            self._raise_aim()
+            if not self._grow_hull():
                 return
+
+    def _grow_hull(self) -> int:
+        outer = self._outer
+        self._fit(0)
+        metric, rows = outer.gauge.metric.compiled, len(outer.answers)
+        return int(kernel.grow_hull(self._search, self._inner.hull, metric, rows))
+
+    def _raise_aim(self) -> None:
+        self._outer.raise_aim(self._search.initial_error, self._search.tolerance)
+        self._search.tolerance = self._outer.target
+
+    def _find_farthest(self) -> None:
+        """Measure in bands of bounds, down to those that are too near for this round."""
+        search, ceiling = self._search, np.inf
+        expected = _EXPECTED_FALL * search.farthest if search.farthest < np.inf else 0.0
+        while True:
+            floor = max(search.tolerance, kernel.IN_TURN * expected)
+            is_whole = self._sweep(floor, ceiling)
+            self._confirm(search.listed if is_whole else 0)
+            if not is_whole:
+                search.farthest = np.inf  # the rest keep the bounds that they have
+            if floor <= max(search.tolerance, kernel.IN_TURN * search.farthest):
+                return
+            ceiling, expected = floor, search.farthest or _EXPECTED_FALL * floor
+
+    def _tighten(self) -> None:
+        """Lower the error of a full graph by the points that have been found since."""
+        search = self._search
+        self._grow_hull()
+        self._sweep(search.tolerance, 0.0)
+        self._confirm(_SAMPLE)
+        self._sweep(max(search.farthest, search.tolerance), np.inf, is_thorough=True)
+        self._confirm(0)
+        self._outer.error = search.error
+        if self._unlisted and not self._outer.must_stop():
+            self._unlisted.climb(self._inner, self._unlisted.round_size)  # for the estimate
+
+    def _sweep(self, floor: float, ceiling: float, is_thorough: bool = False) -> bool:
+        """List the vertices that stay beyond the floor; say whether there was time for all."""
+        outer, search, graph = self._outer, self._search, self._outer.graph
+        search.update(enough=floor, ceiling=ceiling, is_thorough=is_thorough, stop=0)
+        while search.stop < graph.slots_used:
+            if search.stop and outer.must_stop() and outer.error < np.inf:
+                break
+            search.start, search.stop = search.stop, min(search.stop + _STRIDE, graph.slots_used)
+            slots, workers, began = (
+                search.stop - search.start,
+                self._options.workers,
+                perf_counter(),
+            )
+            threads = (
+                workers if workers > 1 and parallel.worth_threads(slots * self._seconds_each) else 1
+            )
+            parallel.run(measuring.sweep, graph, search, self._inner.finders(threads))
+            self._seconds_each = max(
+                (perf_counter() - began) * threads / slots, self._seconds_each / 2
+            )
+        measuring.list_far(graph, search)
+        return search.stop == graph.slots_used
+
+    def _confirm(self, most: int) -> None:
+        search = self._search
+        search.order = search.keys[: search.listed].argsort(kind="stable").astype(np.int32)
+        measuring.confirm_farthest(self._outer.graph, search, self._inner.finder, most)
 
     def _match_planes(self, start: int) -> None:
         """Give each plane from this one on the row whose normal is nearest to its own."""
@@ -171,7 +281,7 @@ class Sandwich(Strategy):
 
     def _fit(self, cuts: int) -> None:
         """Follow the growth of the table and the graph, with room for this many more cuts."""
-        search, hull, graph = self._search, self._hull, self._outer.graph
+        search, hull, graph = self._search, self._inner.hull, self._outer.graph
         search.table = table = self._outer.reserve_rows(0)
         if len(search.aside) < len(table):
             search.aside = enlarged(search.aside, hull.count, len(table))
@@ -180,10 +290,10 @@ class Sandwich(Strategy):
             room = max(2 * planes, len(table))
             search.plane_rows = enlarged(search.plane_rows, len(search.plane_rows), room)
         if len(search.nodes) < (slots := len(graph.state)):
-            nodes, keys = np.empty(slots, np.int32), np.empty(slots)
-            search.update(nodes=nodes, keys=keys, directions=np.empty((slots, graph.q)))
+            search.update(nodes=np.empty(slots, np.int32), keys=np.empty(slots))
 
     def _fit_batch(self, room: int) -> None:
         inputs = np.empty((room, len(self._outer.anchors.minima)))
         self._batch = new_batch(inputs, self._outer.q, 0, weighted=True)
-        self._search.is_useful = np.empty(room, np.int32)
+        aims = np.empty((room, self._outer.q + 1))
+        self._search.update(is_useful=np.empty(room, np.int32), aims=aims)

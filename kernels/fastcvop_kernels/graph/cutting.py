@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from ..linalg import dot, eliminate, largest
 from ..runtime import Vector, kernel
-from .storage import FREE, OPEN, RAY, Graph, slack
+from .storage import FREE, OPEN, RAY, Graph, signature, slack
 
 CUT, NO_ROOM, TOO_MANY = 0, 1, 2
 
@@ -66,15 +66,6 @@ def cut(graph: Graph, seeds: int) -> int:
 
 
 @kernel
-def _signature(graph: Graph, node: int) -> int:
-    """Return the xor of a node's planes; neighbours' signatures reveal the plane they swap."""
-    signature = 0
-    for i in range(graph.q):
-        signature ^= graph.facets[node, i]
-    return signature
-
-
-@kernel
 def _position(graph: Graph, node: int, plane: int) -> int:
     position = 0
     while graph.facets[node, position] != plane:
@@ -92,7 +83,7 @@ def _split_edge(graph: Graph, removed: int, edge: int) -> None:
         new = graph.slots_used
         graph.slots_used += 1
     kept = graph.neighbors[removed, edge]
-    gained = _signature(graph, kept) ^ _signature(graph, removed) ^ graph.facets[removed, edge]
+    gained = signature(graph, kept) ^ signature(graph, removed) ^ graph.facets[removed, edge]
     for i in range(graph.q):
         graph.facets[new, i] = graph.facets[removed, i]
         graph.neighbors[new, i] = -1
@@ -177,7 +168,7 @@ def _link_new_node(graph: Graph, removed: int, edge: int) -> None:
         node, leave, stay = removed, j, edge
         while graph.state[graph.neighbors[node, leave]] < 0:
             after = graph.neighbors[node, leave]
-            gained = _signature(graph, after) ^ _signature(graph, node) ^ graph.facets[node, leave]
+            gained = signature(graph, after) ^ signature(graph, node) ^ graph.facets[node, leave]
             leave = _position(graph, after, graph.facets[node, stay])
             stay = _position(graph, after, gained)
             node = after

@@ -6,11 +6,13 @@ import math
 
 from ..batch import Batch
 from ..graph.storage import SOLVED, Graph
-from ..linalg import add_scaled, copy, dot, fill
-from ..runtime import Vector, entry, kernel
+from ..linalg import add_scaled, dot, fill
+from ..runtime import Indices, Vector, entry, kernel
 from .corral import Corral, fit
+from .measuring import measure
 from .metric import Metric, dual_norm, measure_at
-from .sandwich import IN_TURN, Sandwich, leaning, load_vertex
+from .nearest import Finder
+from .sandwich import IN_TURN, Sandwich, leaning
 from .vertices import WEIGHT_GAP
 
 _REACH = 1.0  # times a vertex's distance: how far along its normal its answer affects others
@@ -24,87 +26,101 @@ _SMOOTH = 8  # a frontier looks smooth if at most one answer in this many repeat
 
 @entry
 def choose_sums(
-    graph: Graph, search: Sandwich, metric: Metric, corral: Corral, batch: Batch, most: int
+    graph: Graph, search: Sandwich, metric: Metric, finder: Finder, batch: Batch, most: int
 ) -> int:
     """Take the farthest vertices in turn, but for those that an earlier one will likely settle."""
-    search.asked = 0
+    search.asked, enough = 0, max(search.tolerance, IN_TURN * search.farthest)
     for at in range(search.listed):
         listed = search.order[at]
-        distance = -search.keys[listed]
-        if search.asked == most or distance <= search.tolerance:
+        node = search.nodes[listed]
+        if search.asked == most:
             break
-        if distance < IN_TURN * search.farthest:
-            break
-        if not _is_covered(graph, search, search.nodes[listed]):
-            load_vertex(graph, search, search.nodes[listed])
-            measure_at(metric, search.vertex)
-            _normalise(metric, search.directions[listed])
+        if -search.keys[listed] <= enough < math.inf or is_covered(search, graph.nodes[node]):
+            continue
+        distance = measure(graph, search, finder, node, enough if enough < math.inf else 0.0, True)
+        if distance > enough or distance == math.inf:
+            aim(search, metric, finder.vertex, finder.direction, distance)
             search.order[search.asked] = listed
-            _write_sum(graph, search, metric, corral, batch, listed)
-            search.asked += 1
+            _write_sum(graph, search, metric, finder.corral, batch, node, distance)
     return search.asked
 
 
 @kernel
-def _normalise(metric: Metric, normal: Vector) -> None:
-    """Scale to dual norm 1; what has no direction becomes zero."""
-    length = dual_norm(metric, normal, 0)
-    for j in range(len(metric.interior)):
-        normal[j] = normal[j] / length if 0.0 < length < math.inf else 0.0
+def aim(
+    search: Sandwich, metric: Metric, vertex: Vector, direction: Vector, distance: float
+) -> None:
+    """Note the round's next sum, and leave its normal, of dual norm 1 or 0, in `search.vertex`."""
+    measure_at(metric, vertex)
+    q, length, plane = len(vertex), dual_norm(metric, direction, 0), search.aims[search.asked]
+    plane[q] = _REACH * distance
+    for j in range(q):
+        plane[j] = search.vertex[j] = direction[j] / length if 0.0 < length < math.inf else 0.0
+        plane[q] += plane[j] * (vertex[j] - search.origin[j])
 
 
 @kernel
-def _is_covered(graph: Graph, search: Sandwich, node: int) -> bool:
+def is_covered(search: Sandwich, point: Vector) -> bool:
+    """The point is less the origin."""
+    aims, q = search.aims, len(search.origin)
     for i in range(search.asked):
-        listed, height = search.order[i], 0.0
-        other = search.nodes[listed]
-        for j in range(graph.q):
-            height += search.directions[listed, j] * (graph.nodes[node, j] - graph.nodes[other, j])
-        if height < -_REACH * search.keys[listed]:
+        if dot(aims[i], point, 0, q) < aims[i, q]:
             return True
     return False
 
 
 @kernel
 def _write_sum(
-    graph: Graph, search: Sandwich, metric: Metric, corral: Corral, batch: Batch, listed: int
+    graph: Graph,
+    search: Sandwich,
+    metric: Metric,
+    corral: Corral,
+    batch: Batch,
+    node: int,
+    distance: float,
 ) -> None:
-    q, i, node, normal = graph.q, search.asked, search.nodes[listed], search.vertex
+    q, i, normal = graph.q, search.asked, search.vertex
     multipliers, shares = batch.inputs[i], batch.shares[i]
-    _list_sources(graph, search, batch, node)
-    copy(normal, search.directions[listed], q)
-    _split(search, metric, corral, multipliers, math.inf)
+    list_sources(search, batch, graph.facets[node])
+    split(search, metric, corral, multipliers, math.inf)
     # A sum that was solved already, or has just failed, is of no use.
     failures = graph.record[node] if graph.state[node] == SOLVED else 0
-    is_known = _is_known(search, metric)
+    is_known = is_solved_already(search, metric)
     is_tilted = failures != int(is_known) or dot(normal, normal, 0, q) == 0.0
     if is_tilted:
         _tilt(graph, search, metric, node, failures)
-        _split(search, metric, corral, multipliers, _RESIDUE)
+        split(search, metric, corral, multipliers, _RESIDUE)
     fit(corral, search.normals, q, normal, shares)
-    if q == 2 and not (is_tilted or failures) and _place(search, shares, -search.keys[listed]):
-        _split(search, metric, corral, multipliers, 0.0)
+    if q == 2 and not (is_tilted or failures) and _place(search, shares, distance):
+        split(search, metric, corral, multipliers, 0.0)
+    ask(search, metric, batch)
+
+
+@kernel
+def ask(search: Sandwich, metric: Metric, batch: Batch) -> None:
+    """Complete the sum whose normal, multipliers, sources and shares have been written."""
+    q, i, normal = len(search.vertex), search.asked, search.vertex
     euclidean = search.earlier_tolerance * math.sqrt(dot(normal, normal, 0, q))
     batch.allowed[i] = _ALLOWED * min(search.tolerance * dual_norm(metric, normal, 0), euclidean)
     batch.parents[i], heaviest = -1, 0.0
     for edge in range(q):
-        weight = shares[edge] * dual_norm(metric, search.normals[edge], 0)
+        weight = batch.shares[i, edge] * dual_norm(metric, search.normals[edge], 0)
         if weight > heaviest:
             batch.parents[i], heaviest = batch.sources[i, edge], weight
     fill(search.table[search.first + i], math.nan, 0, 2 * q + 1)
+    search.asked += 1
 
 
 @kernel
-def _list_sources(graph: Graph, search: Sandwich, batch: Batch, node: int) -> None:
-    q = graph.q
+def list_sources(search: Sandwich, batch: Batch, planes: Indices) -> None:
+    q = len(planes)
     for edge in range(q):
-        row = batch.sources[search.asked, edge] = search.plane_rows[graph.facets[node, edge]]
+        row = batch.sources[search.asked, edge] = search.plane_rows[planes[edge]]
         for j in range(q):
             search.normals[edge, j] = search.table[row, q + j] if row >= 0 else 0.0
 
 
 @kernel
-def _split(
+def split(
     search: Sandwich, metric: Metric, corral: Corral, multipliers: Vector, largest: float
 ) -> None:
     """Write the normal as a mix of the dual generators, less idle ones up to this dual norm."""
@@ -123,7 +139,7 @@ def _split(
 
 
 @kernel
-def _is_known(search: Sandwich, metric: Metric) -> bool:
+def is_solved_already(search: Sandwich, metric: Metric) -> bool:
     """Say whether the normal is that of a plane through the vertex, whose point must be missing."""
     normal, q = search.vertex, len(search.vertex)
     for edge in range(q):

@@ -1,4 +1,4 @@
-"""The compiled steps of the sandwich: bound vertices by the inner hull, judge answers, and cut.
+"""The compiled steps of the sandwich: grow the inner hull, judge answers, and cut.
 
 A vertex is OPEN at first. Once a weighted sum has failed to help it, it is SOLVED and its record
 counts such failures. When other directions have failed too it is SETTLED, which is given up.
@@ -14,9 +14,8 @@ from ..graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
 from ..graph.walks import claim_coincident, descend, seed_by_walk
 from ..linalg import copy, dot
 from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
-from .corral import Corral
 from .metric import Metric, dual_norm, measure_at
-from .nearest import Hull, nearest
+from .nearest import Hull
 from .vertices import HEADROOM, LEAST_DEPTH, WEIGHT_GAP, write_plane
 
 IN_TURN = 0.5  # of the largest distance: a nearer vertex waits, as others' answers may settle it
@@ -35,7 +34,7 @@ class Sandwich(Struct):
     extent: Vector  # (J,): the most that Z y exceeds them by, over the hull's points
     nodes: Indices  # (slots,): the far vertices, of which `listed` are in use
     keys: Vector  # (slots,): minus their distances
-    directions: Matrix  # (slots, q): their normals
+    aims: Matrix  # (·, q + 1): for each sum of the round, the halfspace that it will likely settle
     order: Indices  # positions in the list; those of the round's weighted sums move to the front
     is_useful: Indices  # (·,): whether each of the round's answers gained anything
     vertex: Vector  # (q,): scratch, as are the next two
@@ -46,6 +45,13 @@ class Sandwich(Struct):
     earlier_tolerance: float  # that of an earlier, Euclidean pass, which points must meet too
     earlier_floor: float  # the most to which that may rise
     slice_plane: int  # its index in the graph, or 0
+    # A sweep measures the vertices from slot `start` to `stop` whose bounds are in this band:
+    enough: float
+    ceiling: float
+    is_thorough: int
+    start: int
+    stop: int
+    claimed: int  # slots that threads have taken so far
     listed: int
     asked: int  # weighted sums in the round
     first: int  # the row of its first answer
@@ -57,56 +63,9 @@ class Sandwich(Struct):
 
 
 @kernel
-def load_vertex(graph: Graph, search: Sandwich, node: int) -> None:
+def load_vertex(graph: Graph, search: Sandwich, node: int, vertex: Vector) -> None:
     for j in range(graph.q):
-        search.vertex[j] = graph.nodes[node, j] + search.origin[j]
-
-
-@entry
-def measure_vertices(
-    graph: Graph, search: Sandwich, hull: Hull, corral: Corral, start: int, stop: int
-) -> None:
-    """Lower the bounds that could be among the largest, and list the vertices that stay far."""
-    for node in range(start, stop):
-        if graph.state[node] <= RAY:
-            continue
-        enough = max(search.tolerance, IN_TURN * search.farthest)
-        if graph.bound[node] > enough:
-            load_vertex(graph, search, node)
-            _list_near(graph, search, hull, node)
-            bound = min(graph.bound[node], nearest(hull, corral, search.vertex, enough))
-            graph.bound[node] = bound
-            if bound > enough and graph.state[node] != SETTLED:
-                search.nodes[search.listed], search.keys[search.listed] = node, -bound
-                copy(search.directions[search.listed], hull.direction, graph.q)
-                search.listed += 1
-                search.farthest = max(search.farthest, bound)
-        search.error = max(search.error, graph.bound[node])
-
-
-@kernel
-def _list_near(graph: Graph, search: Sandwich, hull: Hull, node: int) -> None:
-    """List the points where the planes through a vertex and its neighbours touch."""
-    hull.near_count = 0
-    for edge in range(graph.q + 1):
-        member = node if edge == 0 else graph.neighbors[node, edge - 1]
-        for i in range(graph.q):
-            row = search.plane_rows[graph.facets[member, i]]
-            is_new = row >= 0
-            for at in range(hull.near_count):
-                is_new = is_new and hull.near[at] != row
-            if is_new:
-                hull.near[hull.near_count] = row
-                hull.near_count += 1
-
-
-@entry
-def measure_corners(search: Sandwich, hull: Hull, corral: Corral) -> None:
-    """The upper image is within the error of the hull, so it is that much nearer at most."""
-    hull.near_count = 0
-    for corner in range(len(search.corners) if search.error < math.inf else 0):
-        nearest(hull, corral, search.corners[corner], search.initial_error + search.error)
-        search.initial_error = max(search.initial_error, hull.least - search.error)
+        vertex[j] = graph.nodes[node, j] + search.origin[j]
 
 
 @kernel
@@ -148,7 +107,7 @@ def grow_hull(search: Sandwich, hull: Hull, metric: Metric, rows: int) -> int:
 
 
 @kernel
-def _is_cut(search: Sandwich, metric: Metric, row: Vector) -> bool:
+def is_cut(search: Sandwich, metric: Metric, row: Vector) -> bool:
     """An offset above its own point's value is no lower bound."""
     q = len(search.origin)
     length = dual_norm(metric, row, q)
@@ -160,7 +119,7 @@ def _is_cut(search: Sandwich, metric: Metric, row: Vector) -> bool:
 def _deepen(search: Sandwich, metric: Metric, row: Vector) -> None:
     """Raise the bound on δ₀ to the depth of a cut at the corners."""
     q = len(search.origin)
-    for corner in range(len(search.corners) if _is_cut(search, metric, row) else 0):
+    for corner in range(len(search.corners) if is_cut(search, metric, row) else 0):
         depth = row[2 * q]
         for j in range(q):
             depth -= row[q + j] * search.corners[corner, j]
@@ -175,14 +134,14 @@ def judge_answers(
     q = graph.q
     for i in range(count):
         row, node = search.table[search.first + i], search.nodes[search.order[i]]
-        load_vertex(graph, search, node)
+        load_vertex(graph, search, node, search.vertex)
         measure_at(metric, search.vertex)
         length = dual_norm(metric, row, q)
-        least, is_cut = _PROGRESS * search.tolerance * length, _is_cut(search, metric, row)
+        least, may_cut = _PROGRESS * search.tolerance * length, is_cut(search, metric, row)
         scale = write_plane(row, search.origin, search.margin, search.plane)
         # Cuts that gain less than their own gap could creep on for ever.
         gap = abs(weighted_gap(row, q))
-        depth = -slack(graph, search.plane, node) / scale if is_cut else 0.0
+        depth = -slack(graph, search.plane, node) / scale if may_cut else 0.0
         is_deep = depth > least and not depth < gap
         needed = HEADROOM * gap / (WEIGHT_GAP * length)
         if not is_deep and search.tolerance < needed <= search.most_floor:
@@ -197,11 +156,11 @@ def judge_answers(
 @kernel
 def _growth(hull: Hull, row: Vector) -> float:
     """Return by how much a point's weighted sum is below that of all the hull."""
-    q, least = len(hull.direction), math.inf
+    q, least, points = len(hull.points[0]), math.inf, hull.points
     for i in range(hull.count):
         excess = 0.0
         for j in range(q):
-            excess += row[q + j] * (hull.points[i, j] - row[j])
+            excess += row[q + j] * (points[i, j] - row[j])
         least = excess if excess < least else least
     return least
 
@@ -233,7 +192,7 @@ def cut_by_answers(graph: Graph, search: Sandwich, metric: Metric, stop: int) ->
         i = search.done
         row, node = search.table[search.first + i], search.nodes[search.order[i]]
         measure_at(metric, row)
-        if search.is_useful[i] and _is_cut(search, metric, row):
+        if search.is_useful[i] and is_cut(search, metric, row):
             if graph.plane_count == len(graph.planes):
                 return NO_ROOM
             plane = graph.planes[graph.plane_count]
@@ -241,7 +200,7 @@ def cut_by_answers(graph: Graph, search: Sandwich, metric: Metric, stop: int) ->
             # A cut that only grazes would leave slivers, and vertices made of rounding.
             node = node if graph.state[node] > RAY else graph.newest
             if metric.relative and node == search.nodes[search.order[i]]:
-                load_vertex(graph, search, node)
+                load_vertex(graph, search, node, search.vertex)
                 measure_at(metric, search.vertex)
             least = LEAST_DEPTH * search.tolerance * dual_norm(metric, plane, 0)
             if -slack(graph, plane, node) <= least:

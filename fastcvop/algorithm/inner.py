@@ -12,6 +12,7 @@ from .gauge import Gauge
 
 # Leaving the slice costs this many times its distance, which is exact to about its inverse square.
 _SLICE_PENALTY = 1e3
+_BLOCK = 256  # points that a thorough search looks through at a time
 _PADDING = 16  # doubles: two cache lines, so that no two threads write to one
 
 
@@ -40,6 +41,11 @@ class Inner:
         self._finders: list[Finder] = []
         (self.finder,) = self.finders(1)
 
+    def make_room(self, rows: int) -> None:
+        hull = self.hull
+        points = np.empty((len(hull.points), rows))
+        points[:, : hull.count], hull.points = hull.points[:, : hull.count], points
+
     def finders(self, threads: int) -> list[Finder]:
         while len(self._finders) < threads:
             self._finders.append(self._new_finder())
@@ -62,4 +68,5 @@ class Inner:
             step=step,
             ball=ball,
             pull=pull,
+            gains=np.empty(_BLOCK),
         )

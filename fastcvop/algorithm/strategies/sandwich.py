@@ -44,7 +44,7 @@ class Sandwich(Strategy):
         super().__init__(outer, options)
         q, minima = outer.q, outer.anchors.minima
         self._first_gauge, self._is_relative = outer.gauge, outer.gauge.metric.shift is not None
-        self._inner, self._seconds_each = Inner(outer.gauge, np.empty((0, q)), 0), 0.0
+        self._inner, self._seconds_each = Inner(outer.gauge, np.empty((q, 0)), 0), 0.0
         self._unlisted: Unlisted | None = None
         self._search = kernel.Sandwich(
             origin=outer.origin,
@@ -285,7 +285,7 @@ class Sandwich(Strategy):
         search.table = table = self._outer.reserve_rows(0)
         if len(search.aside) < len(table):
             search.aside = enlarged(search.aside, hull.count, len(table))
-            hull.points = enlarged(hull.points, hull.count, len(table))
+            self._inner.make_room(len(table))
         if len(search.plane_rows) < (planes := graph.plane_count + cuts):
             room = max(2 * planes, len(table))
             search.plane_rows = enlarged(search.plane_rows, len(search.plane_rows), room)

@@ -8,8 +8,8 @@ so the result is a valid graph even where rounding makes the signs geometrically
 from __future__ import annotations
 
 from ..linalg import dot, eliminate, largest
-from ..runtime import Vector, kernel
-from .storage import FREE, OPEN, RAY, Graph, signature, slack
+from ..runtime import Indices, Vector, kernel
+from .storage import FREE, OPEN, RAY, Graph, slack
 
 CUT, NO_ROOM, TOO_MANY = 0, 1, 2
 
@@ -25,16 +25,16 @@ def cut(graph: Graph, seeds: int) -> int:
     Changes nothing and returns NO_ROOM if the graph must grow first, or TOO_MANY if the cut could
     take it past `max_vertices`.
     """
-    q, plane, state = graph.q, graph.planes[graph.plane_count], graph.state
-    removed, crossing, visited = seeds, 0, 0
+    q, plane, state, queue = graph.q, graph.planes[graph.plane_count], graph.state, graph.queue
+    neighbors, removed, crossing, visited = graph.neighbors, seeds, 0, 0
     while visited < removed:
         for i in range(q):
-            other = graph.neighbors[graph.queue[visited], i]
+            other = neighbors[queue[visited], i]
             if state[other] < 0:
                 continue
             if slack(graph, plane, other) < 0.0:
                 state[other] = -state[other]
-                graph.queue[removed] = other
+                queue[removed] = other
                 removed += 1
             else:
                 crossing += 1
@@ -43,19 +43,19 @@ def cut(graph: Graph, seeds: int) -> int:
     too_many = graph.vertex_count + crossing - removed > graph.max_vertices
     if too_many or crossing > graph.free_count + len(state) - graph.slots_used:
         for k in range(removed):
-            state[graph.queue[k]] = -state[graph.queue[k]]
+            state[queue[k]] = -state[queue[k]]
         return TOO_MANY if too_many else NO_ROOM
 
     for k in range(removed):
         for i in range(q):
-            if state[graph.neighbors[graph.queue[k], i]] > 0:
-                _split_edge(graph, graph.queue[k], i)
+            if state[neighbors[queue[k], i]] > 0:
+                _split_edge(graph, queue[k], i)
     for k in range(removed):
         for i in range(q):
-            if state[graph.neighbors[graph.queue[k], i]] > 0:
-                _link_new_node(graph, graph.queue[k], i)
+            if state[neighbors[queue[k], i]] > 0:
+                _link_new_node(graph, queue[k], i)
     for k in range(removed):
-        node = graph.queue[k]
+        node = queue[k]
         graph.vertex_count -= state[node] != -RAY
         state[node] = FREE
         graph.free[graph.free_count + k] = node
@@ -66,11 +66,12 @@ def cut(graph: Graph, seeds: int) -> int:
 
 
 @kernel
-def _position(graph: Graph, node: int, plane: int) -> int:
-    position = 0
-    while graph.facets[node, position] != plane:
-        position += 1
-    return position
+def position(values: Indices, wanted: int) -> int:
+    """The value is there once. With no branch to mispredict, this beats stopping at it."""
+    place = 0
+    for i in range(len(values)):
+        place += i * (values[i] == wanted)
+    return place
 
 
 @kernel
@@ -82,14 +83,12 @@ def _split_edge(graph: Graph, removed: int, edge: int) -> None:
     else:
         new = graph.slots_used
         graph.slots_used += 1
-    kept = graph.neighbors[removed, edge]
-    gained = signature(graph, kept) ^ signature(graph, removed) ^ graph.facets[removed, edge]
+    facets, neighbors = graph.facets, graph.neighbors
+    kept = neighbors[removed, edge]
     for i in range(graph.q):
-        graph.facets[new, i] = graph.facets[removed, i]
-        graph.neighbors[new, i] = -1
-    graph.facets[new, edge] = graph.plane_count
-    graph.neighbors[new, edge] = kept
-    graph.neighbors[removed, edge] = graph.neighbors[kept, _position(graph, kept, gained)] = new
+        facets[new, i], neighbors[new, i] = facets[removed, i], -1
+    facets[new, edge], neighbors[new, edge] = graph.plane_count, kept
+    neighbors[removed, edge] = neighbors[kept, position(neighbors[kept], removed)] = new
 
     plane = graph.planes[graph.plane_count]
     above = slack(graph, plane, kept)
@@ -112,11 +111,11 @@ def _split_edge(graph: Graph, removed: int, edge: int) -> None:
 @kernel
 def _interpolate(graph: Graph, new: int, a: int, share_a: float, b: int, share_b: float) -> None:
     """Make the new node a positive mix of nodes a and b, with the same mix of their bounds."""
-    q, point = graph.q, graph.nodes[new]
-    mass_a, mass_b = share_a * graph.nodes[a, q], share_b * graph.nodes[b, q]
+    q, point, end_a, end_b = graph.q, graph.nodes[new], graph.nodes[a], graph.nodes[b]
+    mass_a, mass_b = share_a * end_a[q], share_b * end_b[q]
     size = parts = 0.0
     for i in range(q):
-        from_a, from_b = share_a * graph.nodes[a, i], share_b * graph.nodes[b, i]
+        from_a, from_b = share_a * end_a[i], share_b * end_b[i]
         part = abs(from_a) + abs(from_b)
         point[i] = from_a + from_b if abs(from_a + from_b) > _ZERO * part else 0.0
         size += abs(point[i])
@@ -160,18 +159,16 @@ def _solve_from_facets(graph: Graph, node: int, point: Vector, drift: float) -> 
 @kernel
 def _link_new_node(graph: Graph, removed: int, edge: int) -> None:
     """Join the new node on this edge to its neighbours on the new plane."""
-    new = graph.neighbors[removed, edge]
+    facets, neighbors, state = graph.facets, graph.neighbors, graph.state
+    new = neighbors[removed, edge]
     for j in range(graph.q):
-        if graph.neighbors[new, j] >= 0:
+        if neighbors[new, j] >= 0:
             continue
         # In a 2-face each node has two planes of its own. Leave the older of them at every step.
         node, leave, stay = removed, j, edge
-        while graph.state[graph.neighbors[node, leave]] < 0:
-            after = graph.neighbors[node, leave]
-            gained = signature(graph, after) ^ signature(graph, node) ^ graph.facets[node, leave]
-            leave = _position(graph, after, graph.facets[node, stay])
-            stay = _position(graph, after, gained)
-            node = after
-        partner = graph.neighbors[node, leave]
-        graph.neighbors[new, j] = partner
-        graph.neighbors[partner, stay] = new
+        while state[neighbors[node, leave]] < 0:
+            after = neighbors[node, leave]
+            leave = position(facets[after], facets[node, stay])
+            stay, node = position(neighbors[after], node), after
+        partner = neighbors[node, leave]
+        neighbors[new, j], neighbors[partner, stay] = partner, new

@@ -133,12 +133,3 @@ def slack(graph: Graph, plane: Vector, node: int) -> float:
     if value < 0.0 and graph.keep_rays and point[graph.q] == 0.0:
         return 0.0
     return value
-
-
-@kernel
-def signature(graph: Graph, node: int) -> int:
-    """Return the xor of a node's planes; neighbours' signatures reveal the plane they swap."""
-    planes, total = graph.facets[node], 0
-    for i in range(len(planes)):
-        total ^= planes[i]
-    return total

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 
-from ..graph.storage import RAY, SETTLED, Graph, signature
+from ..graph.cutting import position
+from ..graph.storage import RAY, SETTLED, Graph
 from ..linalg import copy
 from ..runtime import entry, kernel
 from ..runtime.foreign import fetch_and_add
@@ -37,11 +38,11 @@ def measure(
     """Lower a vertex's bound, from the points of its own planes and its neighbours' on."""
     load_vertex(graph, search, node, finder.vertex)
     forget_candidates(finder)
-    facets, own = graph.facets[node], signature(graph, node)
+    facets, neighbors, rows = graph.facets, graph.neighbors, search.plane_rows
     for edge in range(graph.q):
-        gained = signature(graph, graph.neighbors[node, edge]) ^ own ^ facets[edge]
-        propose(finder, search.plane_rows[facets[edge]])
-        propose(finder, search.plane_rows[gained])
+        other = neighbors[node, edge]
+        propose(finder, rows[facets[node, edge]])
+        propose(finder, rows[facets[other, position(neighbors[other], node)]])
     graph.bound[node] = bound = min(graph.bound[node], nearest(finder, enough, is_thorough))
     return bound
 

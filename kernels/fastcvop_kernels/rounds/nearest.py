@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 
 from ..linalg import add_scaled, dot, fill
-from ..runtime import Indices, Matrix, Struct, Vector, kernel
+from ..runtime import Indices, Matrix, Struct, Vector, kernel, vectorised
 from .corral import Corral, clear, enter, holds
 from .metric import Metric, p_norm, unit_at
 
@@ -28,7 +28,7 @@ _SHORT = 1.0 - 0.1 * _CLOSE  # t stays this far below the distance, so that ther
 
 
 class Hull(Struct):
-    points: Matrix  # (rows, q), of which `count` are in use; NaN where a row has no point
+    points: Matrix  # (q, rows), of which `count` are in use; NaN where a row has no point
     axes: Indices  # (G,): the objective of each ray, if each is along one; otherwise empty
     metric: Metric
     level: float  # of the slice, along the last row of L
@@ -49,6 +49,7 @@ class Finder(Struct):
     step: Vector  # (D,): scratch, as are the next two
     ball: Vector
     pull: Vector
+    gains: Vector  # of a block of points
     size: int  # of the columns
     least: float  # out, of a thorough search: a lower bound on the distance
     bound: float  # the least upper one so far
@@ -64,7 +65,7 @@ def forget_candidates(finder: Finder) -> None:
 @kernel
 def propose(finder: Finder, row: int) -> None:
     """Make a row a candidate for the next search, if it has a point."""
-    if row >= 0 and not math.isnan(finder.hull.points[row, 0]):
+    if row >= 0 and not math.isnan(finder.hull.points[0, row]):
         finder.rows[finder.size] = row
         finder.size += 1
 
@@ -121,14 +122,14 @@ def _note_step(finder: Finder, step: Vector, factor: float) -> float:
 
 @kernel
 def _lift(finder: Finder, row: int, image: Vector) -> None:
-    lift, vertex, point = finder.lift, finder.vertex, finder.hull.points[row]
+    lift, vertex, points = finder.lift, finder.vertex, finder.hull.points
     q, diagonal = len(vertex), len(vertex) * finder.hull.metric.diagonal
     for j in range(diagonal):
-        image[j] = lift[j, j] * (point[j] - vertex[j])
+        image[j] = lift[j, j] * (points[j, row] - vertex[j])
     for i in range(diagonal, len(lift)):
         total = finder.shift if i == q else 0.0
         for j in range(q):
-            total += lift[i, j] * (point[j] - vertex[j])
+            total += lift[i, j] * (points[j, row] - vertex[j])
         image[i] = total
 
 
@@ -260,25 +261,44 @@ def _is_new(finder: Finder, k: int, radius: float, gain: float) -> bool:
 def _recruit(finder: Finder, radius: float) -> int:
     """Make the best of all points a candidate, if any would help; return its column, or −1."""
     hull, vertex, pull, residual = finder.hull, finder.vertex, finder.pull, finder.corral.residual
-    q, dims, points, k = len(vertex), len(finder.lift), hull.points, _spare_column(finder)
+    q, dims, gains, k = len(vertex), len(finder.lift), finder.gains, _spare_column(finder)
     _pull_back(finder, 1.0 / finder.unit, pull)
     base = _base_gain(finder, radius) + residual[q] * finder.shift / finder.unit
     best, most, least = -1, 0.0, (_ROUGH if radius > 0.0 else _EXACT) * abs(residual[dims])
-    for row in range(hull.count):
-        gain, point = base, points[row]
-        for j in range(q):
-            gain += pull[j] * (point[j] - vertex[j])
-        if gain > least and gain > most and not _is_candidate(finder, row):
-            _lift(finder, row, finder.step)
-            gain /= math.sqrt(1.0 + dot(finder.step, finder.step, 0, dims) / finder.unit**2)
-            if gain > most:
-                best, most = row, gain
+    for start in range(0, hull.count, len(gains)):
+        count = min(len(gains), hull.count - start)
+        for at in range(
+            count if _write_gains(hull, vertex, pull, gains, start, least - base) else 0
+        ):
+            gain = base + gains[at]
+            if gain > least and gain > most and not _is_candidate(finder, start + at):
+                _lift(finder, start + at, finder.step)
+                gain /= math.sqrt(1.0 + dot(finder.step, finder.step, 0, dims) / finder.unit**2)
+                if gain > most:
+                    best, most = start + at, gain
     if best < 0:
         return -1
     finder.rows[k], finder.size = best, max(finder.size, k + 1)
     _lift(finder, best, finder.columns[k])
     _normalise(finder.columns[k], dims, finder.unit)
     return k if _is_new(finder, k, radius, most) else -1
+
+
+@vectorised
+def _write_gains(
+    hull: Hull, vertex: Vector, pull: Vector, gains: Vector, start: int, least: float
+) -> int:
+    """Write pull · (y − v) for the rows from `start` on, and count those above `least`."""
+    count, above = min(len(gains), hull.count - start), 0
+    for at in range(count):
+        gains[at] = 0.0
+    for j in range(len(vertex)):
+        values, slope, own = hull.points[j], pull[j], vertex[j]
+        for at in range(count):
+            gains[at] += slope * (values[start + at] - own)
+    for at in range(count):
+        above += gains[at] > least
+    return above
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..batch import weighted_gap
 from ..graph.cutting import CUT, NO_ROOM, cut
 from ..graph.storage import OPEN, RAY, SETTLED, SOLVED, Graph, slack
 from ..graph.walks import claim_coincident, descend, seed_by_walk
-from ..linalg import copy, dot
+from ..linalg import dot
 from ..runtime import Indices, Matrix, Struct, Vector, entry, kernel
 from .metric import Metric, dual_norm, measure_at
 from .nearest import Hull
@@ -101,7 +101,8 @@ def grow_hull(search: Sandwich, hull: Hull, metric: Metric, rows: int) -> int:
                 metric.least[j] = value if 0.0 < value < metric.least[j] else metric.least[j]
         else:
             row[0] = math.nan
-        copy(hull.points[i], row, q)
+        for j in range(q):
+            hull.points[j, i] = row[j]
     hull.count = rows
     return admitted
 
@@ -156,11 +157,11 @@ def judge_answers(
 @kernel
 def _growth(hull: Hull, row: Vector) -> float:
     """Return by how much a point's weighted sum is below that of all the hull."""
-    q, least, points = len(hull.points[0]), math.inf, hull.points
+    q, least, points = len(hull.points), math.inf, hull.points
     for i in range(hull.count):
         excess = 0.0
         for j in range(q):
-            excess += row[q + j] * (points[i, j] - row[j])
+            excess += row[q + j] * (points[j, i] - row[j])
         least = excess if excess < least else least
     return least
 

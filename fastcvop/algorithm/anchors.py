@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, lru_cache
-from itertools import compress
 
 import numpy as np
 
@@ -49,8 +48,14 @@ class Anchors:
         (mixes, directions), columns = _anchor_weights(cone), backend.columns
         y = answers[:, columns.y]
         alone, dual = answers[: len(mixes) - 1], directions[:-1]
-        self.minima = alone[:, columns.offset] / np.vecdot(alone[:, columns.normal], dual)
-        values, self.unproven = np.vecdot(alone[:, columns.y], dual), set[int]()
+        self.unproven: set[int] = set()
+        if cone.is_orthant:
+            lengths, values = alone.diagonal(backend.q), alone.diagonal()
+        else:
+            lengths, values = (
+                np.vecdot(alone[:, part], dual) for part in (columns.normal, columns.y)
+            )
+        self.minima = alone[:, columns.offset] / lengths
         if math.isnan(sum(self.minima.tolist())):
             self._assume(np.isnan(self.minima), y)
         gaps = values - self.minima
@@ -102,7 +107,7 @@ class Anchors:
     @property
     def varying_ranges(self) -> list[float]:
         ranges, varies = self._extent
-        return list(compress(ranges.tolist(), varies.tolist()))
+        return ranges[varies].tolist()
 
     def narrow(self, y: Array) -> None:
         """Shrink the ranges to those of the efficient points (m, q), if a tie went unbroken."""

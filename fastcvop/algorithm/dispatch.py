@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from time import perf_counter
 
@@ -28,7 +29,7 @@ class Dispatcher:
         self._geometry: Geometry | None = None
         self._may_stop, self._solved = False, 0
         self.count, self.seconds = 0, 0.0
-        self._seconds_each = 0.0
+        self._seconds_each, self._budget = 0.0, monitor.budget if monitor else sys.maxsize
         if monitor is not None:
             backend.watch(Watch(self._must_abandon, monitor.is_overdue, self._on_solved))
         if workers > 1:
@@ -59,8 +60,8 @@ class Dispatcher:
             if geometry is not self._geometry:
                 self._backend.configure(geometry)
                 self._geometry = geometry
-            if self._monitor is not None and not is_essential:
-                size = min(size, max(self._monitor.budget - self.count, 0))
+            if self.count + size > self._budget and not is_essential:
+                size = max(self._budget - self.count, 0)
             self._may_stop = not is_essential
             self._solve(batch, size, is_essential)
             self._may_stop = False
@@ -69,11 +70,12 @@ class Dispatcher:
         """Answer the first `size` subproblems, or fewer if the run must stop; see `batch.stop`."""
         done = 0
         while True:
-            each = self._seconds_each
-            length = max(int(_SLICE_SECONDS / each), self._workers) if each else self._workers
-            length = min(max(length, self._backend.least_slice), size - done)
-            use_threads = self._workers > 1 and length > 1 and parallel.worth_threads(each * length)
-            threads = min(self._workers, length) if use_threads else 1
+            each, length, workers = self._seconds_each, size - done, self._workers
+            if length > workers and not 0 < each * length < _SLICE_SECONDS:
+                fitting = int(_SLICE_SECONDS / each) if each else 0
+                length = min(max(fitting, workers, self._backend.least_slice), length)
+            use_threads = workers > 1 and length > 1 and parallel.worth_threads(each * length)
+            threads = min(workers, length) if use_threads else 1
             batch.start, batch.stop = done, done + length
             began, self._solved = perf_counter(), 0
             try:

@@ -49,13 +49,10 @@ class Gauge:
         nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
         # A box has no corner to cut off, so δ₀ alone could leave it no tolerance.
-        is_free = anchors.cone.is_free
-        widths = (
-            (anchors.spread[: len(is_free)] / metric.scale)[is_free]
-            if anchors.cone.has_free
-            else ()
-        )
-        self.least_initial_error = max(widths, default=0.0) / 2
+        self.least_initial_error = 0.0
+        if anchors.cone.has_free:
+            widths = anchors.spread[: len(metric.scale)] / metric.scale
+            self.least_initial_error = float(widths[anchors.cone.is_free].max()) / 2
         if metric.shift is not None:  # the shift has taken up the noise
             self.floor, self.solver_floor, self.most_floor = TINY, 0.0, 0.0
         self.slice_normal = anchors.middle

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
 import signal
 import sys
 import threading
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,16 +23,6 @@ _ARM_AFTER = 5e-3  # seconds: swapping signal handlers would be a good part of a
 _GRACE = 1.0  # seconds past a limit, not counting compilation, for a run that has no result yet
 
 
-class _Totals(NamedTuple):
-    error: float
-    vertices: int
-    cuts: int
-    subproblems: int
-    cut_seconds: float
-    projection_seconds: float
-    seconds: float
-
-
 class Monitor:
     """Use it as a context around the part of a run that can end early with a valid result."""
 
@@ -42,7 +33,10 @@ class Monitor:
         )
         self._late_since, self.budget = 0.0, options.max_subproblems or sys.maxsize
         self.has_given_up = self._interrupted = self._may_arm = self._is_armed = False
-        self._log: list[_Totals] = []
+        # After each round: the error, the vertices, the cuts and subproblems so far, the seconds
+        # in each of those, and all seconds.
+        self._log: list[tuple[Any, ...]] = []
+        self._is_spent = False
         self._held: tuple[float, float] | None = None
         self._first_error: float | None = None
         self._current = math.inf, 0.0  # the error and tolerance that the bar shows
@@ -75,9 +69,7 @@ class Monitor:
         """Return the limit that has been reached, if any."""
         if self.must_stop():
             return Status.INTERRUPTED if self._interrupted else Status.TIME_LIMIT
-        is_spent = len(self._log) >= (self._options.max_iterations or math.inf)
-        is_spent |= bool(self._log) and self._log[-1].subproblems >= self.budget
-        return Status.ITERATION_LIMIT if is_spent else None
+        return Status.ITERATION_LIMIT if self._is_spent else None
 
     def hold(self, error_and_tolerance: tuple[float, float] | None) -> None:
         """Keep reporting these while later rounds, which only the bar shows, use another scale."""
@@ -132,8 +124,10 @@ class Monitor:
         self._current = error, tolerance
         self._first_error = self._first_error or error
         error, tolerance = self._held or (error, tolerance)
-        self._log.append(_Totals(error, *counts, *seconds, elapsed))
-        self.tick(counts[2])
+        self._log.append((error, *counts, *seconds, elapsed))
+        self._is_spent |= len(self._log) == options.max_iterations or counts[2] >= self.budget
+        if self._bar.is_due(elapsed):
+            self.tick(counts[2])
         if options.callback:
             progress = Progress(len(self._log), error, tolerance, *counts, elapsed)
             try:
@@ -144,22 +138,21 @@ class Monitor:
         return self.limit()
 
     def totals(self) -> dict[str, Any]:
-        last = self._log[-1]
+        _, _, cuts, subproblems, cutting, solving, _ = self._log[-1]
         return {
-            name: getattr(last, name)
-            for name in ("cuts", "subproblems", "projection_seconds", "cut_seconds")
+            "cuts": cuts,
+            "subproblems": subproblems,
+            "projection_seconds": solving,
+            "cut_seconds": cutting,
         }
 
     def history(self, final_error: float) -> np.recarray[Any, Any]:
         """Return a record a round. Cuts follow subproblems, so the next entry counts them."""
-        rows, before, cuts, cutting = [], _Totals(0.0, 0, 0, 0, 0.0, 0.0, 0.0), 0, 0.0
-        for now, after in zip(self._log, self._log[1:] + self._log[-1:], strict=True):
-            projecting = now.projection_seconds - before.projection_seconds
-            other = (
-                now.seconds - before.seconds - projecting - (now.cut_seconds - before.cut_seconds)
-            )
-            counts = now.vertices, after.cuts - cuts, now.subproblems - before.subproblems
-            error = final_error if now is after else now.error
-            rows.append((error, *counts, projecting, after.cut_seconds - cutting, other))
-            before, cuts, cutting = now, after.cuts, after.cut_seconds
+        log, rows, before, cuts, cutting = self._log, [], (0,) * 7, 0, 0.0
+        for now, after in zip(log, log[1:] + log[-1:], strict=True):
+            _, _, _, solved, in_cuts, solving, seconds = map(operator.sub, now, before)
+            counts = now[1], after[2] - cuts, solved
+            error = final_error if now is after else now[0]
+            rows.append((error, *counts, solving, after[4] - cutting, seconds - solving - in_cuts))
+            before, cuts, cutting = now, after[2], after[4]
         return np.array(rows, HISTORY_FIELDS).view(np.recarray)

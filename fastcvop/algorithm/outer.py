@@ -311,7 +311,7 @@ class Outer:
             table=points, origin=self.origin, slack=slack, slice_plane=self.slice_plane
         )
         if self.q <= refuting.LANES and planes <= refuting.FEW_PLANES:
-            look.lanes = np.zeros((refuting.LANES + 1, planes + 1))
+            look.lanes = np.zeros((refuting.LANES + 1, planes + 2))
             return bool(refuting.try_all_planes(graph, look))
         starts, marks = np.zeros((2, planes + 2), np.int32)
         members, neighbors = np.zeros((2, graph.slots_used * self.q), np.int32)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -30,6 +29,8 @@ from .options import Options
 from .outcome import to_record
 from .progress import Progress
 from .refinement import reusable_part
+
+_UNWATCHED = Watch()
 
 
 def solve(
@@ -152,7 +153,8 @@ def solve(
         kernel=kernel,
     )
     monitor, statement = Monitor(options), statement_of(problem)
-    statement = statement.freed(statement.ordering.indices(() if free is None else free))
+    if free is not None:
+        statement = statement.freed(statement.ordering.indices(free))
     if warm_start is not None and not isinstance(warm_start, Result):
         raise ModelError(f"warm_start must be a Result, got {type(warm_start).__name__}")
     earlier = None if warm_start is None else record_of(warm_start)
@@ -197,14 +199,14 @@ def _run(
     if earlier is not None:
         earlier = reusable_part(earlier, statement, backend, ceilings)
 
-    def begin(backend: Backend) -> Approximation:
-        placed = backend if executor is None else RemoteBackend(backend, executor)
-        # End the cycle of references, or a large model's factors would outlive the run.
-        cleanup.callback(placed.watch, Watch())
-        values = None if backend.reads_y_from_x else statement.minimised
-        return Approximation(placed, options, monitor, Facts(values, ceilings))
+    placed: list[Backend] = []
 
-    with contextlib.ExitStack() as cleanup:
+    def begin(backend: Backend) -> Approximation:
+        placed.append(backend if executor is None else RemoteBackend(backend, executor))
+        values = None if backend.reads_y_from_x else statement.minimised
+        return Approximation(placed[-1], options, monitor, Facts(values, ceilings))
+
+    try:
         try:
             approximation = begin(backend)
         except UnboundedError as error:
@@ -215,6 +217,9 @@ def _run(
             approximation = begin(widened_backend(within, backend, error, monitor.is_overdue))
         with monitor:
             return to_record(approximation.run(earlier), statement, options, monitor)
+    finally:
+        for used in placed:  # end the cycle, or a large model's factors would outlive the run
+            used.watch(_UNWATCHED)
 
 
 def _best_alone(statement: Statement, kernel: str, monitor: Monitor, i: int) -> float:

@@ -75,7 +75,9 @@ class Metric:
         q = len(signs)
         plain = orthant(q)
         self.p, self.scale = norm.p, plain.interior if scale is None else scale
-        if norm.factor is None:
+        if norm.factor is None and scale is None:
+            self.transform = self.inverse = plain.generators
+        elif norm.factor is None:
             self.transform, self.inverse = (
                 plain.generators / self.scale,
                 plain.generators * self.scale,
@@ -90,7 +92,7 @@ class Metric:
         self.interior = self.scale if cone.is_axial else cone.interior
         self.compiled = kernel.Metric(
             transform=self.transform,
-            dual_transform=self.inverse.T.copy(),
+            dual_transform=self.inverse if norm.factor is None else self.inverse.T.copy(),
             dual=cone.inequalities,
             interior=self.interior,
             scratch=np.empty(2 * q),
@@ -103,7 +105,10 @@ class Metric:
         self.shift = shift
         if shift is not None:
             self.compiled.update(relative=True, signs=signs, shift=shift, least=self.scale.copy())
-            self.compiled.transform = self.transform.copy()  # it follows the point
+            # These follow the point.
+            self.compiled.update(
+                transform=self.transform.copy(), dual_transform=self.inverse.copy()
+            )
 
     def unit_costs(self) -> Array:
         """Return how far one must move, at most, to gain one unit along each dual generator."""

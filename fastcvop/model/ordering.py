@@ -65,7 +65,7 @@ class Ordering:
     def indices(self, keys: Any) -> list[int]:
         """Return the positions of one objective or several."""
         is_single = isinstance(keys, str) or not np.iterable(keys)
-        return [self.index(key) for key in ([keys] if is_single else keys)]
+        return list(map(self.index, [keys] if is_single else keys))
 
     def ranked_index(self, key: Any, purpose: str) -> int:
         """Return the position of an objective of which less, or more, must be better."""

@@ -178,10 +178,11 @@ def _polish(program: Program, work: Workspace) -> None:
 
 
 @kernel
-def _zero_residues(program: Program, work: Workspace) -> None:
-    """Zero the multipliers of inactive objectives: a residue of 1e-9 would put a vertex at 1e9."""
+def _zero_residues(program: Program, work: Workspace) -> float:
+    """Zero inactive objectives' multipliers, and return the gap: 1e-9 would put a vertex at 1e9."""
     threshold, ceiling = _RESIDUE * work.mass, _RESIDUE_COST * max(work.gap, work.goal)
     copy(work.target, work.multiplier, program.orders)
+    gap = math.inf
     for _ in range(_RESIDUE_ATTEMPTS):
         changed = False
         for k in range(program.orders):
@@ -190,9 +191,11 @@ def _zero_residues(program: Program, work: Workspace) -> None:
             work.multiplier[k] = kept
         if changed:
             measure(program, work)
-        if proven_gap(program, work) <= ceiling:
-            return
+        gap = proven_gap(program, work)
+        if gap <= ceiling:
+            break
         threshold *= _FINER
+    return gap
 
 
 @kernel
@@ -203,8 +206,7 @@ def _write_cut(program: Program, work: Workspace, row: Vector) -> bool:
     if is_inside(program, work):
         work.mass = 0.0
         return True
-    _zero_residues(program, work)
-    gap = proven_gap(program, work)
+    gap = _zero_residues(program, work)
     row[2 * q] = -gap if gap < math.inf else math.nan
     for k in range(program.orders):
         weight = (work.weight[k] + work.multiplier[k]) * program.gain[k]

@@ -23,7 +23,7 @@ class Look(Struct):
     slack: Vector  # (q,), inside the cone: a point that this moves inside a cut is not outside it
     slice_plane: int
     # Scratch, zero at first. To try all:
-    lanes: Matrix  # (LANES + 1, planes + 1): the planes by columns
+    lanes: Matrix  # (LANES + 1, planes + 2): the planes by columns
     # To walk:
     near: Indices  # (rows,): a plane near each row's point, or 0
     starts: Indices  # (planes + 2,): where each plane's nodes are listed, and its neighbours
@@ -41,9 +41,11 @@ def try_all_planes(graph: Graph, look: Look) -> int:
         for j in range(q if plane != look.slice_plane else 0):
             lanes[j, plane] = normal[j]
             lanes[LANES, plane] += normal[j] * look.slack[j] + (normal[q] if j == 0 else 0.0)
-    for i in range(len(look.table)):
+    last = len(look.table) - 1
+    for i in range(0, last + 1, 2):
         for j in range(q):
             lanes[j, count] = look.table[i, j] - look.origin[j]
+            lanes[j, count + 1] = look.table[min(i + 1, last), j] - look.origin[j]
         if _shortfall(lanes, count) < 0.0:
             return 1
     return 0
@@ -51,12 +53,14 @@ def try_all_planes(graph: Graph, look: Look) -> int:
 
 @vectorised
 def _shortfall(lanes: Matrix, count: int) -> float:
-    """The point is the column after the planes. NaN is outside none."""
+    """Two points share the loads; they are the columns after the planes. NaN is outside none."""
     a, b, c, d, e, heights, total = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4], lanes[5], 0.0
     u, v, w, x, y = a[count], b[count], c[count], d[count], e[count]
+    k, m, n, r, s = a[count + 1], b[count + 1], c[count + 1], d[count + 1], e[count + 1]
     for p in range(count):
-        height = heights[p] + a[p] * u + b[p] * v + c[p] * w + d[p] * x + e[p] * y
-        total += height if height < 0.0 else 0.0
+        first = heights[p] + a[p] * u + b[p] * v + c[p] * w + d[p] * x + e[p] * y
+        second = heights[p] + a[p] * k + b[p] * m + c[p] * n + d[p] * r + e[p] * s
+        total += (first if first < 0.0 else 0.0) + (second if second < 0.0 else 0.0)
     return total
 
 

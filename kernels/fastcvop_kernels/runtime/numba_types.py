@@ -110,6 +110,14 @@ def _load_fixed(builder: Any, base: Any, offset: int, holds: Any) -> Any:
     return value
 
 
+def _of_kind(builder: Any, access: Any, kind: str) -> Any:
+    """Tell LLVM that a store changes only its own field, or only arrays of its own type."""
+    add, zero = builder.module.add_metadata, _WORD(0)
+    node = add([kind, add(["fastcvop"]), zero])
+    access.set_metadata("tbaa", add([node, node, zero]))
+    return access
+
+
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: Any, struct: StructType, value: Any, field: str) -> Any:
     kind, offset = struct.fields[field], list(struct.fields).index(field)
@@ -117,7 +125,9 @@ def _get_field(context: Any, builder: Any, struct: StructType, value: Any, field
     if isinstance(kind, StructType):
         return _load_fixed(builder, value, offset, held)
     if not isinstance(kind, ViewType):
-        return builder.load(_word(builder, value, offset, held))
+        return _of_kind(
+            builder, builder.load(_word(builder, value, offset, held)), f"{struct}.{field}"
+        )
     array = _load_fixed(builder, value, offset, _WORD.as_pointer())
     shape = _load_fixed(builder, array, _SHAPE_WORD, _WORD.as_pointer())
     sizes = [_load_fixed(builder, shape, axis, _WORD) for axis in range(kind.ndim)]
@@ -131,7 +141,8 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, field
     kind, offset = struct.fields[field], list(struct.fields).index(field)
     assert not isinstance(kind, ViewType), "kernels cannot replace an array"
     value = context.cast(builder, arguments[1], given, kind)
-    builder.store(value, _word(builder, arguments[0], offset, value.type))
+    store = builder.store(value, _word(builder, arguments[0], offset, value.type))
+    _of_kind(builder, store, f"{struct}.{field}")
 
 
 def _index_type(view: Any, index: Any) -> Any:
@@ -191,14 +202,16 @@ def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     if isinstance(signature.return_type, ViewType):
         width = builder.extract_value(arguments[0], 2)
         return cgutils.make_anonymous_struct(builder, [pointer, width])
-    return context.cast(builder, builder.load(pointer), view.stored, view.element)
+    value = _of_kind(builder, builder.load(pointer), str(view.stored))
+    return context.cast(builder, value, view.stored, view.element)
 
 
 @lower_builtin(operator.setitem, ViewType, types.Integer, types.Any)
 @lower_builtin(operator.setitem, ViewType, types.BaseTuple, types.Any)
 def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     value = context.cast(builder, arguments[2], signature.args[2], signature.args[0].stored)
-    builder.store(value, _address(context, builder, *arguments[:2]))
+    store = builder.store(value, _address(context, builder, *arguments[:2]))
+    _of_kind(builder, store, str(signature.args[0].stored))
     return context.get_dummy_value()
 
 

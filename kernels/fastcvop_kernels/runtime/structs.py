@@ -62,7 +62,14 @@ class _FieldsFromAnnotations(_PyCStructType):
                     )
                 else:
                     fields.append((field, _SCALAR_KINDS[kind]))
+                    layouts[field] = field, None, -1
         return super().__new__(cls, name, bases, namespace)
+
+    def __init__(cls, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        layouts = vars(cls).get("_layouts", {})
+        for field, (word, dtype, ndim) in layouts.items():
+            layouts[field] = vars(cls)[word].__set__, dtype, ndim
 
 
 class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
@@ -73,20 +80,21 @@ class Struct(ctypes.Structure, metaclass=_FieldsFromAnnotations):
     """
 
     kinds: ClassVar[dict[str, str]]
-    _layouts: ClassVar[dict[str, tuple[str, np.dtype[Any] | None, int]]]
+    # How to store each field, and an array's type and dimensions: 0 for a struct, −1 for a number.
+    _layouts: ClassVar[dict[str, tuple[Any, np.dtype[Any] | None, int]]]
 
     def update(self, **fields: Any) -> None:
         """Kernels index raw memory, so each array's layout is checked."""
         layouts, held = self._layouts, self.__dict__
         for name, value in fields.items():
-            if name not in layouts:
-                setattr(self, name, value)
+            store, dtype, ndim = layouts[name]
+            if ndim < 0:
+                store(self, value)
                 continue
-            address, dtype, ndim = layouts[name]
-            if dtype is None:
-                setattr(self, address, ctypes.addressof(value))
+            if not ndim:
+                store(self, ctypes.addressof(value))
             elif value.dtype == dtype and value.ndim == ndim and value.flags.c_contiguous:
-                setattr(self, address, id(value))
+                store(self, id(value))
             else:
                 raise TypeError(f"{name} must be a C-contiguous {ndim}-D array of {dtype}")
             held[name] = value

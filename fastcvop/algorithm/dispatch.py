@@ -49,11 +49,14 @@ class Dispatcher:
 
     def find_anchors(self) -> Anchors:
         """Past a limit, a backend may leave out what a valid result can do without."""
-        self._may_stop = True
+        self._may_stop, began = True, perf_counter()
         try:
-            return Anchors(self._backend, self._workers)
+            anchors = Anchors(self._backend, self._workers)
         finally:
             self._may_stop = False
+        if self._backend.is_costly:  # so that even the first round gets its threads
+            self._seconds_each = _MEMORY * (perf_counter() - began) / len(anchors.answers)
+        return anchors
 
     def serve(self, requests: Iterable[Request]) -> None:
         for batch, size, geometry, is_essential in requests:

@@ -74,7 +74,7 @@ class Outer:
         cone, minima = anchors.cone, anchors.minima
         self.q = q = len(cone.interior)
         if cone.is_axial:
-            self.origin = minima[:q] - anchors.margin
+            self.origin: Array = minima[:q] - anchors.margin
             graph = orthant_graph(q)
             if cone.has_free:
                 tops = (anchors.margin - self.origin)[cone.is_free] - minima[q:]

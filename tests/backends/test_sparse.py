@@ -188,10 +188,12 @@ def test_projections_onto_a_ball():
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
 def test_a_long_kernel_call_is_cancelled(monkeypatch, status):
-    run, cancelled = kernel.solve_sums, []
+    run, others, cancelled = kernel.solve_sums, kernel.parallel.run, []
 
     def endless(entry, program, sums, workspaces):
         """Hold the call back until it is told to stop, and see that it then takes no step."""
+        if entry is not run:
+            return others(entry, program, sums, workspaces)
         if status == "interrupted":
             os.kill(os.getpid(), signal.SIGINT)
         for _ in range(2000):

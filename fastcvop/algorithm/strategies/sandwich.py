@@ -25,6 +25,7 @@ from .unlisted import Unlisted
 
 _EXPECTED_FALL = 0.75  # of the largest distance in a round, with many objectives
 _SAMPLE = 64  # of the vertices with the largest bounds: these show about how far the farthest is
+_FEW_VERTICES = 500  # up to here all are measured, so that a short round can be filled
 _STRIDE = 16384  # vertices to measure between looks at the clock
 _FIRST_ROOM = 32  # weighted sums in a round
 
@@ -46,6 +47,7 @@ class Sandwich(Strategy):
         self._first_gauge, self._is_relative = outer.gauge, outer.gauge.metric.shift is not None
         self._inner, self._seconds_each = Inner(outer.gauge, np.empty((q, 0)), 0), 0.0
         self._unlisted: Unlisted | None = None
+        self._first_initial_error = 0.0
         self._search = kernel.Sandwich(
             origin=outer.origin,
             margin=outer.anchors.margin,
@@ -213,6 +215,7 @@ class Sandwich(Strategy):
         """Measure in bands of bounds, down to those that are too near for this round."""
         search, ceiling = self._search, np.inf
         expected = _EXPECTED_FALL * search.farthest if search.farthest < np.inf else 0.0
+        expected *= self._outer.vertex_count > _FEW_VERTICES
         while True:
             floor = max(search.tolerance, kernel.IN_TURN * expected)
             is_whole = self._sweep(floor, ceiling)
@@ -233,7 +236,7 @@ class Sandwich(Strategy):
         self._confirm(0)
         self._outer.error = search.error
         if self._unlisted and not self._outer.must_stop():
-            self._unlisted.climb(self._inner, self._unlisted.round_size)  # for the estimate
+            self._unlisted.estimate(self._inner)
 
     def _sweep(self, floor: float, ceiling: float, is_thorough: bool = False) -> bool:
         """List the vertices that stay beyond the floor; say whether there was time for all."""

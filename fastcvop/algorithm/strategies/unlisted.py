@@ -18,8 +18,10 @@ from ..inner import Inner
 from ..outer import Outer
 
 _ROUNDS_TO_DOUBLE, _LEAST_ROUND = 12, 4  # the answers; sums
-_STARTS_EACH = 2  # new ones, for each sum of a round; as many old ones go on
-_SPARSE = 0.5  # the concentration of their weights, which then often neglect some objectives
+_STARTS_EACH = 2  # for each sum of a round
+# A sum's climb takes one step. Whole climbs end where the cuts are loose more than where points are
+# missing, and with ten objectives those sums covered the frontier worse than random weights.
+_ESTIMATE_STEPS, _ESTIMATE_STARTS = 8, 64
 
 
 class Unlisted:
@@ -32,8 +34,7 @@ class Unlisted:
         self._climbs = climbing.Climbs(planes=planes, count=len(planes))
         search.plane_rows = enlarged(search.plane_rows, graph.plane_count, 2 * len(planes))
         search.plane_rows[graph.plane_count :] = -1
-        self._ends = np.empty((2, 0, outer.q))  # places and directions, the farthest first
-        self._estimate, self._gauge = outer.error, outer.gauge
+        self._estimate = outer.error
 
     @property
     def planes(self) -> Array:
@@ -54,32 +55,35 @@ class Unlisted:
 
     def choose_sums(self, inner: Inner, batch: Batch, most: int) -> int:
         search, climbs = self._search, self._climbs
-        self.climb(inner, _STARTS_EACH * most)
-        search.enough = max(IN_TURN * self._estimate, WEIGHT_GAP * search.tolerance)
+        farthest = self._climb(inner, _STARTS_EACH * most, 1)
+        search.enough = max(IN_TURN * farthest, WEIGHT_GAP * search.tolerance)
         metric = self._outer.gauge.metric.compiled
         asked = int(climbing.choose_climbs(search, climbs, metric, inner.finder, batch, most))
         self.is_stuck = not asked
         return asked
 
-    def climb(self, inner: Inner, count: int) -> None:
-        """Go on from the farthest ends so far, and from as many points with random weights."""
-        outer, climbs, q = self._outer, self._climbs, self._outer.q
+    def estimate(self, inner: Inner) -> None:
+        self._estimate = min(
+            self._climb(inner, _ESTIMATE_STARTS, _ESTIMATE_STEPS), self._outer.error
+        )
+
+    def _climb(self, inner: Inner, count: int, steps: int) -> float:
+        """Start from so many points, with random weights; return the largest distance reached."""
+        outer, climbs, q, metric = (
+            self._outer,
+            self._climbs,
+            self._outer.q,
+            self._outer.gauge.metric,
+        )
         y, dual = outer.answers[:, :q], outer.anchors.cone.inequalities
         places = self._random.choice(y[~np.isnan(y[:, 0])], count)
-        mixes = self._random.dirichlet(np.full(len(dual), _SPARSE), count)
-        units = (
-            np.abs(places) + outer.gauge.metric.scale
-            if outer.gauge.metric.shift is not None
-            else outer.gauge.metric.scale
-        )
-        starts = np.array([places - outer.origin, mixes @ dual / units])
-        places, directions = np.concatenate([self._ends[:, :count], starts], axis=1)
-        guess = self._estimate if outer.gauge is self._gauge else outer.error
+        units = metric.scale if metric.shift is None else metric.scale + np.abs(places)
         climbs.update(
-            places=places,
-            directions=directions,
-            distances=np.full(len(places), max(guess, outer.tolerance)),
-            facets=np.empty((len(places), q), np.int32),
+            places=places - outer.origin,
+            directions=self._random.exponential(size=(count, len(dual))) @ dual / units,
+            distances=np.full(count, max(outer.error, outer.tolerance)),
+            facets=np.empty((count, q), np.int32),
+            steps=steps,
         )
         climbers = [
             climbing.Climber(
@@ -95,5 +99,4 @@ class Unlisted:
         climbs.order = order = found[np.argsort(-climbs.distances[found], kind="stable")].astype(
             np.int32
         )
-        self._ends, self._gauge = np.array([places[order], directions[order]]), outer.gauge
-        self._estimate = min(float(climbs.distances[order].max(initial=0.0)), outer.error)
+        return float(climbs.distances[order].max(initial=0.0))

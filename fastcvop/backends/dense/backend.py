@@ -174,8 +174,9 @@ class DenseBackend(Backend):
 
     def anchors(self, multipliers: Array, workers: int = 1) -> Array:
         """Solve, and again in other units while all the solutions show that these are far off."""
+        workers = workers if self.is_costly else 1
         for refits in range(_MOST_REFITS + 1):
-            table, program = self.weighted_sums(multipliers), self._program
+            table, program = self.weighted_sums(multipliers, workers), self._program
             x, scale = table[~np.isnan(table[:, 0]), self.columns.x], program.scale[: self.n]
             if not len(x):
                 raise InfeasibleError(
@@ -198,7 +199,7 @@ class DenseBackend(Backend):
                 break
             before = self._units
             self._rescale(*units)
-            if self._attempt(multipliers).status[-1 if self._make_second else 0 :].any():
+            if self._attempt(multipliers, workers).status[-1 if self._make_second else 0 :].any():
                 self._rescale(*before)
                 break
         program = self._program

@@ -22,7 +22,7 @@ from .nearest import Finder, forget_candidates, nearest, propose
 from .sandwich import Sandwich, is_cut
 from .vertices import write_plane
 
-_STEPS, _GAIN = 6, 1.02  # of a climb, at most; the factor on the distance that is worth another
+_GAIN = 1.02  # the factor on the distance that is worth another step
 _FAR_BELOW = 1e3  # times the distance
 
 
@@ -34,6 +34,7 @@ class Climbs(Struct):
     facets: IndexMatrix  # (starts, q), out: the planes that it ends on, or 0
     order: Indices  # the farthest first
     count: int
+    steps: int  # at most
     claimed: int
 
 
@@ -51,7 +52,7 @@ def climb(search: Sandwich, climbs: Climbs, climber: Climber, threads: int) -> N
     finder, q, i = climber.finder, len(search.origin), fetch_and_add(climbs, "claimed", 1)
     while i < len(climbs.distances):
         place, before = climbs.places[i], 0.0
-        for _ in range(_STEPS):
+        for _ in range(climbs.steps):
             for j in range(q):
                 finder.vertex[j] = place[j] + search.origin[j]
             _descend(climbs, climber, i)

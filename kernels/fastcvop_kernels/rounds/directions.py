@@ -15,6 +15,7 @@ from .nearest import Finder
 from .sandwich import IN_TURN, Sandwich, leaning
 from .vertices import WEIGHT_GAP
 
+_SHORT_ROUND = 12  # sums
 _REACH = 1.0  # times a vertex's distance: how far along its normal its answer affects others
 _ALLOWED = 0.8 * WEIGHT_GAP  # leaves room for rounding, and for a backend's own estimate
 _NO_EFFECT = 1e-3  # relative to the tolerance: what a weight that is only noise adds over the hull
@@ -28,21 +29,42 @@ _SMOOTH = 8  # a frontier looks smooth if at most one answer in this many repeat
 def choose_sums(
     graph: Graph, search: Sandwich, metric: Metric, finder: Finder, batch: Batch, most: int
 ) -> int:
-    """Take the farthest vertices in turn, but for those that an earlier one will likely settle."""
-    search.asked, enough = 0, max(search.tolerance, IN_TURN * search.farthest)
-    for at in range(search.listed):
-        listed = search.order[at]
+    """Take the farthest vertices in turn, but for those that an earlier one will likely settle.
+
+    A short round is then made even with a nearer one, or one of two threads would long be idle.
+    """
+    search.asked, farthest = 0, search.farthest if search.farthest < math.inf else 0.0
+    _choose(graph, search, metric, finder, batch, most, max(search.tolerance, IN_TURN * farthest))
+    if search.asked < _SHORT_ROUND:
+        most = min(most, search.asked + search.asked % 2)
+        _choose(graph, search, metric, finder, batch, most, search.tolerance)
+    return search.asked
+
+
+@kernel
+def _choose(
+    graph: Graph,
+    search: Sandwich,
+    metric: Metric,
+    finder: Finder,
+    batch: Batch,
+    most: int,
+    enough: float,
+) -> None:
+    """What is chosen moves to the front of the order."""
+    order = search.order
+    for at in range(search.asked, search.listed):
+        listed = order[at]
         node = search.nodes[listed]
         if search.asked == most:
             break
-        if -search.keys[listed] <= enough < math.inf or is_covered(search, graph.nodes[node]):
+        if -search.keys[listed] <= enough or is_covered(search, graph.nodes[node]):
             continue
-        distance = measure(graph, search, finder, node, enough if enough < math.inf else 0.0, True)
-        if distance > enough or distance == math.inf:
+        distance = measure(graph, search, finder, node, enough, True)
+        if distance > enough:
             aim(search, metric, finder.vertex, finder.direction, distance)
-            search.order[search.asked] = listed
+            order[at], order[search.asked] = order[search.asked], listed
             _write_sum(graph, search, metric, finder.corral, batch, node, distance)
-    return search.asked
 
 
 @kernel

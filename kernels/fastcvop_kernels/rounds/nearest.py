@@ -170,23 +170,12 @@ def _descend(finder: Finder, radius: float, enough: float, is_thorough: bool) ->
     corral, dims = finder.corral, len(finder.lift)
     for _ in range(_STEPS_PER_AXIS * dims):
         _touch_ball(finder, radius)
-        k = _best_candidate(finder, radius)
-        if k < 0 and is_thorough:
+        if not _enter(finder, _best_candidate(finder, radius), radius):
+            if not is_thorough:
+                return True
             _mix_length(finder)
-            k = _recruit(finder, radius) if finder.bound > enough else -1
-        if k < 0:
-            return True
-        column, bare, own = (
-            corral.columns[corral.size],
-            corral.extras[corral.size],
-            finder.columns[k],
-        )
-        for i in range(dims + 1):
-            column[i] = bare[i] = own[i]
-        if radius > 0.0:
-            add_scaled(column, -own[dims] / finder.unit, finder.ball, 0, dims)
-        if not enter(corral, k):
-            return True
+            if finder.bound <= enough or not _enter(finder, _recruit(finder, radius), radius):
+                return True
         # The residual's last entry is d² / (d² + 1), for the mix's Euclidean distance d in units.
         left = corral.residual[dims]
         if radius == 0.0 and left * finder.unit * finder.unit < (1.0 - left) * enough * enough:
@@ -194,6 +183,20 @@ def _descend(finder: Finder, radius: float, enough: float, is_thorough: bool) ->
             if finder.bound <= enough:
                 break
     return False
+
+
+@kernel
+def _enter(finder: Finder, k: int, radius: float) -> bool:
+    """Offer a column, unless it is −1, to the corral; say whether it helped."""
+    if k < 0:
+        return False
+    corral, dims, own = finder.corral, len(finder.lift), finder.columns[k]
+    column, bare = corral.columns[corral.size], corral.extras[corral.size]
+    for i in range(dims + 1):
+        column[i] = bare[i] = own[i]
+    if radius > 0.0:
+        add_scaled(column, -own[dims] / finder.unit, finder.ball, 0, dims)
+    return enter(corral, k)
 
 
 @kernel

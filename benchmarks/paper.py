@@ -159,7 +159,7 @@ def draw_figures(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figures", type=Path, default=Path("docs/images"), metavar="FOLDER")
+    parser.add_argument("--figures", type=Path, default=Path("paper-figures"), metavar="FOLDER")
     folder = parser.parse_args().figures
     folder.mkdir(parents=True, exist_ok=True)
     print(machine())

@@ -117,18 +117,18 @@ def specialist() -> str:
 
 
 def backtest() -> str:
-    """A whole frontier from a fresh 20-asset CVXPY model, against one CVXPY solve of one."""
+    """A whole frontier from a fresh 20-asset CVXPY model, against one parametrised solve."""
     build = mean_variance(20).cvxpy
 
     def whole(model: Model) -> None:
         fc.solve(fc.from_cvxpy(list(map(cp.Minimize, model[0])), model[1]))
 
-    def single(model: Model) -> None:
-        cp.Problem(cp.Minimize(sum(model[0])), model[1]).solve(solver=cp.CLARABEL)
-
-    turns = [[seconds(run, build, 0.05) for run in (single, whole)] for _ in range(15)]
+    sweep = Sweep(build())
+    sweep.weights.value = np.ones(2)
+    single = partial(sweep.problem.solve, solver=cp.CLARABEL)
+    turns = [[seconds(single, None, 0.05), seconds(whole, build, 0.05)] for _ in range(15)]
     one, ours = paired(turns[1:])
-    header = ["one CVXPY solve (ms)", "from_cvxpy and solve (ms)", "in CVXPY solves"]
+    header = ["one parametrised CVXPY solve (ms)", "from_cvxpy and solve (ms)", "in such solves"]
     return table(header, [(1e3 * one, 1e3 * ours, ours / one)])
 
 

@@ -32,7 +32,8 @@ def example(name):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_the_code_of_a_page_runs(page):
+@pytest.mark.filterwarnings("error")
+def test_the_code_of_a_page_runs_in_order_without_a_warning(page):
     namespace = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, namespace)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from fastcvop_kernels.rounds.pruning import Frontier
 
-from ..arrays import NO_BOUND
+from ..arrays import NO_BOUND, Array
 from ..backends.base import Backend, Norms
 from ..geometry.graphs import MOST_NODES, build_graph, generators_of, most_vertices
 from ..geometry.metric import Metric
@@ -31,6 +32,7 @@ from .strategies.choice import check_strategy, choose_strategy
 from .strategies.sandwich import Sandwich
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
+_TELLING = 0.01  # of the narrowest range: an error that says something of every objective
 _LISTED_EACH = 100  # vertices for each subproblem of a budget: a cut leaves fewer up to q = 6
 _EARLY, _SURELY = 0.02, 4.0  # of the limit on vertices: when to look ahead, and what to warn of
 
@@ -208,10 +210,17 @@ class Approximation:
         # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
         excused = tolerance if is_one_point else main.gauge.floor if by_ranges else 0.0
         is_met = errors[0] <= max(main.asked, excused)
+        if self._options.norm.factor is not None:
+            stats["errors"] = (
+                errors[0] * np.linalg.norm(main.gauge.metric.inverse, axis=1)
+            ).tolist()
         if by_ranges:
             anchors.narrow(points.y)
             stretch = float((by_ranges[0].gauge.metric.scale / anchors.ranges).max())
             stats["range_error"] = errors[1] * stretch
+            stats["errors"] = _finer(
+                errors[0], errors[1] * by_ranges[0].gauge.metric.scale, anchors
+            )
             # A far end makes δ₀ a sliver of the ranges; the floor may then rise to rtol of them.
             enough = min(by_ranges[0].tolerance, self._gauge.rtol / stretch)
             enough = max(by_ranges[0].asked, enough)
@@ -239,6 +248,15 @@ class Approximation:
             status=status,
             stats=stats,
         )
+
+
+def _finer(error: float, by_ranges: Array, anchors: Anchors) -> list[float]:
+    """Return one measure's error in each objective. The two hold for different mixes of points."""
+    each = by_ranges.tolist()
+    is_telling = error <= _TELLING * min(anchors.ranges.tolist())
+    return (
+        [error] * len(each) if is_telling and error <= math.prod(each) ** (1 / len(each)) else each
+    )
 
 
 def _without_minima(outer: Description, anchors: Anchors) -> Description:

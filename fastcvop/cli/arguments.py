@@ -126,6 +126,17 @@ def joined_objectives(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _add_page(group: Any) -> None:
+    group.add_argument("--title", help="of an .html page")
+    group.add_argument(
+        "--variables",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="what an .html page shows of x: names, or patterns such as 'power*'",
+    )
+
+
 def _add_pick(pick: argparse.ArgumentParser) -> None:
     pick.add_argument("result", metavar="RESULT.npz")
     query = pick.add_argument_group("queries").add_mutually_exclusive_group(required=True)
@@ -184,6 +195,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="save as .npz, .csv, .json, .off or an .html page; may be repeated",
     )
+    _add_page(output)
     output.add_argument("--plot", metavar="FILE", help="draw the frontier to an image file")
     output.add_argument(
         "--json", action="store_true", help="print the result as JSON, not a summary"
@@ -194,6 +206,7 @@ def parser() -> argparse.ArgumentParser:
     plot = commands.add_parser("plot", help="draw a saved result")
     plot.add_argument("result", metavar="RESULT.npz")
     plot.add_argument("--out", metavar="FILE", help="an image or .html file (default: RESULT.png)")
+    _add_page(plot)
     plot.add_argument("--kind", choices=("frontier", "parallel", "convergence"), default="frontier")
     plot.add_argument("--objectives", nargs="+", metavar="NAME", help="names or indices to show")
     plot.add_argument(

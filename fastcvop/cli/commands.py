@@ -24,6 +24,7 @@ from ..compiling import Announcer
 from ..errors import FastcvopError, ModelError
 from ..extras import require
 from ..result.loading import load
+from ..result.page.variables import matching
 from ..result.record import Status
 from ..result.result import Result, record_of
 from ..result.saving import as_json, check_format
@@ -86,6 +87,9 @@ def _solve(arguments: Namespace) -> int:
     for path in arguments.out:
         check_format(path, getattr(problem, "q", 3))
         check_writable(path)
+    page = _page_options(arguments, arguments.out)
+    if arguments.variables and (known := getattr(problem, "variable_names", None)):
+        matching(known, arguments.variables)  # so that a slip does not cost the solve
     if arguments.plot:
         _check_picture(arguments.plot)
     if "warm_start" in options:
@@ -107,12 +111,26 @@ def _solve(arguments: Namespace) -> int:
             options["executor"] = client(arguments.scheduler)
             stack.callback(_disconnect, options["executor"])
         result = solve(problem, **options)
-    for path in arguments.out:
-        result.save(path)
+    for path in sorted(arguments.out, key=_is_page):
+        result.save(path, **(page if _is_page(path) else {}))
     _show(json.dumps(as_json(record_of(result))) if arguments.json else result.summary())
+    tell = _say if arguments.json else _show
+    for path in arguments.out:
+        tell(f"wrote {path}")
     if arguments.plot:
         _draw(result, arguments.plot)
+        tell(f"wrote {arguments.plot}")
     return INTERRUPTED if result.status == Status.INTERRUPTED else 0
+
+
+def _is_page(path: str) -> bool:
+    return Path(path).suffix.lower() == ".html"
+
+
+def _page_options(arguments: Namespace, paths: Sequence[str]) -> dict[str, Any]:
+    if (arguments.title is not None or arguments.variables) and not any(map(_is_page, paths)):
+        raise ModelError("--title and --variables are those of a page; add --out FILE.html")
+    return {"title": arguments.title, "variables": arguments.variables}
 
 
 def _check_picture(path: str) -> None:
@@ -139,12 +157,13 @@ def _draw(result: Result, path: str, **how: Any) -> None:
 def _plot(arguments: Namespace) -> int:
     result = load(arguments.result)
     path = arguments.out or str(Path(arguments.result).with_suffix(".png"))
-    if Path(path).suffix.lower() == ".html":
+    page = _page_options(arguments, [path])
+    if _is_page(path):
         if arguments.objectives or arguments.kind != "frontier" or arguments.log is not None:
             raise ModelError(
                 "a page shows the whole frontier; leave out --objectives, --kind and --log"
             )
-        result.save(path)
+        result.save(path, **page)
     else:
         _check_picture(path)
         shown, logged = (

@@ -13,6 +13,7 @@ from ..errors import ModelError
 from ..result.decisions.point import Point
 from ..result.loading import load
 from ..result.result import Result
+from ..result.tables import as_text
 from .arguments import objective_key
 from .sources import load_problem
 
@@ -41,19 +42,14 @@ def picked(arguments: Namespace) -> str:
         points = result.representatives(arguments.representatives)
         if arguments.json:
             return json.dumps([_as_json(result, names, point) for point in points])
-        return _table([list(result.names), *([f"{v:.6g}" for v in y] for _, y in points)])
+        return as_text([result.names, *([f"{v:.6g}" for v in y] for _, y in points)], 0)
     point = _point(result, given)
     if arguments.json:
         return json.dumps(_as_json(result, names, point))
-    rows = [["objective", "value", "weight"]]
-    rows += [
-        [n, f"{v:.6g}", f"{w:.4g}"]
-        for n, v, w in zip(result.names, point.y, point.weights, strict=True)
-    ]
     largest = np.argsort(-np.abs(point.x), kind="stable")[:_SHOWN]
     title = "variable" if len(names) <= _SHOWN else f"largest {_SHOWN} of {len(names)} variables"
     variables = [[title, "value"], *([names[j], f"{point.x[j]:.6g}"] for j in largest)]
-    return f"{_table(rows)}\n\n{_table(variables)}"
+    return f"{point}\n\n{as_text(variables, 1)}"
 
 
 def _point(result: Result, given: dict[str, Any]) -> Point:
@@ -81,9 +77,3 @@ def _as_json(result: Result, names: Any, point: Point) -> dict[str, dict[str, fl
     return {
         k: dict(zip(keys, getattr(point, k).tolist(), strict=True)) for k, keys in parts.items()
     }
-
-
-def _table(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(lines)

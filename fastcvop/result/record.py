@@ -114,8 +114,24 @@ class Record:
         return np.where(self.ordering.signs > 0, self.y.min(axis=0), self.y.max(axis=0))
 
     @property
+    def is_exact(self) -> bool:
+        return bool(self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL)
+
+    @property
     def is_logarithmic(self) -> bool:
         return bool(self.stats["scale"] == "log")
+
+    @property
+    def errors(self) -> Array | None:
+        """(q,): some mix of the points is within all of these of any attainable values.
+
+        A logarithmic result has none, nor has one in a matrix norm from an earlier release.
+        """
+        if "errors" in self.stats:
+            return np.array(self.stats["errors"])
+        if self.is_logarithmic or self.stats["norm"] == "matrix":
+            return None
+        return self.error * np.array(self.stats["scale"] or [1.0] * len(self.names))
 
     @property
     def is_positive(self) -> Array:
@@ -136,8 +152,7 @@ class Record:
     @property
     def inner(self) -> Polyhedron:
         if self.built.inner is None:
-            is_whole = self.stats["strategy"] == "exact" and self.status == Status.OPTIMAL
-            self.built.inner = copy.copy(self.outer) if is_whole else self.hull.polyhedron()
+            self.built.inner = copy.copy(self.outer) if self.is_exact else self.hull.polyhedron()
         return self.built.inner
 
     def with_points(self, kept: Any) -> Record:

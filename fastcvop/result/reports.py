@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..geometry.hull import FLAT_RANGE
 from .record import Record
+from .tables import as_html, as_text
 
 FEWER_VERTICES = (
     "a budget such as max_subproblems=1000 spends that many where they matter most, and needs no "
@@ -17,7 +18,6 @@ FEWER_VERTICES = (
 )
 _ROUNDED = 1e-14  # of the widest range: an objective that spans less is a rounded zero
 _DWARFED = 100  # the ratio of two objectives' ranges at which the smaller hardly counts
-_HEADER = ("objective", "sense", "best", "worst")
 _SHOWN_AS_ZERO = 1e-8  # an end of a range, relative to the objective's median size
 _MEDIAN_SAMPLE = 1000  # points, about, from which that median is taken
 
@@ -38,7 +38,7 @@ def _details(record: Record) -> list[str]:
         f"{len(record.history):,} rounds, {stats['cuts']:,} cuts, {stats['subproblems']:,} "
         f"subproblems, {duration} ({stats['kernel']} kernel)"
     ]
-    if stats["strategy"] == "exact" and record.status == "optimal":
+    if record.is_exact:
         sizes = len(outer.vertices), len(outer.rays), len(outer.offsets)
         lines.append("the upper image has {:,} vertices, {:,} rays and {:,} facets".format(*sizes))
     if record.are_efficient_rays.any():
@@ -140,45 +140,41 @@ def _advice(record: Record) -> list[str]:
 
 def shown_ranges(record: Record) -> Array:
     """Return the ranges, with an end that is zero but for the solver's noise as zero."""
-    ranges = record.ranges
+    return np.where(np.abs(record.ranges) <= shown_zeros(record)[:, None], 0.0, record.ranges)
+
+
+def shown_zeros(record: Record) -> Array:
     if record.is_logarithmic:
-        return np.where(ranges > np.array(record.stats["zeros"])[:, None], ranges, 0.0)
-    # The median, since one far end of a frontier must not make real values look like noise.
-    sizes = np.median(np.abs(record.y[:: 1 + len(record.y) // _MEDIAN_SAMPLE]), axis=0)
-    return np.where(np.abs(ranges) < _SHOWN_AS_ZERO * sizes[:, None], 0.0, ranges)
+        return np.array(record.stats["zeros"])
+    return _SHOWN_AS_ZERO * typical_sizes(record)
 
 
-def _objective_rows(record: Record) -> list[tuple[str, ...]]:
-    ranges = shown_ranges(record)
+def typical_sizes(record: Record) -> Array:
+    """The median, since one far end of a frontier must not make real values look like noise."""
+    return np.median(np.abs(record.y[:: 1 + len(record.y) // _MEDIAN_SAMPLE]), axis=0)
+
+
+def _objective_rows(record: Record) -> list[list[str]]:
+    ranges, errors = shown_ranges(record), record.errors
     ends = np.where(record.ordering.signs[:, None] > 0, ranges, ranges[:, ::-1])
-    return [
-        (
-            name,
-            sense,
-            f"{'from ' * (sense == 'free')}{best:.6g}",
-            f"{'to ' * (sense == 'free')}{worst:.6g}",
-        )
-        for name, sense, (best, worst) in zip(record.names, record.sense, ends, strict=True)
-    ]
+    rows = [["objective", "sense", "best", "worst", *["error"] * (errors is not None)]]
+    for j, (name, sense) in enumerate(zip(record.names, record.sense, strict=True)):
+        first, last = ("from ", "to ") if sense == "free" else ("", "")
+        rows.append([name, sense, f"{first}{ends[j, 0]:.6g}", f"{last}{ends[j, 1]:.6g}"])
+        rows[-1] += [] if errors is None else [f"{errors[j]:.3g}"]
+    return rows
 
 
 def summary(record: Record) -> str:
-    rows = [_HEADER, *_objective_rows(record)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = "  {:<%d}  {:<%d}  {:>%d}  {:>%d}" % tuple(widths)  # noqa: UP031
-    table = [layout.format(*row) for row in rows]
-    notes = shortfalls(record) + _advice(record)
-    return "\n".join([headline(record), *_details(record), *table, *notes])
+    table, notes = as_text(_objective_rows(record), 2, "  "), shortfalls(record) + _advice(record)
+    return "\n".join([headline(record), *_details(record), table, *notes])
 
 
 def html(record: Record) -> str:
-    def line(cells: tuple[str, ...], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
     lines = _details(record) + shortfalls(record) + _advice(record)
     notes = "".join(f"<br>{escape(text)}" for text in lines)
-    body = line(_HEADER, "th") + "".join(line(row, "td") for row in _objective_rows(record))
-    return f"<div><p><b>{escape(headline(record))}</b>{notes}</p><table>{body}</table></div>"
+    table = as_html(_objective_rows(record))
+    return f"<div><p><b>{escape(headline(record))}</b>{notes}</p>{table}</div>"
 
 
 def point_table(record: Record, *, keep_labels: bool = False) -> tuple[list[Any], Array]:
@@ -189,11 +185,14 @@ def point_table(record: Record, *, keep_labels: bool = False) -> tuple[list[Any]
     variables = record.variable_names or [f"x{j}" for j in range(record.x.shape[1])]
     if keep_labels:
         variables = getattr(variables, "labels", variables)
-    header = list(record.names)
-    taken = set(header)
-    for name in (*variables, *(f"weight_{n}" for n in record.names)):
+    header = distinct([*record.names, *variables, *(f"weight_{n}" for n in record.names)])
+    return header, np.hstack([record.y, record.x, record.weights])
+
+
+def distinct(names: list[Any]) -> list[Any]:
+    taken: dict[Any, None] = {}
+    for name in names:
         while name in taken:
             name = f"{name}_"
-        header.append(name)
-        taken.add(name)
-    return header, np.hstack([record.y, record.x, record.weights])
+        taken[name] = None
+    return list(taken)

@@ -238,7 +238,13 @@ class Result:
         header, rows = reports.point_table(self._record(), keep_labels=True)
         return pandas.DataFrame(rows, columns=pandas.Index(header, tupleize_cols=False))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        variables: str | Sequence[str] | Mapping[str, Any] | None = None,
+    ) -> None:
         """Write the result, replacing the file only once it is complete.
 
         Parameters
@@ -247,8 +253,13 @@ class Result:
             ``.npz`` (or no extension) keeps everything, for `load`. ``.csv`` and ``.json`` export
             at full precision, and ``.off`` exports the mesh of a three-objective frontier.
             ``.html`` is a page on which to explore it offline, and needs the ``plot`` extra.
+        title : str, optional
+            Of the page.
+        variables : sequence of str, or mapping from label to linear expression, optional
+            What the page shows of `x`: names, or patterns such as ``"power*"``. By default, what
+            changes most along the frontier. The page stays under 10 MB unless all of `x` is named.
         """
-        saving.save(self._record(), path)
+        saving.save(self._record(), path, title, variables)
 
     def plot(
         self,

@@ -16,6 +16,7 @@ from . import archive
 from .page.document import check_extra, write_page
 from .record import Record
 from .reports import point_table
+from .tables import as_cells
 
 
 def as_json(record: Record) -> dict[str, Any]:
@@ -32,22 +33,10 @@ def _write_json(record: Record, file: IO[str]) -> None:
     file.write(json.dumps(as_json(record), allow_nan=False) + "\n")
 
 
-def _as_text(header: list[str]) -> list[str]:
-    """A leading apostrophe makes a spreadsheet read the cell as text, not as a formula."""
-    return [
-        "'" + n if n.lstrip().startswith(tuple("=+-@")) or n[:1] in "\t\r" else n for n in header
-    ]
-
-
-def _write_html(record: Record, file: IO[str]) -> None:
-    without_weights = point_table(record)[0][: -len(record.names)]
-    write_page(record, file, _as_text(without_weights))
-
-
 def _write_csv(record: Record, file: IO[str]) -> None:
     header, rows = point_table(record)
     writer = csv.writer(file)
-    writer.writerow(_as_text(header))
+    writer.writerow(as_cells(header))
     writer.writerows(row.tolist() for row in rows)
 
 
@@ -62,13 +51,13 @@ def _write_off(record: Record, file: IO[str]) -> None:
     file.writelines("3 {} {} {}\n".format(*row) for row in triangles.tolist())
 
 
-_EXPORTS = {".csv": _write_csv, ".html": _write_html, ".json": _write_json, ".off": _write_off}
+_EXPORTS: dict[str, Any] = {".csv": _write_csv, ".json": _write_json, ".off": _write_off}
 
 
 def check_format(path: str | os.PathLike[str], q: int) -> str:
     """Return the extension, if a result with q objectives can be saved under it."""
     suffix = Path(path).suffix.lower()
-    if suffix not in ("", ".npz", *_EXPORTS):
+    if suffix not in ("", ".npz", ".html", *_EXPORTS):
         raise ModelError(f"cannot save a result as {suffix}: use .npz, .csv, .html, .json or .off")
     if suffix == ".off" and q != 3:
         raise ModelError(f"an .off mesh needs 3 objectives, and this problem has {q}")
@@ -77,7 +66,12 @@ def check_format(path: str | os.PathLike[str], q: int) -> str:
     return suffix
 
 
-def save(record: Record, path: str | os.PathLike[str]) -> None:
-    export = _EXPORTS.get(check_format(path, len(record.names)))
-    with replacing(path, text=export is not None) as file:
-        (export or archive.write)(record, file)
+def save(record: Record, path: str | os.PathLike[str], title: Any, variables: Any) -> None:
+    suffix = check_format(path, len(record.names))
+    if suffix != ".html" and not (title is None and variables is None):
+        raise ModelError(f"title and variables are those of an .html page, which {path} is not")
+    with replacing(path, text=suffix not in ("", ".npz")) as file:
+        if suffix == ".html":
+            write_page(record, file, title, variables)
+        else:
+            _EXPORTS.get(suffix, archive.write)(record, file)

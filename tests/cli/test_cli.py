@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,3 +164,19 @@ def test_pick_offers_the_queries(run, tmp_path):
         "fastcvop: error: --slack goes with --lexicographic"
     ]
     assert "not quasi-concave" in run("pick r.npz --best-ratio cost risk")[2][0]
+
+
+def test_it_takes_shares_free_objectives_and_a_pages_options_and_says_what_it_wrote(
+    tmp_path, capsys
+):
+    model, page, saved = (str(tmp_path / name) for name in ("m.lp", "p.html", "r.npz"))
+    Path(model).write_text("min\n c: a + 2 b + 3 d\nst\n a + b + d = 1\nend")
+    goals = [word for name in "cbd" for word in ("--objective", name)]
+    options = ["--free", "b", "--free", "2", "--limits", "c=50%", "--max-subproblems", "50"]
+    output = ["--out", page, "--out", saved, "--title", "Mix & match", "--variables", "a"]
+    assert main(["solve", model, *goals, *options, *output]) == 0
+    assert capsys.readouterr().out.splitlines()[-2:] == [f"wrote {page}", f"wrote {saved}"]
+    np.testing.assert_allclose(fc.load(saved).ranges, [[1, 1.5], [0, 0.5], [0, 0.25]], atol=1e-7)
+    assert "<h1>Mix &amp; match</h1>" in Path(page).read_text("utf-8")
+    assert main(["solve", model, *goals, "--out", page, "--variables", "z"]) == 1
+    assert "no variable matches 'z'" in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """Shadow prices, against CVXPY's own and closed forms."""
 
+import warnings
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -132,3 +133,14 @@ def test_assign_writes_what_cvxpy_finds_for_the_same_sum(backend):
     cp.Problem(cp.Minimize(first + second / 2), rules).solve("CLARABEL")
     for own, theirs in zip(ours, [x.value, *(rule.dual_value for rule in rules)], strict=True):
         np.testing.assert_allclose(own, theirs, atol=1e-4)
+
+
+def test_value_warns_once_a_parameter_of_the_model_has_changed():
+    x, target, other = cp.Variable(), cp.Parameter(value=1.0, name="target"), cp.Parameter(value=5)
+    miss = cp.square(x - 2 * target)
+    point = fc.solve(fc.from_cvxpy([cp.Minimize(miss), cp.Minimize(cp.square(x))])).knee()
+    with warnings.catch_warnings(action="error"):
+        assert point.value(miss + other) == pytest.approx(point.y[0] + 5)
+    target.value = 3.0
+    with pytest.warns(UserWarning, match="parameter target has changed"):
+        assert point.value(miss) == pytest.approx((point.x[0] - 6) ** 2)

@@ -6,6 +6,8 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
+from fastcvop.result.plotting.mesh import facets
+from fastcvop.result.result import record_of
 
 from ..reference import assert_same_rows
 from .test_result import NAMES, result  # noqa: F401
@@ -105,3 +107,38 @@ def test_bad_logs_and_marks_are_named(result):
         result.plot(log=True)
     with pytest.raises(fc.ModelError, match="mark must be a Point"):
         result.plot(mark=[1, 2, 3])
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_far_ends_do_not_make_a_hyperbola_look_exact():
+    result = fc.solve(fc.Problem([fc.Exp([[1.0]]), fc.Exp([[-1.0]])], [Bounds(-33, 33)]))
+    assert result.error < 1e-13 * result.ranges.max() and "inner approximation" in legend_of(
+        result.plot()
+    )
+
+
+def test_a_shadow_is_a_filled_polygon_within_its_band_or_a_closed_body():
+    result = fc.solve(fc.Problem(np.eye(3), [fc.Ball([0, 0, 0], 1)]), free=[0, 1, 2])
+    inside, band = (
+        np.linalg.norm(patch.get_xy(), axis=1) for patch in result.plot(objectives=[0, 2]).patches
+    )
+    assert (
+        1 - result.error <= inside.min()
+        and inside.max() <= 1 + 1e-8 < band.max() <= 1 + result.error
+    )
+    edges = np.sort(
+        facets(record_of(result), [0, 1, 2], np.ones(3))[0][:, [[0, 1], [1, 2], [2, 0]]]
+    )
+    assert set(np.unique(edges.reshape(-1, 2), axis=0, return_counts=True)[1]) == {2}
+    assert result.plot().name == "3d"
+
+
+def test_a_logarithmic_result_has_such_axes_without_its_zeros():
+    goals = [fc.SumSquares([[1.0]]), fc.SumSquares([[1.0]], [-1.0])]
+    result = fc.solve(fc.Problem(goals), scale="log")
+    ax = result.plot()
+    assert ax.get_xscale() == "log" and len(ax.collections[0].get_offsets()) == len(result.y) - 2
+    assert result.plot(log=False).get_xscale() == "linear"

@@ -157,3 +157,30 @@ def test_a_result_of_another_problem_is_refused():
     by_oracle.y += 0.01
     with pytest.raises(fc.ModelError, match="different problem"):
         fc.solve(BallOracle(), warm_start=by_oracle)
+
+
+def test_a_point_prints_as_a_table_of_its_objectives():
+    problem = fc.Problem(np.eye(2), [fc.Ball([1, 2], 1)], sense=["min", "max"], names=["a", "<b>"])
+    point = fc.solve(problem).best([3, 4], refine=True)
+    rows = [line.split() for line in str(point).splitlines()]
+    assert rows[1:] == [["a", "0.4", "0.4286"], ["<b>", "2.8", "-0.5714"]]
+    assert "<td>&lt;b&gt;</td><td>2.8</td>" in point._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"scale": "range"}, {"norm": np.diag([1e-12, 1])}], ids=str
+)
+def test_the_summarys_errors_hold_together_in_each_objectives_own_unit(options):
+    units = np.array([1e6, 1])
+    result = fc.solve(fc.Problem(np.diag(units), [fc.Ball([1, 1], 1)]), **options)
+    errors = 1.005 * np.array(
+        [
+            float(line.split()[-1])
+            for line in result.summary().splitlines()
+            if line.startswith("  f")
+        ]
+    )
+    assert (errors < 0.01 * units).all()
+    for angle in np.linspace(0, np.pi / 2, 200):
+        y = units * (1 - np.array([np.cos(angle), np.sin(angle)]))
+        assert result.best_under(0, {1: y[1] + errors[1]}).y[0] <= y[0] + errors[0]

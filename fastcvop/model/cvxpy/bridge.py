@@ -85,7 +85,8 @@ def from_cvxpy(
     ordering, q = Ordering(len(goals), sense, cone, names), len(goals)
     given = [goal.args[0] for goal in goals] + limits
     inlined: list[Any] = []
-    trees, originals, variables = copy_model(given, inlined=inlined)
+    parameters: dict[int, Any] = {}
+    trees, originals, variables = copy_model(given, inlined=inlined, parameters=parameters)
     if not variables:
         raise ModelError("the CVXPY model has no variables")
     check_size("the CVXPY model", 0, sum(map(width_of, variables)))
@@ -96,7 +97,9 @@ def from_cvxpy(
         trees, variables = in_logarithms(trees, variables, ordering)
         ordering = Ordering(q, sense, cone, [f"log({name})" for name in ordering.names])
     ids = tuple(limit.id for limit in limits)
-    model = CvxpyModel(trees, variables, columns, None, backend, solver, options, bool(gp), ids)
+    model = CvxpyModel(
+        trees, variables, columns, None, backend, solver, options, bool(gp), ids, parameters
+    )
 
     source = CvxpySource(originals, limits)
     cause = "it is a geometric program" if gp else 'backend="cvxpy" was asked for'

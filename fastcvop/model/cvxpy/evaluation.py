@@ -7,6 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.suppfunc import SuppFuncAtom
+from scipy import sparse
 
 from ...arrays import Array
 from ...errors import ModelError
@@ -63,6 +64,20 @@ def variables_in(expression: Any) -> list[Any]:
     if not isinstance(expression, cp.Expression):
         raise ModelError(f"value takes a CVXPY expression, got {type(expression).__name__}")
     return variables_of([expression])
+
+
+def changed_parameters(expression: Any, model: CvxpyModel) -> list[str]:
+    """Return the names of those that have other values than the model was taken with."""
+
+    def dense(value: Any) -> Any:
+        return value.toarray() if sparse.issparse(value) else value
+
+    known = {} if model.has_foreign_ids else model.parameters
+    return [
+        own.name()
+        for own in expression.parameters()
+        if own.id in known and not np.array_equal(dense(own.value), dense(known[own.id]))
+    ]
 
 
 def expression_values(expression: Any, parts: list[Array], count: int) -> Array:

@@ -39,6 +39,7 @@ class CvxpyModel:
     solver_options: dict[str, Any] = field(default_factory=dict)
     is_geometric: bool = False  # the trees and their variables are logarithms, but x is not
     constraint_ids: tuple[int, ...] = ()  # of the user's constraints, in order
+    parameters: dict[int, Any] = field(default_factory=dict)  # their values, by the user's ids
     has_foreign_ids: bool = False  # after pickling: this process may give them out again
 
     def __getstate__(self) -> dict[str, Any]:

@@ -32,13 +32,17 @@ def variables_of(trees: list[Any]) -> list[Any]:
 
 
 def copy_model(
-    trees: list[Any], variables: list[Any] | None = None, inlined: list[Any] | None = None
+    trees: list[Any],
+    variables: list[Any] | None = None,
+    inlined: list[Any] | None = None,
+    parameters: dict[int, Any] | None = None,
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Return copies of expressions and constraints, the original variables, and theirs.
 
     Solving or evaluating the copies leaves the user's variables, and other threads, alone. The
     variables are the trees' own, unless more are given. An indicator or a partial optimisation is
-    replaced by its value and added to `inlined`, and its constraints follow the other trees.
+    replaced by its value and added to `inlined`, and its constraints follow the other trees. The
+    parameters' values are noted in `parameters`.
     """
     variables = variables or variables_of(trees)
     fresh = [_fresh(variable) for variable in variables]
@@ -55,6 +59,10 @@ def copy_model(
         hoisted.extend([copy(constraint) for constraint in node.args[0].constraints])
         return cp.sum(copy(node.args[0].objective.expr))
 
+    def note(constant: Any) -> None:
+        if parameters is not None and type(constant) is not cp.Constant:
+            parameters.update({own.id: deepcopy(own.value) for own in constant.parameters()})
+
     def copy(node: Any) -> Any:
         if id(node) not in copies:
             kinds = type(node).__mro__  # several times faster than isinstance on abstract classes
@@ -63,8 +71,10 @@ def copy_model(
             elif indicator in kinds or PartialProblem in kinds:
                 copies[id(node)] = inline(node)
             elif cp.Expression in kinds and not (node.args and node.variables()):
+                note(node)
                 copies[id(node)] = _constant(node)
             elif cp.atoms.Power in kinds and node.p.parameters():
+                note(node.p)
                 copies[id(node)] = type(node)(copy(node.args[0]), float(_value(node.p)))
             else:
                 copies[id(node)] = rebuilt(node, copy)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -55,12 +56,12 @@ class Context:
         if isinstance(key, int) and (columns := self.columns.get(key)) is not None:
             is_complex = expression.is_complex()
             return x[:, columns[0]] + 1j * x[:, columns[1]] if is_complex else x[:, columns]
-        if self.statement("value").origin is None:
+        if (origin := self.statement("value").origin) is None:
             raise ModelError(
                 "value is for CVXPY, linopy and Pyomo models, whose problem must not have been "
                 "pickled; for a fastcvop function f, use f(x)"
             )
-        from ...model.cvxpy.evaluation import expression_values, variables_in
+        from ...model.cvxpy.evaluation import changed_parameters, expression_values, variables_in
 
         variables = variables_in(expression)
         for variable in variables:
@@ -68,4 +69,10 @@ class Context:
                 raise ModelError(
                     f"{variable.name()} is not a variable of the CVXPY model behind this result"
                 )
+        if changed := changed_parameters(expression, origin):
+            warnings.warn(
+                f"parameter {changed[0]} has changed since from_cvxpy; value uses its present "
+                "value, and y holds the one that was solved with",
+                stacklevel=4,
+            )
         return expression_values(expression, [self._cvxpy_values(v, x) for v in variables], len(x))

@@ -13,6 +13,7 @@ from ...backends.prices import Prices
 from ...errors import FastcvopError, ModelError
 from ...extras import require
 from ...model.source import ReadingSource
+from ..tables import as_html, as_text
 from .context import Context
 
 if TYPE_CHECKING:
@@ -110,6 +111,17 @@ class Point(_Pair):
         pandas, names = require("pandas", "to_series"), self._context.variable_names
         labels = None if names is None else pandas.Index(list(getattr(names, "labels", names)))
         return pandas.Series(self.x.copy(), index=labels)
+
+    def _rows(self) -> list[list[str]]:
+        columns = zip(self._context.ordering.names, self.y, self.weights, strict=True)
+        rows = [[name, f"{y:.6g}", f"{w:.4g}"] for name, y, w in columns]
+        return [["objective", "value", "weight"], *rows]
+
+    def __repr__(self) -> str:
+        return as_text(self._rows(), 1) if "_context" in vars(self) else super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self._rows()) if "_context" in vars(self) else None
 
     @cached_property
     def _prices(self) -> Prices:

@@ -17,11 +17,11 @@ from ...arrays import Array
 from ...errors import ModelError
 from ...geometry.hull import Hull
 from ..record import Record
-from ..reports import shown_ranges
+from ..reports import shown_ranges, typical_sizes
 
 MOST_VECTOR_MARKS = 3000  # beyond this, marks are rasterised to keep PDF files small
 MARK_COLORS = ("#d62728", "#ff9f1c", "#e377c2", "#17becf", "#8c564b", "black")
-_ROUNDING = 1e-13  # an error this small, relative to every objective, is none
+_ROUNDING = 1e-13  # an error this small, relative to every objective's typical size, is none
 _MARK_SHAPES = "oDs^v"
 
 
@@ -50,7 +50,7 @@ class View:
     def is_exact(self) -> bool:
         """Whether every vertex was found, on request or because the error fell to rounding."""
         record = self.record
-        size = np.abs(record.y).max(axis=0).min() if record.stats["scale"] is None else 1.0
+        size = typical_sizes(record).min() if record.stats["scale"] is None else 1.0
         is_closed = record.stats["strategy"] == "exact" or record.error <= _ROUNDING * size
         return bool(is_closed and record.status == "optimal")
 

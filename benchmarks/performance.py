@@ -116,7 +116,7 @@ def _against_cvxcla(n: int) -> tuple[float | str, float | str]:
 
 def smooth() -> str:
     ours, lambdas = side_by_side(*(partial(fc.solve, p) for p in (fc.problems.ap1(), smooth_ap1())))
-    return f"AP1 as three `Smooth` lambdas takes {lambdas / ours:.2f} times the catalogue's time.\n"
+    return f"AP1 takes {lambdas / ours:.2f} times as long if it is stated in `Smooth` lambdas.\n"
 
 
 def _split(name: str, solve: Callable[[], fc.Result]) -> tuple:

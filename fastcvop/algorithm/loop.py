@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcvop_kernels.rounds.pruning import Frontier
-
-from ..arrays import NO_BOUND, Array
 from ..backends.base import Backend, Norms
-from ..geometry.graphs import MOST_NODES, build_graph, generators_of, most_vertices
+from ..geometry.graphs import MOST_NODES, most_vertices
 from ..geometry.metric import Metric
-from ..geometry.polyhedron import Description
 from ..result.record import Record, Status
 from ..result.reports import FEWER_VERTICES
-from .anchors import Anchors
+from .conclusion import Reached, conclude
 from .dispatch import Dispatcher
-from .frontier import efficient_points, tolerance_of_weights
+from .frontier import efficient_points
 from .gauge import Gauge
 from .last_look import Facts, Survivors, last_look
 from .logarithmic import check_not_negative, logarithmic_gauge
@@ -32,16 +26,8 @@ from .strategies.choice import check_strategy, choose_strategy
 from .strategies.sandwich import Sandwich
 
 _UNEVEN = 10  # the ratio of two objectives' ranges past which scale="auto" also measures by range
-_TELLING = 0.01  # of the narrowest range: an error that says something of every objective
 _LISTED_EACH = 100  # vertices for each subproblem of a budget: a cut leaves fewer up to q = 6
 _EARLY, _SURELY = 0.02, 4.0  # of the limit on vertices: when to look ahead, and what to warn of
-
-
-class _Reached(NamedTuple):
-    status: Status  # why refining ended
-    standings: list[Standing]  # by each measure
-    points: Frontier
-    errors: list[float]  # by each measure, of those points
 
 
 class Approximation:
@@ -106,7 +92,7 @@ class Approximation:
         first = self._outer.adopt(rows, *survivors[1:], not self._strategy.needs_vertices)
         self._dispatcher.serve(self._strategy.recall(first))
 
-    def _approximate(self, may_recall: bool) -> _Reached:
+    def _approximate(self, may_recall: bool) -> Reached:
         """Refine in the user's measure, and then if need be in that of the ranges."""
         if not self._strategy.needs_vertices and self._wants_ranges():
             return self._ranges_first(may_recall)
@@ -121,7 +107,7 @@ class Approximation:
         status = second if (second := self._refine()) != Status.OPTIMAL else first.status
         return self._reach(status, *first.standings, self._outer.standing())
 
-    def _ranges_first(self, may_recall: bool) -> _Reached:
+    def _ranges_first(self, may_recall: bool) -> Reached:
         """In the user's measure, a budget would all go to the objective with the widest range."""
         self._measure_by_ranges(may_recall)
         status, by_ranges = self._refine(), self._outer.standing()
@@ -131,10 +117,10 @@ class Approximation:
         status = self._refine() if status == Status.OPTIMAL else status
         return self._reach(status, self._outer.standing(), by_ranges)
 
-    def _reach(self, status: Status, *given: Standing) -> _Reached:
+    def _reach(self, status: Status, *given: Standing) -> Reached:
         standings, backend = list(given) or [self._outer.standing()], self._backend
         points, errors = efficient_points(self._outer, standings, backend.n, backend.has_ties)
-        return _Reached(status, standings, points, errors)
+        return Reached(status, standings, points, errors)
 
     def _refine(self) -> Status:
         while not (status := self._end_round()):
@@ -188,83 +174,15 @@ class Approximation:
         outer.regauge(Gauge(anchors, metric, options.rtol, finest=finest))
         self._dispatcher.serve(self._strategy.begin_again(may_recall))
 
-    def _outcome(self, reached: _Reached) -> Outcome:
-        backend, anchors = self._backend, self._anchors
-        status, (main, *by_ranges), points, errors = reached
-        outer, tolerance = self._outer.description(), main.tolerance
-        if anchors.unproven:
-            outer, errors = _without_minima(outer, anchors), [np.inf] * len(errors)
-        stats: dict[str, Any] = {
-            "kernel": backend.name,
-            **self._strategy.notes(),
-            **backend.notes(),
-        }
-        if outer.vertices is None:
-            stats["vertices"] = self._outer.vertex_count
-        if (shift := main.gauge.metric.shift) is not None:
-            stats |= {"scale": "log", "zeros": (shift * main.tolerance).tolist()}
-            check_not_negative(backend.ordering, points.y, anchors)
-        elif self._options.scale is not None:
-            stats["scale"] = main.gauge.metric.scale.tolist()
-        is_one_point = max(len(points.y), len(anchors.varying_ranges)) <= 1 and not self._is_coarse
-        # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
-        excused = tolerance if is_one_point else main.gauge.floor if by_ranges else 0.0
-        is_met = errors[0] <= max(main.asked, excused)
-        if self._options.norm.factor is not None:
-            stats["errors"] = (
-                errors[0] * np.linalg.norm(main.gauge.metric.inverse, axis=1)
-            ).tolist()
-        if by_ranges:
-            anchors.narrow(points.y)
-            stretch = float((by_ranges[0].gauge.metric.scale / anchors.ranges).max())
-            stats["range_error"] = errors[1] * stretch
-            stats["errors"] = _finer(
-                errors[0], errors[1] * by_ranges[0].gauge.metric.scale, anchors
-            )
-            # A far end makes δ₀ a sliver of the ranges; the floor may then rise to rtol of them.
-            enough = min(by_ranges[0].tolerance, self._gauge.rtol / stretch)
-            enough = max(by_ranges[0].asked, enough)
-            stats["range_tolerance"] = enough * stretch
-            is_met = is_met and (errors[1] <= enough or is_one_point)
-            tolerance = max(tolerance, tolerance_of_weights(points))
-        elif self._wants_ranges():
-            stats["range_error"], is_met = errors[0] / float(anchors.ranges.min()), False
-        if tolerance > main.asked and not is_one_point:
-            stats["asked_tolerance"] = main.asked
-        if self._monitor.has_given_up and not is_met:
-            status = self._monitor.limit() or status
-        elif is_met or status == Status.OPTIMAL:
-            status = Status.OPTIMAL if is_met else Status.INACCURATE
-        return Outcome(
-            x=points.x,
-            y=points.y,
-            weights=points.weights,
-            bounds=points.bounds,
-            outer=outer,
-            rays=anchors.cone.generators.copy(),
-            error=errors[0],
-            tolerance=tolerance,
-            initial_error=main.initial_error,
-            status=status,
-            stats=stats,
-        )
-
-
-def _finer(error: float, by_ranges: Array, anchors: Anchors) -> list[float]:
-    """Return one measure's error in each objective. The two hold for different mixes of points."""
-    each = by_ranges.tolist()
-    is_telling = error <= _TELLING * min(anchors.ranges.tolist())
-    return (
-        [error] * len(each) if is_telling and error <= math.prod(each) ** (1 / len(each)) else each
-    )
-
-
-def _without_minima(outer: Description, anchors: Anchors) -> Description:
-    """Move the anchors' halfspaces that were only assumed to where a limit counts as none."""
-    normals, offsets, vertices, _ = outer
-    offsets[list(anchors.unproven)] = -NO_BOUND
-    if vertices is None:
-        return outer
-    # In sizes that the far vertices set, all the others would coincide.
-    vertices = generators_of(build_graph(normals, offsets), anchors.ranges)[0]
-    return outer._replace(vertices=vertices.copy())
+    def _outcome(self, reached: Reached) -> Outcome:
+        backend, monitor = self._backend, self._monitor
+        stats = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
+        if len(reached.standings) > 1:
+            self._anchors.narrow(reached.points.y)
+        if self._options.is_logarithmic:
+            check_not_negative(backend.ordering, reached.points.y, self._anchors)
+        lacks_ranges = len(reached.standings) == 1 and self._wants_ranges()
+        found = conclude(reached, self._outer, self._options, stats, self._is_coarse, lacks_ranges)
+        if monitor.has_given_up and found.status != Status.OPTIMAL:
+            return found._replace(status=monitor.limit() or found.status)
+        return found

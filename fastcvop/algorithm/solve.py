@@ -31,6 +31,7 @@ from .progress import Progress
 from .refinement import reusable_part
 
 _UNWATCHED = Watch()
+_ALLOWANCE = 1e-9  # of a best value: about what a solver gains by the rounding of its constraints
 
 
 def solve(
@@ -232,7 +233,8 @@ def _best_alone(statement: Statement, kernel: str, monitor: Monitor, i: int) -> 
     best = backend.weighted_sums(np.eye(len(ordering.cone.inequalities))[i : i + 1])[0, i]
     if np.isnan(best):
         raise FastcvopError(f"the best value of {ordering.label(i)} was not found")
-    return float(best * ordering.signs[i])
+    # The point may have used its rows' allowance, and a limit at its value would leave nothing.
+    return float((best + _ALLOWANCE * abs(best)) * ordering.signs[i])
 
 
 def _out_of_reach(statement: Statement, ceilings: Array, monitor: Monitor) -> InfeasibleError:

@@ -14,6 +14,7 @@ from ..errors import ModelError, UnboundedError
 from ..geometry.cones import ON_BOUNDARY, Cone, freed_orthant, order_of, orthant
 from .labels import Keys, axis_labels, is_plain, label_columns, vector_axis
 
+_MOST_FREE = 16
 _SIGN_RULE = "at least 0 for minimised and at most 0 for maximised objectives"
 
 
@@ -58,6 +59,11 @@ class Ordering:
         if not self.cone.is_orthant:
             raise ModelError("free objectives need the default ordering cone")
         twin, is_free = copy.copy(self), np.isin(np.arange(self.q), list(free))
+        if is_free.sum() > _MOST_FREE:
+            raise ModelError(
+                f"at most {_MOST_FREE} objectives can be free, since each doubles the corners of "
+                f"the first box round their values; got {is_free.sum()}"
+            )
         twin.sense = tuple(np.where(is_free, "free", self.sense).tolist())
         twin.signs, twin.cone = np.where(is_free, 1.0, self.signs), freed_orthant(is_free)
         return twin

@@ -11,9 +11,8 @@ Rows = Sequence[Sequence[str]]
 def as_text(rows: Rows, words: int, indent: str = "") -> str:
     """The first columns hold `words`; the others hold numbers, which line up on the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust] * words + [str.rjust] * (len(widths) - words)
-    lines = ([pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)] for row in rows)
-    return "\n".join(indent + "  ".join(cells).rstrip() for cells in lines)
+    layout = "  ".join(f"{{:{'<' if k < words else '>'}{w}}}" for k, w in enumerate(widths))
+    return "\n".join(indent + layout.format(*row).rstrip() for row in rows)
 
 
 def as_html(rows: Rows) -> str:

@@ -126,6 +126,17 @@ def test_alternatives_cover_all_within_a_share_of_the_least_cost(options):
     assert np.isnan(result.ideal[1:]).all()
 
 
+@pytest.mark.filterwarnings("ignore:the tolerance is", "error::RuntimeWarning")
+@pytest.mark.parametrize("limit", ["0%", 2600 - 8e-7, 2600 - 1e-6])
+def test_a_limit_at_the_optimum_or_a_hair_below_leaves_the_optimum(limit):
+    x = cp.Variable(4)
+    goals = [cp.Minimize(COSTS @ x), cp.Maximize(x[1]), cp.Minimize(x[2])]
+    problem = fc.from_cvxpy(goals, [cp.sum(x) == 100, x >= 0, x <= 60], backend="cvxpy")
+    result = fc.solve(problem, limits={0: limit})
+    assert np.abs(result.y - [2600, 40, 0]).max() < 1e-4
+    assert result.tolerance < 1e-3 or (result.status == "inaccurate" and limit != "0%")
+
+
 def test_a_share_is_of_the_size_of_the_best_value_and_on_the_worse_side():
     problem = fc.Problem(
         [fc.Linear([1, 0], -3), fc.Linear([1, 1], 4)], [Bounds(0, 1)], sense=["min", "max"]

@@ -71,6 +71,12 @@ def test_the_knee_and_the_representatives_are_those_of_the_logarithms():
     assert result.knee(refine=True).x == pytest.approx([0], abs=1e-3)
 
 
+def test_a_frontier_that_ends_in_zeros_has_no_corner_on_logarithmic_axes():
+    goals = [fc.SumSquares([[1.0]]), fc.SumSquares([[1.0]], [-1.0])]
+    with pytest.warns(UserWarning, match="no corner"):
+        fc.solve(fc.Problem(goals), scale="log").knee()
+
+
 def test_it_is_saved_refined_and_the_same_on_any_threads(tmp_path):
     problem = hyperbola(2, 100)
     fc.solve(problem, scale="log", rtol=0.1).save(tmp_path / "coarse.npz")

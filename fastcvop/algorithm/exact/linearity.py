@@ -30,7 +30,7 @@ def linear_programs(
     if kernel not in ("auto", "dense", "highs"):
         raise refusal(kernel, 'exact=True needs a simplex method, "dense" or "highs"')
     if kernel == "dense" and not isinstance(form, Catalogue):
-        raise refusal(kernel, "it is not in the catalogue's terms")
+        raise refusal(kernel, "it is not stated in fastcvop's own functions")
     if isinstance(form, Catalogue):
         _check_terms(ordering, form)
         if suits_tableau(ordering, form) if kernel == "auto" else kernel == "dense":

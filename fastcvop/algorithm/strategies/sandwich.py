@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from fastcvop_kernels.batch import Batch
 from fastcvop_kernels.graph.storage import enlarged
 from fastcvop_kernels.rounds import directions, measuring
 from fastcvop_kernels.rounds import sandwich as kernel
-from fastcvop_kernels.runtime import parallel
 
 from ...backends.base import new_batch
 from ..anchors import MOST_RISE
@@ -21,12 +19,9 @@ from ..inner import Inner
 from ..options import Options
 from ..outer import Outer
 from .base import Request, Requests, Strategy
+from .survey import Survey
 from .unlisted import Unlisted
 
-_EXPECTED_FALL = 0.75  # of the largest distance in a round, with many objectives
-_SAMPLE = 64  # of the vertices with the largest bounds: these show about how far the farthest is
-_FEW_VERTICES = 500  # up to here all are measured, so that a short round can be filled
-_STRIDE = 16384  # vertices to measure between looks at the clock
 _FIRST_ROOM = 32  # weighted sums in a round
 
 
@@ -37,15 +32,14 @@ class Sandwich(Strategy):
 
     @staticmethod
     def rows_per_vertex(q: int) -> float:
-        return 1 / math.factorial(
-            q - 1
-        )  # a row is a cut, and a cut leaves about this many vertices
+        # A row is a cut, and a cut leaves about this many vertices.
+        return 1 / math.factorial(q - 1)
 
     def __init__(self, outer: Outer, options: Options) -> None:
         super().__init__(outer, options)
         q, minima = outer.q, outer.anchors.minima
         self._first_gauge, self._is_relative = outer.gauge, outer.gauge.metric.shift is not None
-        self._inner, self._seconds_each = Inner(outer.gauge, np.empty((q, 0)), 0), 0.0
+        self._inner = Inner(outer.gauge, np.empty((q, 0)), 0)
         self._unlisted: Unlisted | None = None
         self._first_initial_error = 0.0
         self._search = kernel.Sandwich(
@@ -64,6 +58,7 @@ class Sandwich(Strategy):
             earlier_floor=np.inf,
             slice_plane=outer.slice_plane,
         )
+        self._survey = Survey(outer, self._search, options.workers)
         self._fit_batch(_FIRST_ROOM)
 
     @property
@@ -81,7 +76,7 @@ class Sandwich(Strategy):
 
     def finish(self) -> None:
         if self._unlisted:
-            self._tighten()
+            self._tighten(self._unlisted)
 
     def begin(self) -> Requests:
         outer, search = self._outer, self._search
@@ -108,15 +103,16 @@ class Sandwich(Strategy):
             self._aim_afresh(self._first_initial_error)
             search.earlier_tolerance = search.earlier_floor = np.inf
         else:
-            self._first_initial_error, search.earlier_tolerance = (
-                search.initial_error,
-                search.tolerance,
-            )
+            self._first_initial_error = search.initial_error
+            search.earlier_tolerance = search.tolerance
             search.earlier_floor = max(search.tolerance, search.most_floor)
             self._aim_afresh()
             # A far end makes δ₀ a sliver of the ranges, and no solver may be that fine out there.
             search.most_floor = max(search.most_floor, gauge.rtol)
-        self._tighten() if self._unlisted else self._measure()
+        if self._unlisted:
+            self._tighten(self._unlisted)
+        else:
+            self._measure()
         yield from ()
 
     def recall(self, first: int) -> Requests:
@@ -189,11 +185,10 @@ class Sandwich(Strategy):
 
     def _measure(self) -> None:
         """Grow the hull and bound the vertices; again, if the tolerance then admits more points."""
-        outer, search = self._outer, self._search
+        search = self._search
         self._grow_hull()
         while True:
-            self._find_farthest()
-            outer.error = search.error
+            self._survey.find_farthest(self._inner)
             if self._is_relative and not search.initial_error and search.error < np.inf:
                 search.initial_error = search.error
             measuring.measure_corners(search, self._inner.finder)
@@ -211,60 +206,11 @@ class Sandwich(Strategy):
         self._outer.raise_aim(self._search.initial_error, self._search.tolerance)
         self._search.tolerance = self._outer.target
 
-    def _find_farthest(self) -> None:
-        """Measure in bands of bounds, down to those that are too near for this round."""
-        search, ceiling = self._search, np.inf
-        expected = _EXPECTED_FALL * search.farthest if search.farthest < np.inf else 0.0
-        expected *= self._outer.vertex_count > _FEW_VERTICES
-        while True:
-            floor = max(search.tolerance, kernel.IN_TURN * expected)
-            is_whole = self._sweep(floor, ceiling)
-            self._confirm(search.listed if is_whole else 0)
-            if not is_whole:
-                search.farthest = np.inf  # the rest keep the bounds that they have
-            if floor <= max(search.tolerance, kernel.IN_TURN * search.farthest):
-                return
-            ceiling, expected = floor, search.farthest or _EXPECTED_FALL * floor
-
-    def _tighten(self) -> None:
-        """Lower the error of a full graph by the points that have been found since."""
-        search = self._search
+    def _tighten(self, unlisted: Unlisted) -> None:
         self._grow_hull()
-        self._sweep(search.tolerance, 0.0)
-        self._confirm(_SAMPLE)
-        self._sweep(max(search.farthest, search.tolerance), np.inf, is_thorough=True)
-        self._confirm(0)
-        self._outer.error = search.error
-        if self._unlisted and not self._outer.must_stop():
-            self._unlisted.estimate(self._inner)
-
-    def _sweep(self, floor: float, ceiling: float, is_thorough: bool = False) -> bool:
-        """List the vertices that stay beyond the floor; say whether there was time for all."""
-        outer, search, graph = self._outer, self._search, self._outer.graph
-        search.update(enough=floor, ceiling=ceiling, is_thorough=is_thorough, stop=0)
-        while search.stop < graph.slots_used:
-            if search.stop and outer.must_stop() and outer.error < np.inf:
-                break
-            search.start, search.stop = search.stop, min(search.stop + _STRIDE, graph.slots_used)
-            slots, workers, began = (
-                search.stop - search.start,
-                self._options.workers,
-                perf_counter(),
-            )
-            threads = (
-                workers if workers > 1 and parallel.worth_threads(slots * self._seconds_each) else 1
-            )
-            parallel.run(measuring.sweep, graph, search, self._inner.finders(threads))
-            self._seconds_each = max(
-                (perf_counter() - began) * threads / slots, self._seconds_each / 2
-            )
-        measuring.list_far(graph, search)
-        return search.stop == graph.slots_used
-
-    def _confirm(self, most: int) -> None:
-        search = self._search
-        search.order = search.keys[: search.listed].argsort(kind="stable").astype(np.int32)
-        measuring.confirm_farthest(self._outer.graph, search, self._inner.finder, most)
+        self._survey.tighten(self._inner)
+        if not self._outer.must_stop():
+            unlisted.estimate(self._inner)
 
     def _match_planes(self, start: int) -> None:
         """Give each plane from this one on the row whose normal is nearest to its own."""

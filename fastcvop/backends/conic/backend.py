@@ -29,6 +29,7 @@ from .scaled import FAR_OFF, Scaled
 from .ties import efficient_anchors, minimise_efficiently
 
 _NOISE = 1e-10  # of an objective, relative to its size about its optimum
+_MOST_UNDERCUT = 1e-3  # of a bound by a point, relative to the objective's size
 _FINE_GAP = 1e-9  # of a refined sum, relative to the ranges
 _USERS_SHARE = 1e-6  # replaces the judge's for points, if the user chose the solver or its settings
 _CUT_GAP = 10 * NEGLIGIBLE  # of the sum behind a projection's cut, relative to the tolerance
@@ -206,6 +207,10 @@ class ConicBackend(Backend):
         values = [self._dual @ y for y in points if np.isfinite(y).all()]
         gains = [answer.bound for answer in plain] - np.reshape(values, (-1, len(plain)))
         self._undercuts = np.fmax.reduce(gains, initial=0.0)
+        # Where only that allowance is feasible, multipliers prove any bound at all.
+        for k in np.flatnonzero(self._undercuts > _MOST_UNDERCUT * self._local_sizes).tolist():
+            self._undercuts[k] = 0.0
+            answers[k] = answers[k]._replace(bound=-np.inf)
         if self._crew.must_stop() and not answers[-1].has_converged:
             with self._crew.with_grace():  # the balanced sum sets the initial error
                 answers[-1:] = self._minimise([Task(mixes[-1])])

@@ -121,7 +121,8 @@ class ClarabelEngine:
             return None  # as from an eigenvalue routine on NaN
         if solver.is_data_update_allowed() and not settings.equilibrate_enable:
             local.solver = solver
-        multiplier = size * into_dual_cone(np.array(found.z), form.cones)
+        with np.errstate(over="ignore"):  # one that has diverged is dropped
+            multiplier = size * into_dual_cone(np.array(found.z), form.cones)
         return Iterate(np.array(found.x), multiplier), "Infeasible" in str(found.status)
 
 

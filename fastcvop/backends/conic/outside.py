@@ -19,6 +19,7 @@ from .kinks import Kinks
 from .scaled import FAR_OFF, Scaled
 
 _UNITS = 4  # to try: each solve reaches a few orders of magnitude farther than its units
+_DIVERGED = 1e100  # in an iterate, whose squares must not overflow
 _GAIN = 0.5  # of a gap: units that leave more of it were not what held the solver back
 
 
@@ -59,7 +60,7 @@ class OutsideSolver:
             if self._crew.is_stopping():
                 break
             found = self._engine.attempt(scaled, task.mix, task.allowed, is_first=not attempt)
-            if found is None or not all(np.isfinite(part).all() for part in found[0]):
+            if found is None or not all((np.abs(part) < _DIVERGED).all() for part in found[0]):
                 break
             iterate, is_ray = found
             if is_ray:

@@ -48,7 +48,7 @@ def match(atom: Any, rows: Rows) -> Mix:
     for matcher in (_match_elementwise, _match_quadratic, _match_reduction):
         if mix := matcher(atom, rows):
             return mix
-    raise Untranslatable(f"the catalogue has no match for {brief(atom)}")
+    raise Untranslatable(f"fastcvop has no function for {brief(atom)}")
 
 
 def pieces_of(atom: Any) -> tuple[float, list[Any]]:

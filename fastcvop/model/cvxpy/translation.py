@@ -124,7 +124,7 @@ class Translator:
         form, atoms = self._read(expression)
         if atoms:
             raise Untranslatable(
-                f"{brief(atoms[0][0])} stands where the catalogue needs an affine expression"
+                f"{brief(atoms[0][0])} stands where fastcvop needs an affine expression"
             )
         return form
 

@@ -159,7 +159,7 @@ def _recipe(fun: Any, grad: Any, hess: Any, n: int) -> Any:
             reason = f"it calls something that needs plain floats ({reason[:_TRACER_QUOTE]})"
         raise ModelError(
             f"Smooth could not trace the function to differentiate it: {reason}. "
-            "Give both grad and hess, or state it with the catalogue's functions"
+            "Give both grad and hess, or state it with fastcvop's own functions"
         ) from error
 
 

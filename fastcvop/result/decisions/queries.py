@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -52,6 +53,10 @@ def _logarithmic_knee(pool: Pool) -> int:
     rows = pool.positive_rows
     row = int(rows[pool.places(pool.y[rows]).sum(axis=1).argmin()])
     least, spans = pool.log_ranges
+    if len(spans) == 2 and len(rows) > 2 and row in (rows[0], rows[-1]):
+        warnings.warn(
+            "on logarithmic axes this frontier has no corner, so its knee is an end", stacklevel=4
+        )
     for _ in range(_TANGENTS if pool.refines else 0):
         after = pool.least(np.abs(pool.unit) / spans / np.maximum(pool.y[row], least))
         gain = (pool.places(pool.y[row]) - pool.places(pool.y[after])).sum()

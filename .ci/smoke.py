@@ -39,9 +39,9 @@ def main() -> None:
 
     model = linopy.Model()
     u = model.add_variables(name="u")
-    result = fc.solve(fc.from_linopy(model, {"near": u * u, "far": u * u - 2 * u + 1}))
-    check(result)
-    result.knee().assign()
+    bridged = fc.solve(fc.from_linopy(model, {"near": u * u, "far": u * u - 2 * u + 1}))
+    check(bridged)
+    bridged.knee().assign()
     m = pe.ConcreteModel()
     m.u = pe.Var()
     m.goal = pe.Objective([0, 1], rule=lambda m, end: (m.u - end) ** 2)

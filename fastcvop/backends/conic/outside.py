@@ -20,6 +20,7 @@ from .scaled import FAR_OFF, Scaled
 
 _UNITS = 4  # to try: each solve reaches a few orders of magnitude farther than its units
 _DIVERGED = 1e100  # in an iterate, whose squares must not overflow
+_LOST = 1e-3  # a gap, relative to the value, that earns a far point a try in its own units
 _GAIN = 0.5  # of a gap: units that leave more of it were not what held the solver back
 
 
@@ -69,7 +70,8 @@ class OutsideSolver:
                 answer = judged(scaled, self._dual, task, iterate, self._kinks, self._inside)
             gap, best = min(best.gap, task.gap), best.joined(answer)
             is_far = not attempt and np.abs(iterate.point).max(initial=0.0) > FAR_OFF
-            if task.is_settled_by(best) or (best.gap > _GAIN * gap and not is_far):
+            is_lost = is_far and min(best.gap, gap) > _LOST * abs(best.value)
+            if task.is_settled_by(best) or (best.gap > _GAIN * gap and not is_lost):
                 break
             point = iterate.point * scaled.sizes
             seen = scaled.at_distant_limit(point) if is_ray else point

@@ -45,8 +45,7 @@ def conclude(
     if polyhedron.vertices is None:
         stats["vertices"] = outer.vertex_count
     stats |= _units(main, options, errors[0])
-    # Where no objective varies, several points differ only by the solver's noise.
-    is_one_point = not is_coarse and len(anchors.varying_ranges) <= int(len(points.y) == 1)
+    is_one_point = not is_coarse and len(points.y) <= 1 and len(anchors.varying_ranges) <= 1
     # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
     excused = tolerance if is_one_point else main.gauge.floor if by_ranges else 0.0
     is_met = errors[0] <= max(main.asked, excused)

@@ -338,3 +338,23 @@ def test_a_cycle_of_rows_with_no_interior_stays_on_the_kernel():
 
     problem = fc.Problem(fits, [LinearConstraint(cycle, lb=0)])
     assert_sums_match(fc.solve(problem, scale="range", kernel="sparse"), minimum)
+
+
+@pytest.mark.parametrize(("n", "order", "is_pinball"), [(3000, 1, True), (1000, 2, False)])
+def test_an_end_whose_ties_go_on_for_ever_does_not_inflate_the_ranges(n, order, is_pinball):
+    """Every constant, or every rising line, is smoothest; the frontier ends at the best of them."""
+    random, curve = np.random.default_rng(0), cp.Variable(n)
+    seen = np.sqrt(np.linspace(0, 9, n)) + random.gamma(2, 0.3, n)
+
+    def loss(fit):
+        if is_pinball:
+            return cp.sum(cp.maximum(0.8 * (seen - fit), -0.2 * (seen - fit)))
+        return cp.sum(cp.pos(cp.abs(seen - fit) - 0.2))
+
+    goals = [cp.Minimize(loss(curve)), cp.Minimize(cp.sum_squares(cp.diff(curve, order)))]
+    result = fc.solve(fc.from_cvxpy(goals, [cp.diff(curve) >= 0]), scale="range")
+    smoothest = np.vander(np.linspace(0, 1, n), order) @ cp.Variable(order)
+    end = cp.Problem(cp.Minimize(loss(smoothest))).solve(solver=cp.CLARABEL)
+    assert result.status == "optimal"
+    assert result.y[:, 0].max() <= 1.001 * end
+    assert result.stats["scale"][0] <= 1.001 * (end - result.y[:, 0].min())

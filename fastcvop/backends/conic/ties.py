@@ -84,7 +84,9 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone
     # These only steer, so a value may stand in for a bound that could not be proven.
     count, bounds = len(plain), np.array([a.bound if a.bound > -np.inf else a.value for a in plain])
     dual, is_ranked = cone.inequalities, cone.is_ranked
-    ranges = _ranges(plain, bounds, nominal, dual)
+    ranges = _ranges(plain, bounds, nominal, dual, np.where(nominal > 0, nominal, 1.0))
+    # A strong nudge can flatten an objective, but its range is no larger than without one.
+    of_flat = np.where(nominal > 0, np.minimum(ranges, nominal), ranges)
     left_out, answers = np.zeros(count), plain
     for _ in range(_PASSES):
         # An end keeps its own weight of 1, so that it can start from its last answer.
@@ -95,7 +97,8 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone
         tasks = [Task(*part, is_nudged=True, needs_bound=k == count) for k, part in parts]
         # The balanced sum is cold and the longest, so a thread should begin on it at once.
         answers = solve(tasks[::-1])[::-1]
-        earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual)
+        answers = [_best_of(*own, answers, dual) for own in zip(tasks, answers, strict=True)]
+        earlier, ranges = ranges, _ranges(answers, bounds, nominal, dual, of_flat)
         # An objective that is least at every anchor shows its range only where it has no say.
         is_flat = (_rises(answers[:-1], bounds, dual) < _REAL_GAIN * ranges) & (left_out == 0)
         is_flat &= is_ranked
@@ -121,6 +124,15 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone
     return Ends(alone + [answers[k] for k in kept], np.vstack([np.eye(count), mixes[kept]]), ranges)
 
 
+def _best_of(task: Task, own: Answer, others: list[Answer], dual: Array) -> Answer:
+    """Take another sum's point if that is better, since a gap or rounding can hide a nudge."""
+    for other in others:
+        is_usable = other.y is not None and np.isfinite(other.y).all()
+        if is_usable and (value := float(task.mix @ dual @ other.y)) < own.value:
+            own = other._replace(bound=own.bound, value=value, size=own.size)
+    return own
+
+
 def _are_settled(
     nudged: list[Answer], shrinks: Array, ranges: Array, bounds: Array, dual: Array
 ) -> bool:
@@ -142,7 +154,9 @@ def _rises(answers: list[Answer], bounds: Array, dual: Array) -> Array:
     return np.fmax.reduce([_heights(answer, bounds, dual) for answer in answers])
 
 
-def _ranges(answers: list[Answer], bounds: Array, nominal: Array, dual: Array) -> Array:
-    """Return how far each objective rises at these points; its nominal size if it does not."""
+def _ranges(
+    answers: list[Answer], bounds: Array, nominal: Array, dual: Array, of_flat: Array
+) -> Array:
+    """Return how far each objective rises at these points; `of_flat` if it does not."""
     ranges = _rises(answers, bounds, dual)
-    return np.where(ranges > _TIE * nominal, ranges, np.where(nominal > 0, nominal, 1.0))
+    return np.where(ranges > _TIE * nominal, ranges, of_flat)

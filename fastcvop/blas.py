@@ -17,7 +17,7 @@ from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
-_TOO_SMALL_TO_THREAD = 12  # columns
+_TOO_SMALL_TO_THREAD, _TOO_SHORT_TO_THREAD = 12, 10_000  # columns, and rows
 _WORTH_THREADS = 1500
 # What each library calls its count for the whole process. Apple's Accelerate has none to set.
 _SETTERS = {
@@ -103,6 +103,7 @@ def one_blas_thread() -> Iterator[None]:
             _of_process.leave()
 
 
-def quiet_blas(columns: int) -> AbstractContextManager[None]:
-    """Return a context for linear algebra on matrices with this many columns."""
-    return one_blas_thread() if _TOO_SMALL_TO_THREAD <= columns < _WORTH_THREADS else nullcontext()
+def quiet_blas(columns: int, rows: int = 0) -> AbstractContextManager[None]:
+    """Return a context for linear algebra on matrices of this size."""
+    would_thread = columns >= _TOO_SMALL_TO_THREAD or rows >= _TOO_SHORT_TO_THREAD
+    return one_blas_thread() if would_thread and columns < _WORTH_THREADS else nullcontext()

@@ -14,9 +14,11 @@ import numpy as np
 from fastcvop_kernels.rounds.vertices import WEIGHT_GAP
 
 from ..arrays import Array
+from ..blas import one_blas_thread, quiet_blas
 from .outer import Outer, Standing
 
 _PAIRS_AT_ONCE = 1_000_000  # of points and cuts
+_ROWS_AT_ONCE = 16_000  # of the table, whose copies would otherwise set a run's peak memory
 _OF_NOISE = 1e2  # what a point may gain by the judge's allowance on its rows, relative to the noise
 _LAST_DIGITS = 1e-13  # of a limit
 
@@ -43,11 +45,11 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
     if is_relative:
         slacks = slacks + WEIGHT_GAP * min(outer.tolerance, 1.0) * np.abs(y)
     if facts.values is not None:
-        true = facts.values(rows[:, 2 * q + 1 :])
-        is_off = np.abs(np.subtract(true.T, y.T, order="C")) > abs(slacks.T)
-        if np.count_nonzero(is_off):
-            is_off = (is_off.T & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
-            y[is_off], is_sound = true[is_off], not is_off.any()
+        with quiet_blas(n, len(rows)):
+            for start in range(0, len(rows), _ROWS_AT_ONCE):
+                part = slice(start, start + _ROWS_AT_ONCE)
+                true = facts.values(rows[part, 2 * q + 1 :])
+                is_sound &= _mend_values(y[part], true, slacks[part] if is_relative else slacks)
     if facts.ceilings is not None:
         ceilings = facts.ceilings + np.abs(slacks) + _LAST_DIGITS * np.abs(facts.ceilings)
         is_beyond = (y > ceilings).any(axis=1) & ~np.isnan(y[:, 0])
@@ -74,6 +76,16 @@ def last_look(outer: Outer, standings: list[Standing], facts: Facts, n: int) -> 
     return Survivors(rows.copy(), normals[stands], offsets[stands])
 
 
+def _mend_values(y: Array, true: Array, slacks: Array) -> bool:
+    """Replace the values that are off by the true ones; say whether all were right."""
+    is_off = np.abs(np.subtract(true.T, y.T, order="C")) > abs(slacks.T)
+    if not np.count_nonzero(is_off):
+        return True
+    is_off = (is_off.T & np.isfinite(true)).any(axis=1) & ~np.isnan(y[:, 0])
+    y[is_off] = true[is_off]
+    return not is_off.any()
+
+
 def _slack(outer: Outer, standings: list[Standing]) -> Array:
     """Return a step inside the cone that is as small as a point may miss its minimum by."""
     anchors, cone = outer.anchors, outer.anchors.cone
@@ -86,5 +98,6 @@ def _slack(outer: Outer, standings: list[Standing]) -> Array:
 
 def _least(points: Array, normals: Array, margin: Array) -> Array:
     parts = np.array_split(normals, 1 + len(points) * len(normals) // _PAIRS_AT_ONCE)
-    least = np.concatenate([(points @ part.T).min(axis=0, initial=np.inf) for part in parts])
-    return least + np.abs(normals) @ margin
+    with one_blas_thread():
+        least = np.concatenate([(points @ part.T).min(axis=0, initial=np.inf) for part in parts])
+        return least + np.abs(normals) @ margin

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from ..blas import one_blas_thread
 from ..errors import ModelError
 from ..geometry.metric import NormChoice
 from ..model.conic import ConicForm
@@ -96,6 +97,7 @@ def variable_count(model: Catalogue | CvxpyModel) -> int:
     return model.n if isinstance(model, CvxpyModel) else model.feasible.n
 
 
+@one_blas_thread()
 def _conic(ordering: Ordering, model: Catalogue | CvxpyModel, kernel: str) -> Backend:
     from .conic.backend import ConicBackend
     from .solvers import obstacle_to, solvers_for

@@ -42,7 +42,10 @@ def test_a_cut_that_a_point_refutes_is_withdrawn(q, strategy, monkeypatch):
     assert_certified(result)
 
 
-def test_a_value_that_is_not_that_of_its_point_is_not_returned(monkeypatch):
+@pytest.mark.parametrize("rows_at_once", [3, 1000])
+def test_a_value_that_is_not_that_of_its_point_is_not_returned(monkeypatch, rows_at_once):
+    monkeypatch.setattr("fastcvop.algorithm.last_look._ROWS_AT_ONCE", rows_at_once)
+
     def move_the_point(row, backend):
         row[backend.columns.x] = 1.0
 

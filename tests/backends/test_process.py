@@ -18,6 +18,7 @@ from fastcvop.algorithm import monitor
 from fastcvop.backends.conic import engines
 from fastcvop.backends.conic.crew import Crew, is_crew_thread
 from fastcvop.hushing import hushed
+from fastcvop.model.catalogue import Catalogue
 from fastcvop.model.cvxpy import affine, canonical
 from fastcvop_kernels import blas
 
@@ -78,6 +79,16 @@ def test_threads_give_the_same_bits_and_leave_blas_to_its_owner():
         with threadpool_limits(1):
             assert set(blas_threads()) == {1}
     assert np.array_equal(here.x, there[2].x)
+
+
+@pytest.mark.parametrize(("q", "atol"), [(12, 10.0), (3, 1e-4)], ids=["wide", "long"])
+def test_the_last_look_leaves_no_blas_threads_spinning(monkeypatch, q, atol):
+    """They would take a core from the next run."""
+    seen, values = set(), Catalogue.values
+    monkeypatch.setattr(Catalogue, "values", lambda *xs: seen.update(blas_threads()) or values(*xs))
+    with threadpool_limits(2):
+        fc.solve(fc.problems.ball(q), atol=atol)
+    assert seen == {1}
 
 
 def test_a_run_that_raises_gives_back_its_threads_and_its_memory():

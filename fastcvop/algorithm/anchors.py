@@ -109,6 +109,12 @@ class Anchors:
         ranges, varies = self._extent
         return ranges[varies].tolist()
 
+    @property
+    def unevenness(self) -> float:
+        """The widest of those ranges over the narrowest."""
+        ranges = self.varying_ranges or [1.0]
+        return max(ranges) / min(ranges)
+
     def narrow(self, y: Array) -> None:
         """Shrink the ranges to those of the efficient points (m, q), if a tie went unbroken."""
         (ranges, varies), columns = self._extent, y.T.copy()  # NumPy reduces rows far faster

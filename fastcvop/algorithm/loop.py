@@ -58,7 +58,7 @@ class Approximation:
 
     def _begin(self) -> None:
         options, backend, must_stop = self._options, self._backend, self._monitor.must_stop
-        strategy = choose_strategy(options, backend, self._wants_ranges())
+        strategy = choose_strategy(options, backend, self._wants_ranges(), self._anchors.unevenness)
         rows = strategy.rows_per_vertex(backend.q)
         most = options.max_vertices
         if options.max_subproblems and strategy is Sandwich:
@@ -161,10 +161,8 @@ class Approximation:
     def _wants_ranges(self) -> bool:
         options = self._options
         can_scale = self._backend.projects >= Norms.SCALED or not self._is_projecting
-        if self._is_coarse or not (options.evens_ranges and can_scale):
-            return False
-        ranges = self._anchors.varying_ranges
-        return bool(ranges) and max(ranges) > _UNEVEN * min(ranges)
+        may_even = options.evens_ranges and can_scale and not self._is_coarse
+        return may_even and self._anchors.unevenness > _UNEVEN
 
     def _measure_by_ranges(self, may_recall: bool) -> None:
         outer, anchors, options = self._outer, self._anchors, self._options

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fastcvop_kernels.units.cleaning import RESIDUE
+
 from ..arrays import TINY, Array
 from .matrices import Matrix, is_sparse, stack
 
@@ -75,7 +77,11 @@ def _merge_parallel(rows: Matrix, lower: Array, upper: Array) -> tuple[Matrix, A
     leading, order, repeats = sort(rows)
     if not repeats.any():
         return rows, lower, upper
-    starts = np.flatnonzero(np.append(True, ~repeats))
+    # A row of rounded zeros may count as none, so it must neither stand for another nor bind it.
+    groups, is_residue = np.append(0, ~repeats).cumsum(), np.abs(leading[order]) <= RESIDUE
+    groups[is_residue] = len(order) + np.flatnonzero(is_residue)
+    order = order[groups.argsort(kind="stable")]
+    starts = np.flatnonzero(np.diff(np.sort(groups), prepend=-1))
     ends: Any = np.array([lower, upper]) / leading
     ends = np.where(leading > 0, ends, ends[::-1])[:, order]
     low, high = np.maximum.reduceat(ends[0], starts), np.minimum.reduceat(ends[1], starts)

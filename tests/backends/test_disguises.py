@@ -48,6 +48,17 @@ def test_a_huge_limit_that_binds_is_kept(n, options):
     assert result.status == "optimal" and result.ideal == pytest.approx([-1e12, 0], abs=1e-3)
 
 
+@pytest.mark.parametrize("options", [{"kernel": "dense"}, {"kernel": "sparse"}, {"exact": True}])
+@pytest.mark.parametrize("matrix", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("limit", [0.0, 1e-14])
+def test_a_row_of_rounded_zeros_leaves_a_parallel_row_as_it_is(limit, step, matrix, options):
+    rows, upper = np.array([[1e-17, 0], [1, 0], [1, 1]]), np.array([limit, 2, 5])
+    limits = LinearConstraint(matrix(rows[::step]), ub=upper[::step])
+    result = fc.solve(fc.Problem(-np.eye(2), [limits, Bounds(1, 9)]), **options)
+    assert result.status == "optimal" and result.ideal == pytest.approx([-2, -4])
+
+
 def test_limits_that_cross_by_rounding_fix_a_variable():
     problem = fc.Problem([[1, 1, 1], [1, -1, 0]], Bounds([0.1 + 0.2, 0, 1e-17], [0.3, 1, 0]))
     assert fc.solve(problem).ideal == pytest.approx([0.3, -0.7])

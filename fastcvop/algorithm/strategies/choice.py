@@ -8,6 +8,8 @@ from .base import Strategy
 from .projecting import Full, Lazy, Probing
 from .sandwich import Sandwich
 
+# A projection's condition is the square of the unevenness, and a weighted sum does not feel it.
+_SKEWED = 1e4
 _BY_NAME: dict[str, type[Strategy]] = {
     "full": Full,
     "lazy": Lazy,
@@ -25,12 +27,18 @@ def check_strategy(options: Options, backend: Backend) -> None:
         backend.require(options.norms_needed, f'strategy="{options.strategy}"')
 
 
-def choose_strategy(options: Options, backend: Backend, wants_ranges: bool) -> type[Strategy]:
+def choose_strategy(
+    options: Options, backend: Backend, wants_ranges: bool, unevenness: float
+) -> type[Strategy]:
+    """`unevenness` is the widest of the objectives' ranges over the narrowest."""
     if options.strategy != "auto":
         return _BY_NAME[options.strategy]
     if backend.projects < max(options.norms_needed, Norms.SCALED if wants_ranges else Norms.NONE):
         return Sandwich
     is_sparing = backend.is_costly or options.max_subproblems is not None
-    if (is_sparing or backend.ordering.cone.has_free) and not options.wants_projections:
+    is_skewed = options.scale is None and unevenness > _SKEWED
+    if (
+        is_sparing or is_skewed or backend.ordering.cone.has_free
+    ) and not options.wants_projections:
         return Sandwich
     return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full

@@ -8,7 +8,7 @@ from .storage import CURVED, DISTANT, EMPTY, HINT, KEPT, LOOSE, ZEROED, Table
 
 NEGLIGIBLE_ENTRY = 1e-16  # of its row's largest: it would not change that row's last digit
 _DISTANT = 1e7  # times its row's terms: a limit that waits outside until a solve comes near it
-_RESIDUE = 1e-15  # what arithmetic leaves of a zero among ones
+RESIDUE = 1e-15  # what arithmetic leaves of a zero among ones
 
 
 @entry
@@ -44,6 +44,6 @@ def decide_fates(table: Table) -> None:
 def _has_only_residues(table: Table, i: int, largest: float) -> bool:
     """Say whether a row's entries are rounded zeros, both as written and beside the other rows."""
     for p in range(table.starts[i], table.starts[i + 1]):
-        if table.entries[p] > _RESIDUE:
+        if table.entries[p] > RESIDUE:
             return False
-    return table.totals[i] <= _RESIDUE * largest
+    return table.totals[i] <= RESIDUE * largest

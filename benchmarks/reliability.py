@@ -12,7 +12,7 @@ from typing import Any
 
 import fastcvop as fc
 from tests.disguises import disguised_case
-from tests.random_problems import faults, free_case, logarithmic_case, random_case
+from tests.random_problems import UNCHECKED, faults, free_case, logarithmic_case, random_case
 
 from .timing import table
 
@@ -53,9 +53,8 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         run = partial(outcome, draw=draw, strategy=arguments.strategy)
         for seed, (status, found, at_floor) in zip(seeds, pool.map(run, seeds), strict=True):
-            counts.update(
-                {status: 1, "wrong certificate": bool(found), "tolerance at its floor": at_floor}
-            )
+            counts.update({status: 1, "tolerance at its floor": at_floor})
+            counts["unchecked" if found == [UNCHECKED] else "wrong certificate"] += bool(found)
             if found or status != "optimal":
                 print(f"seed {seed}: {status}", *found[:2], sep="; ", flush=True)
     print(table(["outcome", f"of {len(seeds):,} problems"], counts.items()))

@@ -18,6 +18,7 @@ from .reference import distance_to_hull, factor_to_hull
 KINDS = ["linear", "quadratic", "squares", "power", "exp", "norm1", "norm2", "norminf", "max"]
 KINDS += ["logistic", "logsumexp", "log", "entropy"]
 CONSTRAINTS = ["rows", "equality", "ball", "ellipsoid", "function"]
+UNCHECKED = "CVXPY solved none of the checks"
 NOISE = 2e-6  # of the reference solver, at unit scale
 
 
@@ -186,8 +187,11 @@ def logarithmic_case(seed):
     case = random_case(seed)
     rng, goals, limits = np.random.default_rng(seed), [], {}
     for j, own in enumerate(case.problem.objectives):
+        alone = np.eye(len(case.y_unit))[j]
         with warnings.catch_warnings(action="ignore"):
-            least = np.nan_to_num(_minimum(case, np.eye(len(case.y_unit))[j]))
+            if np.isnan(least := _minimum(case, alone)):
+                best = fc.weighted_sum(case.problem, alone * np.sign(case.y_unit)).y[0, j]
+                least = (best - case.y_shift[j]) / case.y_unit[j]
         zero = least - 10 ** rng.uniform(-5, 0) * (1 + abs(least))
         if case.y_unit[j] < 0:
             case.variable.value = case.inside
@@ -261,11 +265,13 @@ def faults(case, result, samples=8):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for i in sample(y, 30):
-            case.variable.value = result.x[i] / case.x_unit
+            # On the edge of Entropy's domain, rounding could put the twin just outside it.
+            x = result.x[i] / case.x_unit
+            case.variable.value = x if case.inside is None else x + 1e-12 * (case.inside - x)
             if not all(np.max(row.violation()) <= 1e-7 for row in case.constraints):
                 found.append(f"point {i} is infeasible")
+            case.variable.value = x
             values = np.array([f.value for f in case.objectives], float)
-            # On the edge of Entropy's domain, rounding can put the twin just outside it.
             if (np.abs(values - y[i]) > 1e-5 * (1 + np.abs(y[i])))[np.isfinite(values)].any():
                 found.append(f"y[{i}] is not f(x[{i}])")
             is_no_worse = np.where(is_free, y == y[i], y <= y[i]).all(axis=1)
@@ -304,5 +310,5 @@ def faults(case, result, samples=8):
                 f"a vertex is {gap:.3g} from the hull, but the error is {result.error:.3g}"
             )
     if np.isnan(checked).all():
-        found.append("CVXPY solved none of the checks")
+        found.append(UNCHECKED)
     return found

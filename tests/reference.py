@@ -38,8 +38,9 @@ def factor_to_hull(result, vertex):
     # Far points get short columns, or HiGHS's tolerance on their shares would count for much.
     lengths = np.maximum(np.abs(rows).max(axis=1), 1)
     A = np.column_stack([rows.T / lengths, -np.ones(len(v))])
-    found = linprog(np.eye(len(y) + 1)[-1], A, 0 * v, [np.append(1 / lengths, 0)], [1])
-    return found.fun
+    program = np.eye(len(y) + 1)[-1], A, 0 * v, [np.append(1 / lengths, 0)], [1]
+    found = linprog(*program)
+    return found.fun if found.success else linprog(*program, method="highs-ipm").fun
 
 
 def assert_same_rows(found, expected, tolerance=1e-7):

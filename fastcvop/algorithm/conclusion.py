@@ -47,7 +47,7 @@ def conclude(
     stats |= _units(main, options, errors[0])
     is_one_point = not is_coarse and len(points.y) <= 1 and len(anchors.varying_ranges) <= 1
     # The floor excuses only a frontier that is all noise, or that its ranges' measure resolves.
-    excused = tolerance if is_one_point else main.gauge.floor if by_ranges else 0.0
+    excused = tolerance if is_one_point or by_ranges else 0.0
     is_met = errors[0] <= max(main.asked, excused)
     for second in by_ranges:
         scale = second.gauge.metric.scale

@@ -35,12 +35,12 @@ def factor_to_hull(result, vertex):
     y, v, is_min = result.y + shift, vertex + shift, np.array(result.sense) == "min"
     unit = np.maximum(v, y.min(axis=0))
     rows = np.where(is_min, y - v, v - y * (1 + result.error) + result.error * unit) / unit
+    rows = np.maximum(rows, -1e6)  # stricter, and HiGHS would drop the shares of such columns
     # Far points get short columns, or HiGHS's tolerance on their shares would count for much.
     lengths = np.maximum(np.abs(rows).max(axis=1), 1)
     A = np.column_stack([rows.T / lengths, -np.ones(len(v))])
-    program = np.eye(len(y) + 1)[-1], A, 0 * v, [np.append(1 / lengths, 0)], [1]
-    found = linprog(*program)
-    return found.fun if found.success else linprog(*program, method="highs-ipm").fun
+    found = linprog(np.eye(len(y) + 1)[-1], A, 0 * v, [np.append(1 / lengths, 0)], [1])
+    return found.fun
 
 
 def assert_same_rows(found, expected, tolerance=1e-7):

@@ -59,6 +59,19 @@ def test_a_row_of_rounded_zeros_leaves_a_parallel_row_as_it_is(limit, step, matr
     assert result.status == "optimal" and result.ideal == pytest.approx([-2, -4])
 
 
+@pytest.mark.parametrize("kernel", ["sparse", "highs", "clarabel"])
+def test_a_rounded_zero_times_a_large_variable_breaks_no_row(kernel):
+    """A stock grows by 1 a step, far past its guessed size. The last row is to hold x[0] at 0."""
+    n = 400
+    rows = np.vstack([np.diff(np.eye(n), axis=0), np.append(1, np.full(n - 1, 5e-17))])
+    costs = np.zeros((2, n))
+    costs[:, -1] = -1, 1
+    limits = LinearConstraint(sparse.csr_array(rows), ub=np.append(np.ones(n - 1), 0))
+    result = fc.solve(fc.Problem(costs, [limits, Bounds(0)]), kernel=kernel)
+    assert result.status == "optimal" and not result.stats.get("fallbacks")
+    assert result.ideal == pytest.approx([1 - n, 0], abs=1e-6)
+
+
 def test_limits_that_cross_by_rounding_fix_a_variable():
     problem = fc.Problem([[1, 1, 1], [1, -1, 0]], Bounds([0.1 + 0.2, 0, 1e-17], [0.3, 1, 0]))
     assert fc.solve(problem).ideal == pytest.approx([0.3, -0.7])

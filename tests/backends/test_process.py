@@ -64,6 +64,13 @@ def test_without_a_point_the_error_says_that_time_ran_out(monkeypatch, options):
         fc.solve(problem_of(*network(2, m=1500, n=3500)), time_limit=0, **options)
 
 
+def test_batches_too_brief_to_watch_still_end_with_the_grace(monkeypatch):
+    monkeypatch.setattr(monitor, "_GRACE", -1.0)
+    monkeypatch.setattr("fastcvop.backends.conic.kernel._BRIEF", np.inf)
+    with pytest.raises(fc.FastcvopError, match="time ran out"):
+        fc.solve(lasso(40), kernel="sparse", time_limit=0)
+
+
 def test_compiling_does_not_use_up_the_grace(monkeypatch):
     monkeypatch.setattr(monitor, "_GRACE", 1e-3)
     monkeypatch.setattr(monitor, "seconds_compiling", lambda since: time.perf_counter() - since)

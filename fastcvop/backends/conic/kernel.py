@@ -80,6 +80,7 @@ class SparseKernel:
         def run() -> None:
             parallel.run(solve_sums, self._program, sums, self._workspaces[:threads])
 
+        sums.is_cancelled = self._crew.must_stop()  # or brief batches could go on for ever
         if self._seconds_each * rounds < _BRIEF:
             run()
         else:

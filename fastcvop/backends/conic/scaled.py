@@ -23,6 +23,7 @@ from .symmetry import Symmetry
 _LARGEST_LIMIT = 10.0  # of a linear row: solvers measure all rows by the largest
 _NOISE = 1e-6  # of a point's largest entry, or of 1: a smaller one shows no size
 _LARGEST_EFFECT = 1e4  # of one variable's size on a mix, relative to the mix's terms at a point
+_HIDDEN_REACH = 1e5  # times its guessed size: how large the variable of a hidden entry may be
 FAR_OFF = 1e2  # times the guessed sizes: a point that calls for other units
 
 
@@ -61,12 +62,12 @@ class Scaled:
             table.sizes[:] = np.exp2(np.log2(sizes).round())
         clean(table)
         self.sizes, fates, linear = table.sizes, table.fates[:count], slice(cones.linear_rows)
-        rounding = ROUNDING * table.totals[:count]
-        self.judge = Judge(stated, symmetry, self.sizes, rounding, share)
 
         limits, widths = np.where(fates == ZEROED, 0.0, symmetry.b), table.widths[:count]
         A = _with_columns(symmetry.A, self.sizes)
-        A.data[np.abs(A.data) < NEGLIGIBLE_ENTRY * widths.repeat(np.diff(A.indptr))] = 0.0
+        # A solver cannot make up for the entries that it is not shown.
+        rounding = ROUNDING * table.totals[:count] + _HIDDEN_REACH * _hide_entries(A, widths)
+        self.judge = Judge(stated, symmetry, self.sizes, rounding, share)
         spans = np.maximum(widths, np.abs(limits))
         spans[linear] = np.maximum(widths, np.abs(limits) / _LARGEST_LIMIT)[linear]
         if shows_distant:
@@ -137,6 +138,16 @@ class Scaled:
                 row[places.searchsorted(own)] = P.data
         starts = places.searchsorted(size * np.arange(size + 1))
         return sparse.csr_array((np.ones(len(places)), places % size, starts), (size, size)), values
+
+
+def _hide_entries(matrix: Any, widths: Array) -> Array | float:
+    """Zero those that are negligible beside their row's width; return their sum in each row."""
+    entries = np.abs(matrix.data)
+    hidden = np.flatnonzero(entries < NEGLIGIBLE_ENTRY * widths.repeat(np.diff(matrix.indptr)))
+    if not len(hidden):
+        return 0.0
+    matrix.data[hidden] = 0.0
+    return np.bincount(row_numbers(matrix)[hidden], entries[hidden], len(widths))
 
 
 def _with_columns(matrix: Any, factors: Array) -> Any:

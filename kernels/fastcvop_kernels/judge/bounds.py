@@ -15,6 +15,7 @@ from .rules import (
     LAST_DIGIT,
     OF_MATRIX,
     ROUNDING,
+    SHARE,
     UNBALANCED,
     fall,
     is_leftover,
@@ -163,9 +164,10 @@ def _total_fall(stated: Stated, case: Case) -> float:
         others = other_terms(largest, effect, abs(x) + size)
         way = reach(x, size) if is_leftover(reduced, case.terms[j], others) else math.inf
         own = fall(reduced, room, case.curvature[j], way)
-        is_noise = case.objective_terms[j] == 0.0 and abs(reduced) > UNBALANCED * case.terms[j]
+        cost = case.objective_terms[j]
+        is_noise = cost <= SHARE * others and abs(reduced) > UNBALANCED * case.terms[j]
         is_dear = own > abs(reduced) * reach(x, size)
-        case.unpaid[j] = LAST_DIGIT * others if is_noise and is_dear else math.inf
+        case.unpaid[j] = LAST_DIGIT * others + cost if is_noise and is_dear else math.inf
         total += own
     return total
 
@@ -174,8 +176,8 @@ def _total_fall(stated: Stated, case: Case) -> float:
 def _drop_unbalanced(stated: Stated, case: Case) -> bool:
     """Zero the multipliers of the rows that hold an unpaid variable; say whether any had one.
 
-    An interior point leaves a little on every row, and a variable that costs nothing can turn that
-    little into any gain.
+    An interior point leaves a little on every row, and a variable that costs next to nothing can
+    turn that little into any gain.
     """
     A, z, is_dropped, has_changed = stated.A, case.z, case.slack, False
     for i in range(len(z)):

@@ -6,7 +6,7 @@ from ..judge.rules import ROUNDING
 from ..runtime import entry, kernel
 from .storage import CURVED, DISTANT, EMPTY, HINT, KEPT, LOOSE, ZEROED, Table
 
-NEGLIGIBLE_ENTRY = 1e-16  # of its row's largest: it would not change that row's last digit
+NEGLIGIBLE_ENTRY = 1e-14  # of its row's largest: a rounded zero, where sizes are off a hundredfold
 _DISTANT = 1e7  # times its row's terms: a limit that waits outside until a solve comes near it
 RESIDUE = 1e-15  # what arithmetic leaves of a zero among ones
 

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, linprog
 
 import fastcvop as fc
+from benchmarks.instances import random_lp
 from fastcvop.algorithm.exact import enumeration, linearity
 from fastcvop.algorithm.monitor import Monitor
 from fastcvop.backends.highs.solver import HighsSolver, Status
@@ -214,3 +215,13 @@ def test_rays_that_are_opposite_but_for_rounding_count_as_a_line():
     problem = fc.Problem(np.diag([1, 1e10]), [LinearConstraint(G, lb=-np.linalg.norm(G, axis=1))])
     with pytest.raises(fc.UnboundedError, match="contains a line"):
         fc.solve(problem, exact=True)
+
+
+@pytest.mark.parametrize("size", [(3, 50, 100, 0), (2, 100, 200, 1)], ids=["ties", "large x"])
+def test_the_tableau_proves_its_own_answers_on_dense_problems(size):
+    F, G, b = random_lp(*size)
+    result = fc.solve(fc.Problem(F, [LinearConstraint(G, ub=b), Bounds(-100, 100)]), exact=True)
+    assert result.status == "optimal" and result.stats["kernel"] == "simplex"
+    for w in np.random.default_rng(0).dirichlet(np.ones(len(F)), 5):
+        least = linprog(w @ F, G, b, bounds=(-100, 100)).fun
+        assert (result.y @ w).min() == pytest.approx(least, rel=1e-8)

@@ -22,6 +22,7 @@ OPTIMAL, INFEASIBLE, UNBOUNDED, UNPROVEN = 0, 1, 2, 3
 _FEASIBLE = 1e-10  # relative to 1 + a variable's size; rows and columns are scaled
 _PIVOT = 1e-9  # relative to the largest entry of the entering column
 _FLAT = 1e-11  # a reduced cost, relative to the weighted objectives' coefficients
+_FINER = 1e-2  # times that, where many such costs add up to a gap that the judge refuses
 _CLEAR_DESCENT = 1e3  # times a flat reduced cost: only a steeper ray proves unboundedness
 _AT_BOUND = 0.01 * _FEASIBLE  # less room than this makes a step degenerate
 _TIED = 1e-12  # relative to the step: ratios this close are told apart by their cushions
@@ -57,7 +58,7 @@ def minimise(lp: Simplex) -> int:
     for is_retry in range(2):
         if is_retry or lp.pivots > _REBUILD_AFTER + _REBUILD_PER_SIZE * min(m, n):
             _rebuild(lp)
-        status = _iterate(lp, 0, _load_cost(lp, 0, lp.weights))
+        status = _iterate(lp, 0, _load_cost(lp, 0, lp.weights) * (_FINER if is_retry else 1.0))
         if status == UNBOUNDED or (status == OPTIMAL and _is_proven(lp)):
             return status
     return UNPROVEN
@@ -66,8 +67,21 @@ def minimise(lp: Simplex) -> int:
 @kernel
 def _is_proven(lp: Simplex) -> bool:
     gap = proven_gap(lp)
+    if gap > lp.resolution:
+        _refine_prices(lp)
+        gap = proven_gap(lp)
     lp.gap = max(lp.gap, gap if gap <= lp.resolution else 0.0)
     return gap <= lp.resolution
+
+
+@kernel
+def _refine_prices(lp: Simplex) -> None:
+    """Move the reduced costs that rounding has left on basic columns to the nonbasic variables."""
+    m, n = len(lp.basic), len(lp.nonbasic)
+    for i in range(m):
+        if lp.basic[i] < n:
+            prices = lp.tableau[m + len(lp.weights)]
+            add_scaled(prices, lp.reduced[lp.basic[i]], lp.tableau[i], 0, n)
 
 
 @kernel
@@ -77,6 +91,9 @@ def break_tie(lp: Simplex) -> int:
         if is_retry:
             _rebuild(lp)
         flat = max(_load_cost(lp, 0, lp.weights), _load_cost(lp, 1, lp.tie_weights))
+        if is_retry:
+            flat *= _FINER
+            _iterate(lp, 0, flat)
         if _iterate(lp, 1, flat) == OPTIMAL and meets_rows(lp, lp.value, False) and _is_proven(lp):
             return OPTIMAL
     return UNPROVEN

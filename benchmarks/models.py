@@ -196,6 +196,18 @@ def truss() -> Model:
     return [lengths @ strain, lengths @ area], [stored, balance, area >= 0.01, area <= 1]
 
 
+def routing() -> Model:
+    """The tolls against the distance of a flow on 600 roads between 150 towns: a small LP."""
+    random, flow, roads = _random(), cp.Variable(600), np.arange(600)
+    starts = roads % 150
+    ends = (starts + np.where(roads < 150, 1, random.integers(-9, 9, 600) | 1)) % 150
+    places = np.append(starts, ends), np.tile(roads, 2)
+    incidence = sparse.csr_array((np.repeat([1.0, -1.0], 600), places))
+    supply, (tolls, lengths) = random.normal(size=150), random.uniform(0.1, 2, (2, 600))
+    rules = [incidence @ flow == supply - supply.mean(), flow >= 0, flow[150:] <= 2]
+    return [tolls @ flow, lengths @ flow], rules
+
+
 def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
     return {build.__name__.replace("_", " "): build for build in builders}
 
@@ -203,4 +215,4 @@ def _by_name(*builders: Callable[[], Model]) -> dict[str, Callable[[], Model]]:
 WORKING = _by_name(downside_portfolio, dispatch, denoising, tracking, lasso, matrix_completion)
 WORKING |= _by_name(transport, filter_design, inventory, facilities, isotonic_quantiles)
 WORKING |= _by_name(landing, power_control, tomography, covering_ellipsoid, fleet_charging)
-WORKING |= _by_name(shared_features, truss)
+WORKING |= _by_name(shared_features, truss, routing)

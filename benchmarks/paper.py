@@ -19,7 +19,7 @@ import numpy as np
 import fastcvop as fc
 
 from .instances import PAPER
-from .timing import heading, machine, seconds, side_by_side, table
+from .timing import heading, machine, side_by_side, table
 
 EIGHT = ["Ball 3", "Distance", "Jahn", "Ellipsoid 3", "Ellipsoid 4", "MOLP", "MOP7", "AP1"]
 BALLS = ["Ball 2", "Ball 3", "Ball 4", "Ball 5"]
@@ -50,9 +50,10 @@ def solver(name: str, **options: Any) -> Any:
 
 
 @cache
-def milliseconds(name: str, **options: Any) -> float:
-    solver(name, **options)()
-    return 1e3 * seconds(solver(name, **options), budget=0.15)
+def milliseconds(name: str, option: str, *values: Any) -> list[float]:
+    """Time each value of one option, in turns."""
+    runs = [solver(name, **{option: value}) for value in values]
+    return [1e3 * t for t in side_by_side(*runs, rounds=11, budget=0.015)]
 
 
 def rounds(result: fc.Result, printed: int | None) -> str:
@@ -89,9 +90,7 @@ def strategies() -> str:
     for name in EIGHT:
         probed = solver(name, strategy="lp_probe")()
         errors = probed.stats.get("probed_error", probed.error), probed.error
-        times = (
-            milliseconds(name, strategy=strategy) for strategy in ("full", "hybrid", "lp_probe")
-        )
+        times = milliseconds(name, "strategy", "full", "hybrid", "lp_probe")
         rows.append((name, *times, *(error / probed.tolerance for error in errors)))
     header = ["full (ms)", "hybrid (ms)", "lp_probe (ms)", "probed error / ε", "true error / ε"]
     return table(["problem", *header], rows)
@@ -122,7 +121,7 @@ def five_against_one(names: list[str], printed: list[Any]) -> str:
     rows = []
     for name, counts in zip(names, printed, strict=True):
         one, five = (solver(name, batch_size=k)() for k in (1, 5))
-        times = [milliseconds(name, batch_size=k) for k in (1, 5)]
+        times = milliseconds(name, "batch_size", 1, 5)
         saved = 1 - five.iterations / one.iterations, 1 - times[1] / times[0]
         rows.append((name, *map(rounds, (one, five), counts), *times, *(f"{s:.0%}" for s in saved)))
     header = ["K = 1", "K = 5", "K = 1 (ms)", "K = 5 (ms)", "rounds saved", "time saved"]
@@ -134,7 +133,7 @@ def batch_sizes() -> str:
     for name, printed in PRINTED_SIZES.items():
         results = [solver(name, batch_size=k)() for k in BATCH_SIZES]
         rows.append((f"{name}, rounds", *map(rounds, results, printed), results[-1].iterations))
-        rows.append((f"{name}, ms", *(milliseconds(name, batch_size=k) for k in BATCH_SIZES)))
+        rows.append((f"{name}, ms", *milliseconds(name, "batch_size", *BATCH_SIZES)))
     return table(["K", *map(str, BATCH_SIZES)], rows)
 
 
@@ -150,7 +149,7 @@ def draw_figures(folder: Path) -> None:
         left.plot(
             labels, [solver(name, batch_size=k)().iterations for k in BATCH_SIZES], "o-", label=name
         )
-        right.plot(labels, [milliseconds(name, batch_size=k) for k in BATCH_SIZES], "o-")
+        right.plot(labels, milliseconds(name, "batch_size", *BATCH_SIZES), "o-")
     left.set(xlabel="batch size K", ylabel="rounds", ylim=0)
     right.set(xlabel="batch size K", ylabel="time (ms)", ylim=0)
     left.legend()

@@ -48,7 +48,8 @@ def whole_runs() -> str:
         runs = [partial(fc.solve, model, workers=workers) for workers in (2, 1)]
         two, one, sums = side_by_side(*runs, partial(fc.weighted_sum, model, result.weights))
         rows.append([q, len(result.y), result.stats["vertices"], two, two / sums, one / two])
-    return table(["q", "points", "vertices", "seconds", "over its sums", "two threads"], rows)
+    header = ["q", "points", "vertices", "seconds", "over its sums", "speed-up on two threads"]
+    return table(header, rows)
 
 
 def budgets() -> str:

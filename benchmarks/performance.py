@@ -81,7 +81,7 @@ def counts() -> str:
         ratios = auto["cuts"] / one["cuts"], lazy["subproblems"] / full["subproblems"]
         rows.append((name, *ratios, sums, sums / projections))
     header = ["instance", 'cuts, "auto" over K = 1', 'subproblems, "lazy" over "full"']
-    return table([*header, '"sandwich", scale="range"', 'over "lazy"'], rows)
+    return table([*header, 'sums of "sandwich", scale="range"', 'over "lazy"'], rows)
 
 
 def portfolios() -> str:

@@ -107,7 +107,7 @@ def _sparse_cost(catalogue: Catalogue) -> float:
     lengths = np.concatenate([row_lengths(A) for A in catalogue.matrices()]).astype(float)
     n, nonzeros, long_rows = catalogue.feasible.n, lengths.sum(), np.count_nonzero(lengths > 1)
     # Either the rows are eliminated into a block of the variables, or the other way round.
-    products = min(np.square(lengths).sum(), nonzeros * long_rows)
+    products = min(np.square(lengths).sum(), nonzeros * long_rows)  # @ would wake BLAS's threads
     nodes = n + len(lengths) + _NODES_PER_CONE * _bent_rows(catalogue)
     return float(_SET_UP + _NODE * nodes + _NONZERO * nonzeros + _PRODUCT * products)
 

@@ -32,6 +32,10 @@ class Answer(NamedTuple):
         return self.value - self.bound
 
     @property
+    def has_finite_y(self) -> bool:
+        return self.y is not None and bool(np.isfinite(self.y).all())
+
+    @property
     def has_converged(self) -> bool:
         return self.gap <= _CONVERGED * self.size
 

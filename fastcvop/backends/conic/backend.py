@@ -203,8 +203,7 @@ class ConicBackend(Backend):
             self._minimise, plain, self._scaled.nominal, self.ordering.cone
         )
         # A point may use its rows' allowance, and no run can be finer than what that gains it.
-        points = [answer.y for answer in [*plain, *answers] if answer.y is not None]
-        values = [self._dual @ y for y in points if np.isfinite(y).all()]
+        values = [self._dual @ answer.y for answer in [*plain, *answers] if answer.has_finite_y]
         gains = [answer.bound for answer in plain] - np.reshape(values, (-1, len(plain)))
         self._undercuts = np.fmax.reduce(gains, initial=0.0)
         # Where only that allowance is feasible, multipliers prove any bound at all.
@@ -371,7 +370,7 @@ class ConicBackend(Backend):
             if answer.bound > -np.inf:
                 # A point that is a hair infeasible, or a rounded exponent, can undercut the bound.
                 row[columns.offset] = min(answer.bound, answer.value)
-            if answer.y is not None and np.isfinite(answer.y).all():
+            if answer.has_finite_y:
                 row[columns.y], row[columns.x] = answer.y, answer.x
             if answer.state is not None:
                 row[columns.x.stop :] = 0.0

@@ -53,21 +53,17 @@ def minimise_efficiently(
 
 
 def _after(nudged: Answer, task: Task, dual: Array) -> Task:
-    has_point = task.allowed and nudged.y is not None and np.isfinite(nudged.y).all()
+    has_point = task.allowed and nudged.has_finite_y
     known = float(task.mix @ dual @ nudged.y) if has_point else np.inf
     return Task(task.mix, task.allowed, nudged.state, known)
 
 
 def _with_point(plain: Answer, nudged: Answer, mix: Array, dual: Array, leeway: float) -> Answer:
     """Return the plain sum's bound with the nudged one's point, if that is within the leeway."""
-    if nudged.y is None or not np.isfinite(nudged.y).all():
+    if not nudged.has_finite_y:
         return plain
     value = float(mix @ dual @ nudged.y)
-    if (
-        value - plain.bound > max(leeway, plain.gap)
-        and plain.y is not None
-        and np.isfinite(plain.y).all()
-    ):
+    if value - plain.bound > max(leeway, plain.gap) and plain.has_finite_y:
         return plain
     return plain._replace(x=nudged.x, y=nudged.y, value=value, state=nudged.state)
 
@@ -112,11 +108,7 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone
         gains = _heights(exact, bounds, dual) - heights
         # A nudge costs at most its own share of what it gains, so a larger loss shows a far end.
         is_tie = heights[k] <= _ANCHOR_NUDGE * min(ranges[k], nominal[k]) + max(exact.gap, 0.0)
-        if (
-            exact.y is None
-            or not np.isfinite(exact.y).all()
-            or (is_tie and (gains > _REAL_GAIN * ranges)[is_ranked].any())
-        ):
+        if not exact.has_finite_y or (is_tie and (gains > _REAL_GAIN * ranges)[is_ranked].any()):
             exact = exact._replace(x=None, y=None, value=np.inf)
             stand_ins.append(k)
         alone.append(exact._replace(state=nudged.state))
@@ -127,8 +119,7 @@ def efficient_anchors(solve: Minimise, plain: list[Answer], nominal: Array, cone
 def _best_of(task: Task, own: Answer, others: list[Answer], dual: Array) -> Answer:
     """Take another sum's point if that is better, since a gap or rounding can hide a nudge."""
     for other in others:
-        is_usable = other.y is not None and np.isfinite(other.y).all()
-        if is_usable and (value := float(task.mix @ dual @ other.y)) < own.value:
+        if other.has_finite_y and (value := float(task.mix @ dual @ other.y)) < own.value:
             own = other._replace(bound=own.bound, value=value, size=own.size)
     return own
 
@@ -145,7 +136,7 @@ def _are_settled(
 
 
 def _heights(answer: Answer, bounds: Array, dual: Array) -> Array:
-    if answer.y is None or not np.isfinite(answer.y).all():
+    if not answer.has_finite_y:
         return np.full(len(bounds), np.nan)
     return dual @ answer.y - bounds
 

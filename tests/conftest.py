@@ -18,6 +18,13 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.fixture
+def press_ctrl_c(monkeypatch):
+    """Return a key to press. A run listens from its start, however fast the machine is."""
+    monkeypatch.setattr("fastcvop.algorithm.monitor._ARM_AFTER", -1.0)
+    return lambda: os.kill(os.getpid(), signal.SIGINT)
+
+
+@pytest.fixture
 def python(tmp_path):
     """Run a new Python process in an empty folder, with these arguments and environment."""
 

@@ -76,10 +76,10 @@ def test_importing_loads_no_optional_package(python):
     assert python("-c", code).stdout.strip() == "[]"
 
 
-def test_a_real_interrupt_gives_a_result_with_a_true_error():
+def test_a_real_interrupt_gives_a_result_with_a_true_error(press_ctrl_c):
     def interrupt_soon(progress):
         if progress.iteration == 8:
-            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+            threading.Timer(0.05, press_ctrl_c).start()
 
     result = fc.solve(fc.problems.ball(4), rtol=1e-6, callback=interrupt_soon)
     assert result.status == "interrupted"

@@ -1,7 +1,5 @@
 """The conic backend: certificates that rest on no solver's word, in any units."""
 
-import os
-import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -199,12 +197,12 @@ def test_a_chosen_solver_gives_the_same_certified_frontier(options):
         fc.solve(conic(list(x), solver_options={"tolerance": 1}))
 
 
-def test_ctrl_c_ends_a_solve_that_would_never_end(monkeypatch):
+def test_ctrl_c_ends_a_solve_that_would_never_end(monkeypatch, press_ctrl_c):
     attempt, interrupt = engines.ClarabelEngine.attempt, threading.Event()
 
     def endless(self, *arguments, **named):
         if interrupt.is_set():
-            os.kill(os.getpid(), signal.SIGINT)
+            press_ctrl_c()
             interrupt.clear()
             while not self._must_stop():
                 pass

@@ -114,6 +114,35 @@ def test_a_run_that_raises_gives_back_its_threads_and_its_memory():
     assert not is_crew_thread()
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_while_a_thread_starts_leaves_no_solve_running(monkeypatch, threads):
+    crew, began, ended, started = Crew(), threading.Semaphore(0), [], []
+    start = threading.Thread.start
+
+    def start_and_press(thread):
+        start(thread)
+        started.append(thread)
+        began.acquire()
+        if len(started) == threads:
+            raise KeyboardInterrupt
+
+    def solve(task):
+        began.release()
+        give_up = time.monotonic() + 20
+        while not crew.is_stopping() and time.monotonic() < give_up:
+            time.sleep(0.01)
+        ended.append((task, crew.is_stopping()))
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(threading.Thread, "start", start_and_press)
+        crew.map(solve, range(5), threads)
+    assert sorted(ended) == [(task, True) for task in range(threads)]
+    for thread in started:
+        thread.join(20)
+        assert not thread.is_alive()
+    assert crew.map(abs, [-1, -2], threads) == [1, 2]
+
+
 def test_hushing_is_of_one_thread_and_leaves_no_filter():
     inside, done = threading.Event(), threading.Event()
 

@@ -1,8 +1,6 @@
 """Whole frontiers on the sparse kernel, against Clarabel and closed forms."""
 
 import gc
-import os
-import signal
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -187,7 +185,7 @@ def test_projections_onto_a_ball():
 
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
-def test_a_long_kernel_call_is_cancelled(monkeypatch, status):
+def test_a_long_kernel_call_is_cancelled(monkeypatch, press_ctrl_c, status):
     run, others, cancelled = kernel.solve_sums, kernel.parallel.run, []
 
     def endless(entry, program, sums, workspaces):
@@ -195,7 +193,7 @@ def test_a_long_kernel_call_is_cancelled(monkeypatch, status):
         if entry is not run:
             return others(entry, program, sums, workspaces)
         if status == "interrupted":
-            os.kill(os.getpid(), signal.SIGINT)
+            press_ctrl_c()
         for _ in range(2000):
             if sums.is_cancelled:
                 break

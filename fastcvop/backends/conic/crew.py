@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ...blas import one_blas_thread
 from ..base import Watch
+from ..futures import fulfil
 
 T = TypeVar("T")
 
@@ -65,9 +66,12 @@ class Crew:
         if self.must_stop():
             self._stop.set()
         solve = one_blas_thread()(solve)
-        futures = [self._pool.submit(solve, task) for task in tasks]
+        # Ctrl-C can land inside `submit`, which then runs a task without returning its future.
+        futures: dict[Future[T], Any] = {Future(): task for task in tasks}
         running = set(futures)
         try:
+            for future, task in futures.items():
+                self._pool.submit(fulfil, future, solve, task)
             while running:
                 done, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
                 for future in done:
@@ -82,8 +86,8 @@ class Crew:
             self._stop.set()
             if poll:
                 poll()
-            for future in running:
-                future.cancel()
-            wait(running)
+            self._pool.shutdown(wait=False)  # or a thread that it lost would hold up the exit
+            self._pool = None
+            wait([future for future in running if not future.cancel()])
             raise
         return [future.result() for future in futures]

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...errors import ModelError
+from ..futures import fulfil
 
 _POLL_SECONDS = 0.1  # between looks at the clock and at the executor's health
 
@@ -102,12 +103,5 @@ class Link:
 def _in_background(call: Callable[[], Any]) -> Future[Any]:
     """Start a call on a thread that cannot keep the process from exiting."""
     outcome: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(call())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=fulfil, args=(outcome, call), daemon=True).start()
     return outcome

@@ -18,7 +18,9 @@ from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from .affine import evaluate
+from fastcvop_kernels.judge.rules import ROUNDING
+
+from .affine import dense, evaluate
 from .snapshot import rebuilt
 
 # What these make of semidefinite matrices is one too, of the sign that CVXPY says.
@@ -49,7 +51,29 @@ def _restated(node: Any) -> Any:
             return cp.sum(entries, axis=-1) if type(node) is Trace else entries
     elif isinstance(node, cp.atoms.GeoMean) and len(node.w) == 1 and not node.args[0].is_nonneg():
         return _only_entry(node)  # which may be negative
+    elif isinstance(node, Wrap) and type(node.args[0]) is cp.Constant:
+        return node if node.sign == node.args[0].sign else _of_its_own_sign(node)
     return node
+
+
+def _of_its_own_sign(promise: Any) -> Any:
+    """Return the constant in a `nonneg_wrap` or `nonpos_wrap`, less the rounding that breaks it."""
+    values = dense(promise.args[0].value)
+    wrong = -values if promise.is_nonneg() else values
+    is_rounding = (wrong > 0) & (wrong <= ROUNDING * max(np.abs(values).max(), 1.0))
+    return cp.Constant(np.where(is_rounding, 0.0, values))
+
+
+def holds_a_promise(tree: Any) -> bool:
+    """Say whether a tree asserts something of its variables, which only their values can refute."""
+    nodes, seen = [tree], set[int]()
+    while nodes:
+        if id(node := nodes.pop()) not in seen:
+            seen.add(id(node))
+            if Wrap in type(node).__mro__ and not node.is_constant():
+                return True
+            nodes += node.args
+    return False
 
 
 def _only_entry(mean: Any) -> Any:

@@ -19,6 +19,7 @@ from ..ordering import Ordering
 from .affine import dense, evaluate, is_linear, split
 from .atoms import domain_floor
 from .evaluation import NEEDS_A_SOLVE, SEMIDEFINITE, symmetric_part
+from .signs import holds_a_promise
 from .snapshot import brief
 from .translation import bounds_of
 
@@ -52,7 +53,11 @@ def verify(
     x: Array,
     y: Array,
 ) -> None:
-    """Raise if one of a few rows of x is infeasible, or does not have the values in y."""
+    """Raise if one of a few rows of x is infeasible, or does not have the values in y.
+
+    A false promise such as `nonneg_wrap` relaxes the conic form, perhaps only along a part of the
+    frontier, so what holds one is checked at every row.
+    """
     usable = np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(y).all(axis=1))
     if not len(usable):
         return
@@ -63,8 +68,14 @@ def verify(
         for part in split(variables, sizes)
     ]
     rows = sorted({usable[i * (len(usable) - 1) // (_ROWS - 1)] for i in range(_ROWS)})
-    for turn, row in enumerate(rows):
-        chosen = [*range(ordering.q), *_sample(trees, ordering.q, turn)]
+    checks = [
+        (row, [*range(ordering.q), *_sample(trees, ordering.q, turn)])
+        for turn, row in enumerate(rows)
+    ]
+    if accuracy is CONIC_ACCURACY:  # a translation takes no promise
+        promising = [i for i, tree in enumerate(trees) if holds_a_promise(tree)]
+        checks += [(row, promising) for row in usable if promising]
+    for row, chosen in checks:
         point = _Point(variables, split(variables, x[row]), margins)
         with np.errstate(all="ignore"):
             fault = _fault(point, {i: trees[i] for i in chosen}, variables, ordering, y[row])

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 
 import fastcvop as fc
 from fastcvop.model.cvxpy.signs import with_true_signs
@@ -47,3 +48,37 @@ def test_a_correlation_can_reach_minus_one():
     t = np.linspace(0, 1, 21)
     attained = np.column_stack([-2 * t, 4 + 4 * t**2])
     assert (attained @ result.outer.normals.T >= result.outer.offsets - 1e-6).all()
+
+
+def two_targets(*constraints):
+    goals = [cp.Minimize(cp.square(x[0])), cp.Minimize(cp.square(x[0] - 1))]
+    return fc.from_cvxpy(goals, [cp.abs(x) <= 2, *constraints], backend="cvxpy")
+
+
+def test_a_promise_that_fails_on_a_part_of_the_frontier_returns_no_result():
+    def distance_from(edge):
+        return cp.square(nonneg_wrap(cp.abs(x[0] - 0.25) - edge))
+
+    # x within 0.05 of 0.25 is infeasible, but neither end is, nor the middle.
+    with pytest.raises(fc.FastcvopError, match="constraint 1 is violated"):
+        fc.solve(two_targets(distance_from(0.85) <= 0.8**2))
+    kept = fc.solve(two_targets(distance_from(0.0) <= 0.5**2))
+    assert kept.status == "optimal" and kept.ideal == pytest.approx([0, 0.25**2], abs=1e-6)
+
+
+@pytest.mark.parametrize(("wrap", "sign"), [(nonneg_wrap, 1), (nonpos_wrap, -1)])
+def test_a_constant_keeps_its_promised_sign_only_up_to_rounding(wrap, sign):
+    def limit(second):
+        return sign * (wrap(cp.Constant(sign * np.array([1, second]))) @ cp.square(x)) <= 0.25
+
+    with pytest.raises(fc.ModelError, match="constraint 1 is not convex"):
+        two_targets(limit(-0.1))
+    assert fc.solve(two_targets(limit(-1e-17))).ideal == pytest.approx([0, 0.25], abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["auto", "cvxpy"])
+@pytest.mark.parametrize("Q", [-np.eye(2), np.array([[1, 1.001], [1.001, 1]])])
+def test_the_matrix_in_a_psd_wrap_is_checked(Q, backend):
+    goals = [cp.Minimize(cp.quad_form(x, cp.psd_wrap(Q))), cp.Minimize(x[0])]
+    with pytest.raises(fc.ModelError, match="sign"):
+        fc.solve(fc.from_cvxpy(goals, [cp.abs(x) <= 1], backend=backend))

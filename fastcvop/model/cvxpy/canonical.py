@@ -21,6 +21,7 @@ from ...errors import ModelError
 from ...hushing import hushed
 from ..conic import Cones, ConicForm
 from ..ordering import Ordering
+from ..rows import one_sided
 from .affine import Reader, Untranslatable, is_linear, linear_excess, stacked
 from .dcp import along_cone
 from .evaluation import PointReader
@@ -119,14 +120,23 @@ def _linear_rows(constraints: list[Any], variables: list[Any]) -> tuple[_Rows, _
         else:
             forms[is_equality].append(form)
 
-    def rows_of(is_equality: bool) -> _Rows:
-        form = stacked(forms[is_equality])
-        b = -form.constants()
-        return _Rows(
-            sparse.csr_array((form.slopes, (form.rows, form.columns)), (len(b), reader.n)), b
-        )
+    form = stacked(forms[True] + forms[False])
+    b = -form.constants()
+    A = sparse.csr_array((form.slopes, (form.rows, form.columns)), (len(b), reader.n))
+    zero = sum(len(equality.constants()) for equality in forms[True])
+    return *_merged(A, b, zero), others
 
-    return rows_of(True), rows_of(False), others
+
+def _merged(A: Any, b: Array, zero: int) -> tuple[_Rows, _Rows]:
+    """Return the first `zero` rows as equalities and the rest as inequalities, without repeats."""
+    is_equality = np.arange(len(b)) < zero
+    is_impossible = np.isinf(b) & (is_equality | (b < 0))  # which `_assembled` must still see
+    if len(b) > 1 and not is_impossible.any():
+        A.eliminate_zeros()
+        (fixed, at), (limited, by) = one_sided(A, np.where(is_equality, b, -np.inf), b)
+        if len(at) + len(by) < np.isfinite(b).sum():
+            return _Rows(fixed, -at), _Rows(limited, -by)
+    return _Rows(A[:zero], b[:zero]), _Rows(A[zero:], b[zero:])
 
 
 def _check_nonzeros(trees: list[Any], variables: list[Any]) -> None:

@@ -181,3 +181,18 @@ def test_a_constraint_that_nothing_meets_is_infeasible(impossible):
     goals = [cp.Minimize(cp.abs(x)), cp.Minimize(cp.square(x - 1))]
     with pytest.raises(fc.InfeasibleError):
         fc.solve(fc.from_cvxpy(goals, [impossible(x)], backend="cvxpy"))
+
+
+def test_repeated_rows_are_merged_and_their_duals_are_still_those_of_the_model():
+    x = cp.Variable(2)
+    goals = [cp.Minimize(cp.square(x[0])), cp.Minimize(cp.square(x[1]))]
+    rules = [cp.sum(x) >= 1, 2 * cp.sum(x) <= 2, x[0] <= 3, 4 * x[0] <= 3, x[1] <= np.inf]
+    plain = form_of(goals, [cp.sum(x) == 1, x[0] <= 0.75])
+    assert form_of(goals, rules).cones == plain.cones
+    result = fc.solve(fc.from_cvxpy(goals, rules, backend="cvxpy"))
+    assert result.status == "optimal" and result.ideal == pytest.approx([0, 1 / 16], abs=1e-6)
+    # The least of x0² + 9 x1² is at the limit 0.75, where it falls by 3 for a unit of x0.
+    point = result.best([1, 9], refine=True)
+    duals = [point.dual(rule, per=0) for rule in rules[2:4]]
+    assert point.x == pytest.approx([0.75, 0.25], abs=1e-6)
+    assert duals == pytest.approx([0, 3 / 4], abs=1e-4)

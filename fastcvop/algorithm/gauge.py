@@ -28,6 +28,7 @@ class Gauge:
     floor : the least tolerance that the answers' accuracy supports
     most_floor : how far the tolerance may rise where a subproblem shows that it must
     solver_floor : the same, had the anchors been solved as well as the backend expects
+    least_initial_error, most_initial_error : the limits on the δ₀ that sets the tolerance
     """
 
     def __init__(
@@ -46,8 +47,13 @@ class Gauge:
         self.floor = max(*(anchors.noise * self.costs).tolist(), TINY)
         self.solver_floor = max((anchors.solver_noise * self.costs).tolist())
         self.most_floor = MOST_RISE * max(self.floor, self.solver_floor)
-        nearest_anchor = min(map(max, (anchors.heights * self.costs).tolist()))
+        distances = (anchors.heights * self.costs).tolist()
+        nearest_anchor = min(map(max, distances))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
+        # With exact minima δ₀ is within the anchors' extent. More is a loose bound on one of them.
+        self.most_initial_error = np.inf
+        if len(distances) == len(anchors.answers) and slice_level is None and metric.shift is None:
+            self.most_initial_error = max(max(d) - min(d) for d in zip(*distances, strict=True))
         # A box has no corner to cut off, so δ₀ alone could leave it no tolerance.
         self.least_initial_error = 0.0
         if anchors.cone.has_free:

@@ -134,7 +134,8 @@ class Outer:
 
     def aim(self, initial_error: float) -> None:
         """Set the tolerance, given δ₀."""
-        gauge, self.initial_error = self.gauge, max(initial_error, self.gauge.least_initial_error)
+        gauge, initial_error = self.gauge, min(initial_error, self.gauge.most_initial_error)
+        self.initial_error = max(initial_error, gauge.least_initial_error)
         self._asked = max(gauge.atol, gauge.rtol * self.initial_error)
         self.tolerance = float(max(self._asked, gauge.floor))
         self._step.tolerance = self.target = self.tolerance * (1 - _RESERVE)

@@ -96,3 +96,20 @@ def test_misuse_of_an_oracle_is_explained():
         fc.solve(BallOracle(), norm=1, strategy="full")
     with pytest.raises(fc.ModelError, match="Oracle"):
         fc.solve(object())
+
+
+@pytest.mark.parametrize("strategy", ["full", "sandwich"])
+def test_a_loose_bound_on_one_minimum_does_not_widen_the_tolerance(strategy):
+    class LooseAtFirst(BallOracle):
+        miss = 1e3
+
+        def weighted_sum(self, weights):
+            found = super().weighted_sum(weights)
+            found.value[0], self.miss = found.value[0] - self.miss, 0.0
+            return found
+
+    result = fc.solve(LooseAtFirst(), rtol=0.01, strategy=strategy)
+    assert result.status == "optimal"
+    assert result.error <= 0.01 * 3**0.5  # the frontier fits in a unit cube
+    assert_contains_ball(result)
+    assert_certified(result)

@@ -115,11 +115,18 @@ class Anchors:
         ranges = self.varying_ranges or [1.0]
         return max(ranges) / min(ranges)
 
-    def narrow(self, y: Array) -> None:
-        """Shrink the ranges to those of the efficient points (m, q), if a tie went unbroken."""
+    @property
+    def lacks_a_point(self) -> bool:
+        return len(self._y) < len(self.answers)
+
+    def fit_ranges(self, y: Array) -> None:
+        """Take those of efficient points (m, q), if a tie went unbroken or an end unfound."""
         (ranges, varies), columns = self._extent, y.T.copy()  # NumPy reduces rows far faster
         spans = columns.max(axis=1) - columns.min(axis=1)
-        if np.count_nonzero(is_narrower := spans < _SAME_RANGE * ranges):
+        if self.lacks_a_point:
+            is_seen = spans > _VARIES * self._noise
+            self._extent = np.where(is_seen, spans, ranges), varies | is_seen
+        elif np.count_nonzero(is_narrower := spans < _SAME_RANGE * ranges):
             is_narrower &= varies & (spans > _VARIES * self._noise)
             self._extent = np.where(is_narrower, spans, ranges), varies
 

@@ -50,10 +50,7 @@ class Gauge:
         distances = (anchors.heights * self.costs).tolist()
         nearest_anchor = min(map(max, distances))
         self._unit = max(nearest_anchor, _LEAST_UNIT * self.floor)
-        # With exact minima δ₀ is within the anchors' extent. More is a loose bound on one of them.
         self.most_initial_error = np.inf
-        if len(distances) == len(anchors.answers) and slice_level is None and metric.shift is None:
-            self.most_initial_error = max(max(d) - min(d) for d in zip(*distances, strict=True))
         # A box has no corner to cut off, so δ₀ alone could leave it no tolerance.
         self.least_initial_error = 0.0
         if anchors.cone.has_free:
@@ -63,6 +60,8 @@ class Gauge:
             self.floor, self.solver_floor, self.most_floor = TINY, 0.0, 0.0
         self.slice_normal = anchors.middle
         self.slice_level = np.inf if slice_level is None else slice_level
+        if not anchors.lacks_a_point:
+            self.limit_initial_error(distances)
         if slice_level is not None and (
             slice_level <= anchors.least_level + _THINNEST_SLICE * anchors.noise.max()
         ):
@@ -70,6 +69,15 @@ class Gauge:
                 f"slice_level {slice_level:.7g} leaves the slice empty: it must be above "
                 f"{anchors.least_level:.7g}, the least normalised sum of the (minimised) objectives"
             )
+
+    def limit_initial_error(self, distances: list[list[float]]) -> None:
+        """Take the distances (m, J) along the dual generators of points that span the frontier.
+
+        With exact minima, δ₀ is within their extent. More comes of a loose bound on a minimum, and
+        would let an error as large as the frontier pass.
+        """
+        if self.slice_level == np.inf and self.metric.shift is None:
+            self.most_initial_error = max(max(d) - min(d) for d in zip(*distances, strict=True))
 
     def admit_best(self, anchors: Anchors) -> bool:
         """Raise the floor until the most accurate anchor may be returned; say if there is one."""

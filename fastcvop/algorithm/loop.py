@@ -94,11 +94,12 @@ class Approximation:
 
     def _approximate(self, may_recall: bool) -> Reached:
         """Refine in the user's measure, and then if need be in that of the ranges."""
-        if not self._strategy.needs_vertices and self._wants_ranges():
+        knows_ranges = not self._anchors.lacks_a_point
+        if not self._strategy.needs_vertices and knows_ranges and self._wants_ranges():
             return self._ranges_first(may_recall)
         first = self._reach(self._refine())
-        if self._options.evens_ranges and self._backend.has_ties:
-            self._anchors.narrow(first.points.y)
+        if self._options.evens_ranges and (self._backend.has_ties or not knows_ranges):
+            self._anchors.fit_ranges(first.points.y)
         if not (first.status in (Status.OPTIMAL, Status.INACCURATE) and self._wants_ranges()):
             return first
         if limit := self._monitor.limit():
@@ -123,6 +124,20 @@ class Approximation:
         return Reached(status, standings, points, errors)
 
     def _refine(self) -> Status:
+        status, outer, gauge = self._run_rounds(), self._outer, self._outer.gauge
+        if status != Status.OPTIMAL or not self._anchors.lacks_a_point:
+            return status
+        # Only the run's own points show the frontier's extent.
+        levels = outer.answers[:, : outer.q] @ self._anchors.cone.inequalities.T
+        ends = np.array([np.nanmin(levels, axis=0), np.nanmax(levels, axis=0)])
+        gauge.limit_initial_error((ends * gauge.costs).tolist())
+        if outer.initial_error <= max(gauge.most_initial_error, gauge.least_initial_error):
+            return status
+        outer.regauge(gauge)
+        self._dispatcher.serve(self._strategy.begin_again(True))
+        return self._run_rounds()
+
+    def _run_rounds(self) -> Status:
         while not (status := self._end_round()):
             self._dispatcher.serve(self._strategy.advance())
         self._strategy.finish()
@@ -176,7 +191,7 @@ class Approximation:
         backend, monitor = self._backend, self._monitor
         stats = {"kernel": backend.name, **self._strategy.notes(), **backend.notes()}
         if len(reached.standings) > 1:
-            self._anchors.narrow(reached.points.y)
+            self._anchors.fit_ranges(reached.points.y)
         if self._options.is_logarithmic:
             check_not_negative(backend.ordering, reached.points.y, self._anchors)
         lacks_ranges = len(reached.standings) == 1 and self._wants_ranges()

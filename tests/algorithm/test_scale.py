@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint
 
 import fastcvop as fc
+from fastcvop.algorithm.anchors import Anchors
 
 from ..reference import assert_certified, assert_identical, distance_to_hull
 
@@ -100,3 +101,26 @@ def test_a_frontier_of_one_point_needs_no_such_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(fc.solve(problem).y) == 1
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"strategy": "lazy"}, {"strategy": "sandwich"}, {"max_subproblems": 900}],
+    ids=str,
+)
+@pytest.mark.parametrize("units", [(1, 1, 1), (1, 1e3, 1e-2)], ids=str)
+def test_an_anchor_with_no_point_and_a_loose_bound_costs_no_accuracy(monkeypatch, units, options):
+    take_stock = Anchors.take_stock
+
+    def spoiled(anchors):
+        first = anchors.answers[0]
+        first[:3], first[6] = np.nan, first[6] - 1e3 * first[3]
+        take_stock(anchors)
+
+    monkeypatch.setattr(Anchors, "take_stock", spoiled)
+    problem = fc.Problem(np.diag(units), [fc.Ball(np.ones(3), 1)])
+    result = fc.solve(problem, rtol=0.01, **options)
+    assert result.status == "optimal"
+    for w in np.random.default_rng(0).dirichlet(np.ones(3), 50):
+        gap = (result.y / units @ w).min() - (w.sum() - np.linalg.norm(w))
+        assert gap <= 0.01 * 3**0.5 * np.linalg.norm(w)  # the frontier fits in a unit cube

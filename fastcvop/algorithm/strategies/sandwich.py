@@ -103,9 +103,10 @@ class Sandwich(Strategy):
             self._aim_afresh(self._first_initial_error)
             search.earlier_tolerance = search.earlier_floor = np.inf
         else:
-            self._first_initial_error = search.initial_error
-            search.earlier_tolerance = search.tolerance
-            search.earlier_floor = max(search.tolerance, search.most_floor)
+            if search.earlier_tolerance == np.inf:  # or else this measure is begun anew
+                self._first_initial_error = search.initial_error
+                search.earlier_tolerance = search.tolerance
+                search.earlier_floor = max(search.tolerance, search.most_floor)
             self._aim_afresh()
             # A far end makes δ₀ a sliver of the ranges, and no solver may be that fine out there.
             search.most_floor = max(search.most_floor, gauge.rtol)

@@ -27,7 +27,7 @@ from .dcp import along_cone
 from .evaluation import PointReader
 from .model import CvxpyModel
 from .restating import restated
-from .snapshot import copy_model
+from .snapshot import copy_model, nodes_of
 
 
 class _Rows(NamedTuple):
@@ -141,12 +141,8 @@ def _merged(A: Any, b: Array, zero: int) -> tuple[_Rows, _Rows]:
 
 def _check_nonzeros(trees: list[Any], variables: list[Any]) -> None:
     """Read the affine parts that could be too large, which counts them; CVXPY would abort."""
-    reader, nodes, seen = Reader(variables, may_probe=False), list(trees), set[int]()
-    while nodes:
-        if id(node := nodes.pop()) in seen:
-            continue
-        seen.add(id(node))
-        nodes += node.args
+    reader = Reader(variables, may_probe=False)
+    for node in nodes_of(*trees):
         is_part = isinstance(node, cp.Expression) and node.args and is_linear(node)
         if is_part and node.size * reader.n > MAX_ENTRIES:
             with suppress(Untranslatable):

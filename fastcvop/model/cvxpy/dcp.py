@@ -11,7 +11,7 @@ from cvxpy.atoms.affine.sum import Sum
 from ...errors import ModelError
 from ..ordering import Ordering
 from .signs import with_true_signs
-from .snapshot import brief
+from .snapshot import brief, nodes_of
 
 
 def along_cone(expressions: list[Any], ordering: Ordering) -> list[Any]:
@@ -47,7 +47,7 @@ def _advice(node: Any) -> str:
 
 
 def _holds(node: Any, kind: Any) -> bool:
-    return isinstance(node, kind) or any(_holds(argument, kind) for argument in node.args)
+    return any(isinstance(part, kind) for part in nodes_of(node))
 
 
 def _remedy(node: Any) -> str | None:

@@ -21,7 +21,7 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 from fastcvop_kernels.judge.rules import ROUNDING
 
 from .affine import dense, evaluate
-from .snapshot import rebuilt
+from .snapshot import nodes_of, rebuilt
 
 # What these make of semidefinite matrices is one too, of the sign that CVXPY says.
 _KEEP_DEFINITE = (AddExpression, NegExpression, cp.kron, cp.real, cp.conj, transpose)
@@ -66,14 +66,7 @@ def _of_its_own_sign(promise: Any) -> Any:
 
 def holds_a_promise(tree: Any) -> bool:
     """Say whether a tree asserts something of its variables, which only their values can refute."""
-    nodes, seen = [tree], set[int]()
-    while nodes:
-        if id(node := nodes.pop()) not in seen:
-            seen.add(id(node))
-            if Wrap in type(node).__mro__ and not node.is_constant():
-                return True
-            nodes += node.args
-    return False
+    return any(Wrap in type(node).__mro__ and not node.is_constant() for node in nodes_of(tree))
 
 
 def _only_entry(mean: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any
 
@@ -23,6 +23,16 @@ _BRIEF = 60  # characters of an expression in a message
 
 def set_attributes(variable: Any) -> dict[str, Any]:
     return {k: v for k, v in variable.attributes.items() if v is not None and v is not False}
+
+
+def nodes_of(*trees: Any) -> Iterator[Any]:
+    """Yield each node once, however many expressions share it."""
+    waiting, seen = list(trees), set[int]()
+    while waiting:
+        if id(node := waiting.pop()) not in seen:
+            seen.add(id(node))
+            waiting += node.args
+            yield node
 
 
 def variables_of(trees: list[Any]) -> list[Any]:

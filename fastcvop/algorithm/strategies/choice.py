@@ -37,8 +37,7 @@ def choose_strategy(
         return Sandwich
     is_sparing = backend.is_costly or options.max_subproblems is not None
     is_skewed = options.scale is None and unevenness > _SKEWED
-    if (
-        is_sparing or is_skewed or backend.ordering.cone.has_free
-    ) and not options.wants_projections:
+    suits_sums = is_sparing or is_skewed or backend.ordering.cone.has_free
+    if suits_sums and not options.wants_projections:
         return Sandwich
     return Lazy if options.batch_size == "auto" and backend.q >= backend.lazy_from else Full
